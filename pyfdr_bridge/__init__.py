@@ -1,0 +1,10 @@
+"""False discovery rates for single-cell and microarray data, checked against R.
+
+The public names are those of `__init__.pyi`. Each is imported when first used.
+"""
+
+import lazy_loader as _lazy_loader
+
+from ._version import __version__ as __version__
+
+__getattr__, __dir__, __all__ = _lazy_loader.attach_stub(__name__, __file__)

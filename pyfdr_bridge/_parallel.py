@@ -1,0 +1,64 @@
+"""Threads, progress bars and the active Dask client."""
+
+import os
+import sys
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any, TypeVar
+
+from ._checks import as_count
+
+Item = TypeVar("Item")
+Output = TypeVar("Output")
+
+
+def thread_count(n_jobs: int | None) -> int:
+    """None and -1 mean every core that this process may use."""
+    if n_jobs is None or n_jobs == -1:
+        if hasattr(os, "sched_getaffinity"):
+            return len(os.sched_getaffinity(0))
+        return os.cpu_count() or 1
+    return as_count(n_jobs, "n_jobs")
+
+
+def thread_map(
+    function: Callable[[Item], Output], items: Iterable[Item], n_jobs: int | None
+) -> Iterator[Output]:
+    """Results in order. Items are drawn only just ahead, so memory and Ctrl-C's wait are short."""
+    threads = thread_count(n_jobs)
+    if threads == 1:
+        yield from map(function, items)
+        return
+    pool = ThreadPoolExecutor(threads)
+    pending: deque[Future[Output]] = deque()
+    try:
+        for item in items:
+            pending.append(pool.submit(function, item))
+            if len(pending) > threads:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def progress(items: Iterable[Item], total: int, label: str) -> Iterable[Item]:
+    """A bar for work that takes over two seconds, on a terminal or in a notebook only."""
+    on_terminal = sys.stderr is not None and sys.stderr.isatty()
+    if not (on_terminal or "ipykernel" in sys.modules):
+        return items
+    from tqdm import tqdm
+
+    return tqdm(items, total=total, desc=label, delay=2, leave=False)
+
+
+def active_client() -> Any:
+    """The user's dask.distributed Client, or None. Never imports Dask."""
+    distributed = sys.modules.get("distributed")
+    if distributed is None:
+        return None
+    try:
+        return distributed.default_client()
+    except ValueError:
+        return None

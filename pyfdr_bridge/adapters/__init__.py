@@ -1,0 +1,1 @@
+"""Internal: reads matrices from AnnData, DataFrames and files, and writes annotations back."""

@@ -1,0 +1,1 @@
+"""Internal: p-values in, `FDRResult` out. The public names are in `pyfdr_bridge`."""

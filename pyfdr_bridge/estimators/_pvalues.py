@@ -1,0 +1,85 @@
+"""The checked p-values that every estimator starts from."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._typing import Floats, Ints, PerTest
+from .._vectors import as_vector
+
+# Wide enough for a p-value computed in float32.
+_ROUNDING = 1e-6
+
+
+class PValues:
+    """One family of p-values. Estimators work on `sorted`, and `restore` undoes the sorting.
+
+    Attributes:
+        full: every p-value in input order, NaN included.
+        values: those that aren't NaN, in input order.
+        m: how many those are.
+        index: the input's index, if it was a Series.
+    """
+
+    def __init__(self, p: Any) -> None:
+        self.full, self.index = as_vector(p, "p-values")
+        if self.full.size == 0:
+            raise ValueError("There are no p-values: the input is empty.")
+        self.values = self.full
+        self._present: Ints | None = None
+        if not (self.full.min() >= 0 and self.full.max() <= 1):
+            self._drop_missing_and_check_range()
+        self.m = self.values.size
+
+    def _drop_missing_and_check_range(self) -> None:
+        outside = (self.full < -_ROUNDING) | (self.full > 1 + _ROUNDING)
+        if outside.any():
+            raise ValueError(self._describe_offenders(np.flatnonzero(outside)))
+        np.clip(self.full, 0, 1, out=self.full)
+        self._present = np.flatnonzero(~np.isnan(self.full))
+        if self._present.size == 0:
+            raise ValueError(f"There are no p-values: all {self.full.size} are missing (NaN).")
+        self.values = self.full[self._present]
+
+    def _describe_offenders(self, positions: Ints) -> str:
+        first = positions[0]
+        label = "" if self.index is None else f" ({self.index.tolist()[first]!r})"
+        if positions.size < 0.05 * self.full.size or positions.size == 1:
+            cure = "Correct it, or set it to NaN to leave it out."
+        elif np.nanmin(self.full) >= 0:
+            cure = "If these are -log10 p, pass 10**-x; if test statistics, pass their p-values."
+        else:
+            cure = "If these are test statistics or log p-values, convert them to p-values first."
+        return (
+            f"p-values must lie between 0 and 1, but position {first}{label} holds "
+            f"{float(self.full[first])!r} ({positions.size} of {self.full.size} are outside). {cure}"
+        )
+
+    @cached_property
+    def order(self) -> Ints:
+        """Positions in `full` of the sorted p-values."""
+        order = np.argsort(self.values)
+        return order if self._present is None else self._present[order]
+
+    @cached_property
+    def sorted(self) -> Floats:
+        return self.full[self.order]
+
+    def restore(self, by_rank: Floats) -> Floats:
+        """Put values that follow `sorted` back in input order, with NaN where p is missing."""
+        size = self.full.size
+        restored = np.empty(size) if self._present is None else np.full(size, np.nan)
+        restored[self.order] = by_rank
+        return restored
+
+
+def as_pvalues(p: Any) -> PValues:
+    """Check `p` once: estimators that call one another pass the checked object along."""
+    return p if isinstance(p, PValues) else PValues(p)
+
+
+def with_index(values: np.ndarray, index: pd.Index | None, name: str) -> PerTest:
+    """A Series where the input was one, otherwise the array itself."""
+    return values if index is None else pd.Series(values, index=index, name=name, copy=False)

@@ -1,0 +1,75 @@
+"""The table of estimators. A new one needs its module and a line here."""
+
+import importlib
+import inspect
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from .._checks import as_choice
+from ._result import FDRResult
+
+
+class Method(NamedTuple):
+    module: str
+    estimates_pi0: bool = True  # has an estimate of its own, so its name serves as `pi0=`
+
+
+TABLE = {
+    "bh": Method("_bh", estimates_pi0=False),
+    "by": Method("_bh", estimates_pi0=False),
+    "qvalue": Method("_qvalue"),
+    "twilight": Method("_twilight"),
+    "sep": Method("_sep"),
+    "splosh": Method("_splosh"),
+    "bum": Method("_bum"),
+    "beta_mixture": Method("_beta_mixture"),
+    "spade": Method("_spade"),
+    "lbe": Method("_lbe"),
+    "robust": Method("_robust"),
+    "cheng_spline": Method("_cheng_spline"),
+    "eba": Method("_eba"),
+    "genemix": Method("_genemix"),
+    "empirical_null": Method("_empirical_null"),
+    "datta": Method("_datta"),
+}
+
+METHODS = tuple(TABLE)
+
+
+def estimator(method: str) -> Callable[..., FDRResult]:
+    name = as_choice(method, "method", TABLE)
+    return getattr(importlib.import_module(f"{__package__}.{TABLE[name].module}"), name)
+
+
+def option_names(method: str) -> list[str]:
+    return list(inspect.signature(estimator(method)).parameters)[1:]
+
+
+def accepted(method: str, **offered: Any) -> dict[str, Any]:
+    """Those of the offered options (`rng`, `n_jobs`, `statistic`) that the method takes."""
+    names = option_names(method)
+    return {name: value for name, value in offered.items() if name in names}
+
+
+def estimate(p: Any, method: str = "qvalue", **options: Any) -> FDRResult:
+    """Estimate the false discovery rate with any method of `METHODS`.
+
+    Args:
+        p: p-values. NaN stays in its place and doesn't count as a test.
+        method: the estimator's name. Each is also a function, which lists its options.
+        **options: passed to that function. `rng` and `n_jobs` may be given to any method;
+            those that are deterministic or serial ignore them.
+
+    Examples:
+        >>> import pyfdr_bridge as fdr
+        >>> fdr.estimate([0.04, 0.01], method="bh").qvalues
+        array([0.04, 0.02])
+    """
+    names = option_names(method)
+    unknown = [name for name in options if name not in (*names, "rng", "n_jobs")]
+    if unknown:
+        raise TypeError(
+            f"Method {method!r} has no option {unknown[0]!r}. "
+            f"Its options are: {', '.join(names) or '(none)'}."
+        )
+    return estimator(method)(p, **accepted(method, **options))

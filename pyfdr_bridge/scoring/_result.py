@@ -1,0 +1,111 @@
+"""What a gene-wise test returns."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from html import escape
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._frozen import FrozenMapping, read_only
+from .._typing import Bools, Floats
+
+# The table's columns after `contrast` and `gene`, and the attribute behind each.
+_COLUMNS = {
+    "statistic": "statistic",
+    "effect": "effect",
+    "pvalue": "pvalues",
+    "log2_fold_change": "log2_fold_change",
+    "mean_group": "mean_group",
+    "mean_reference": "mean_reference",
+    "fraction_group": "fraction_group",
+    "fraction_reference": "fraction_reference",
+    "expected": "expected",
+    "candidate": "candidates",
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class GenewiseResult:
+    """Immutable statistics and p-values. The arrays are genes x contrasts.
+
+    A gene that was left out, or whose test is undefined, is NaN. What a test doesn't
+    have is None. `genewise` makes these; the constructor isn't public.
+
+    Attributes:
+        statistic: the test statistic, positive where the group lies above its reference.
+        pvalues: the p-values.
+        effect: the difference of means; the range of the group means for F tests; the
+            coefficient for correlations.
+        genes: the genes' names, in input order.
+        contrasts: each contrast's name, which is its group's label as text. F tests and
+            correlations have one contrast, "all".
+        params: the options really used, with the `null` and `scale` that were chosen.
+        log2_fold_change: log2 of group over reference, given the data's `scale`.
+        mean_group: the group's mean.
+        mean_reference: the reference's mean.
+        fraction_group: the share of the group's observations that aren't zero.
+        fraction_reference: the same for the reference.
+        expected: with the pooled null, the mean over permutations of the score at this
+            gene's rank.
+        confidence_line: with the pooled null, for each contrast, how far observed and
+            expected scores lie apart by chance.
+        candidates: with the pooled null, the genes beyond that line.
+    """
+
+    statistic: Floats
+    pvalues: Floats
+    effect: Floats
+    genes: pd.Index
+    contrasts: tuple[str, ...]
+    params: Mapping[str, Any]
+    log2_fold_change: Floats | None = None
+    mean_group: Floats | None = None
+    mean_reference: Floats | None = None
+    fraction_group: Floats | None = None
+    fraction_reference: Floats | None = None
+    expected: Floats | None = None
+    confidence_line: Floats | None = None
+    candidates: Bools | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "params", FrozenMapping(self.params))
+        for field in fields(self):
+            if isinstance(value := getattr(self, field.name), np.ndarray):
+                object.__setattr__(self, field.name, read_only(value))
+
+    def to_frame(self) -> pd.DataFrame:
+        """A long table: a row for each contrast and gene, genes in input order."""
+        return long_table(self.genes, self.contrasts, table_columns(self))
+
+    def __repr__(self) -> str:
+        shown = ", ".join(self.contrasts[:5]) + (", ..." if len(self.contrasts) > 5 else "")
+        return (
+            f"GenewiseResult: {self.params.get('test')} test, {self.params.get('null')} null, "
+            f"{len(self.genes):,} genes x {len(self.contrasts):,} contrasts ({shown})"
+        )
+
+    def _repr_html_(self) -> str:
+        head = {name: values[:5, :1] for name, values in table_columns(self).items()}
+        table = long_table(self.genes[:5], self.contrasts[:1], head)
+        return f"<p><strong>{escape(repr(self))}</strong></p>{table.to_html(index=False)}"
+
+
+def table_columns(result: GenewiseResult) -> dict[str, np.ndarray]:
+    """The genes x contrasts arrays that the result has, by column name."""
+    arrays = {column: getattr(result, attribute) for column, attribute in _COLUMNS.items()}
+    return {column: array for column, array in arrays.items() if array is not None}
+
+
+def long_table(
+    genes: pd.Index, contrasts: tuple[str, ...], columns: Mapping[str, np.ndarray]
+) -> pd.DataFrame:
+    codes = np.repeat(np.arange(len(contrasts)), len(genes))
+    return pd.DataFrame(
+        {
+            "contrast": pd.Categorical.from_codes(codes, list(contrasts)),
+            "gene": np.tile(genes.to_numpy(), len(contrasts)),
+            **{name: values.ravel(order="F") for name, values in columns.items()},
+        }
+    )

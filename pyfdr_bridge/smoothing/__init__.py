@@ -1,0 +1,1 @@
+"""Internal: splines, kernel densities and LOESS. Knows nothing of p-values."""
