@@ -18,3 +18,18 @@ def bh_adjusted(sorted_p: Floats) -> Floats:
     np.divide(sorted_p.size, rates, out=rates)
     rates *= sorted_p
     return monotonise(rates)
+
+
+def chance_of_a_discovery(threshold: Floats, m: int) -> Floats:
+    """1 - (1 - threshold)^m, without losing tiny thresholds to rounding."""
+    with np.errstate(divide="ignore"):
+        return -np.expm1(m * np.log1p(-threshold))
+
+
+def positive_fdr_adjusted(sorted_p: Floats) -> Floats:
+    """As `bh_adjusted`, given at least one discovery. At p = 0 the rate is its limit, 1 / rank."""
+    m = sorted_p.size
+    expected_false = np.divide(
+        m * sorted_p, chance_of_a_discovery(sorted_p, m), out=np.ones(m), where=sorted_p > 0
+    )
+    return monotonise(expected_false / np.arange(1, m + 1))
