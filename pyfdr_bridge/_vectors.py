@@ -1,5 +1,6 @@
 """Turns whatever holds a vector of numbers into float64, with NaN for what is missing."""
 
+import sys
 from numbers import Real
 from typing import Any
 
@@ -8,32 +9,73 @@ import pandas as pd
 
 from ._typing import Floats
 
-_R_INTEGER_NA = -(2**31)
+R_INTEGER_NA = -(2**31)
 
 
 def is_r_object(value: Any) -> bool:
-    return type(value).__module__.startswith("rpy2")
+    return any(kind.__module__.startswith("rpy2.") for kind in type(value).__mro__)
 
 
 def from_r_vector(vector: Any) -> Any:
-    """An rpy2 vector as an array, or a Series if it has names. Needs no import of rpy2."""
+    """An rpy2 vector or matrix as an array, or a Series if it has names. Imports no rpy2.
+
+    NA becomes NaN among numbers, and None among text and booleans.
+    """
+    with sys.modules["rpy2.rinterface_lib.openrlib"].rlock:
+        # The low-level class reads the same memory, without the user's conversion rules.
+        classes = type(vector).__mro__
+        plain = next(kind for kind in classes if kind.__module__.startswith("rpy2.rinterface"))
+        return _read_r_vector(vector if plain is type(vector) else plain(vector))
+
+
+def _read_r_vector(vector: Any) -> Any:
     kind = vector.typeof.name
+    if kind not in ("STRSXP", "REALSXP", "INTSXP", "LGLSXP"):
+        raise TypeError(
+            f"Expected an R vector, not an R object of class {', '.join(vector.rclass)}. "
+            "Pass one column or element of it."
+        )
+    attributes = tuple(vector.list_attrs())
+    shape = tuple(vector.do_slot("dim")) if "dim" in attributes else (len(vector),)
+    values: Any
     if kind == "STRSXP":
-        values: Any = np.array([x if isinstance(x, str) else None for x in vector], dtype=object)
-    elif kind in ("REALSXP", "INTSXP", "LGLSXP"):
-        values = np.array(vector.memoryview())
+        values = _r_strings(vector).reshape(shape, order="F")
+    elif len(vector) == 0:
+        values = np.empty(shape, float if kind == "REALSXP" else np.intc)
     else:
-        raise TypeError(f"Expected an R vector, not an R object of class {tuple(vector.rclass)}.")
+        values = np.array(vector.memoryview())
     if "factor" in tuple(vector.rclass):
-        codes = np.where(values == _R_INTEGER_NA, 0, values) - 1
-        values = pd.Categorical.from_codes(codes, list(vector.do_slot("levels")))
+        values = _r_factor(vector, values)
     elif kind == "LGLSXP":
-        values = np.where(values == _R_INTEGER_NA, None, values.astype(bool))  # type: ignore[call-overload]
-    elif kind == "INTSXP":
-        values = np.where(values == _R_INTEGER_NA, np.nan, values)
-    if "names" in tuple(vector.list_attrs()) and values.ndim == 1:
-        return pd.Series(values, index=list(vector.do_slot("names")))
+        missing = values == R_INTEGER_NA
+        values = values.astype(bool).astype(object if missing.any() else bool)
+        values[missing] = None
+    elif kind != "STRSXP":
+        values = _with_nan(values)
+    if "names" in attributes and values.ndim == 1:
+        return pd.Series(values, index=_r_strings(vector.do_slot("names")), dtype=values.dtype)
     return values
+
+
+def _r_strings(vector: Any) -> np.ndarray:
+    return np.array([item if isinstance(item, str) else None for item in vector], dtype=object)
+
+
+def _r_factor(vector: Any, codes: np.ndarray) -> pd.Categorical:
+    levels = _r_strings(vector.do_slot("levels"))
+    labels = np.append(None, levels)[np.where(codes == R_INTEGER_NA, 0, codes)]  # type: ignore[arg-type]
+    ordered = "ordered" in tuple(vector.rclass)
+    return pd.Categorical(labels, categories=levels[pd.notna(levels)].tolist(), ordered=ordered)
+
+
+def _with_nan(numbers: np.ndarray) -> Floats:
+    """A float64 copy with a plain NaN for R's NA, which reticulate hands over unconverted."""
+    array = numbers.astype(np.float64)
+    if numbers.dtype.kind == "i":
+        array[numbers == np.int64(R_INTEGER_NA)] = np.nan
+    else:
+        array[np.isnan(array)] = np.nan  # R's is a signalling NaN, on which NumPy warns
+    return array
 
 
 def as_vector(values: Any, name: str) -> tuple[Floats, pd.Index | None]:
@@ -64,10 +106,7 @@ def as_floats(values: Any, name: str) -> Floats:
         return array
     raw = np.asarray(values)
     if raw.dtype.kind in "fiu":
-        array = raw.astype(np.float64)
-        if raw.dtype.kind == "i":  # reticulate hands over R's integer NA unconverted
-            array[raw == np.int64(_R_INTEGER_NA)] = np.nan
-        return array
+        return _with_nan(raw)
     items = np.asarray(values, dtype=object)
     missing = np.asarray(pd.isna(items))
     for position, (item, absent) in enumerate(zip(items.flat, missing.flat, strict=True)):
