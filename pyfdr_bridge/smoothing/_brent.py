@@ -40,9 +40,9 @@ def last_point_tried(function: Callable[[float], float], low: float, high: float
         if abs(best.at - middle) <= 2 * tolerance - (right - left) / 2:
             break
         jump = _step_to_vertex(best, second, third) if abs(earlier_step) > tolerance else math.inf
-        if abs(jump) < abs(earlier_step) / 2 and low < best.at + jump < high:
+        if abs(jump) < abs(earlier_step) / 2 and left < best.at + jump < right:
             earlier_step, step = step, jump
-            if min(best.at + jump - low, high - best.at - jump) < 2 * tolerance:
+            if min(best.at + jump - left, right - best.at - jump) < 2 * tolerance:
                 step = math.copysign(tolerance, middle - best.at)
         else:
             earlier_step = (left if best.at >= middle else right) - best.at
