@@ -139,7 +139,8 @@ def _heapsort(values: Any, keys: Any, trailing: Any) -> None:
             stop -= 1
             keys[0], keys[stop] = keys[stop], keys[0]
         parent = start
-        while (child := 2 * parent + 1) < stop:
+        while 2 * parent + 1 < stop:
+            child = 2 * parent + 1
             if child + 1 < stop:
                 child += values[keys[child] & trailing] < values[keys[child + 1] & trailing]
             if values[keys[parent] & trailing] >= values[keys[child] & trailing]:
