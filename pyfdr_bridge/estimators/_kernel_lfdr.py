@@ -6,13 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
+from .._blocks import blocks
 from .._checks import as_choice, as_flag, as_number
 from .._typing import Floats
 from .._warnings import warn
 from ..smoothing._density import kernel_density
 from ..smoothing._spline import smoothing_spline
-
-_BLOCK = 2**15  # values at a time, so that temporaries stay in the processor's cache
 
 
 class LfdrOptions(NamedTuple):
@@ -64,8 +63,7 @@ def kernel_lfdr(sorted_p: Floats, pi0: float, options: LfdrOptions) -> Floats:
         return _not_estimable(x.size, f"all the p-values are equal, to within eps={options.eps:g}")
     grid, density = kernel_density(x, adjust=options.adjust, old_coords=options.old_coords)
     spline = smoothing_spline(grid, density)
-    for start in range(0, x.size, _BLOCK):
-        block = x[start : start + _BLOCK]
+    for block in (x[span] for span in blocks(x.size)):
         mixture = spline(block)
         if mixture.min() <= 0:  # the spline rings beside a spike; R's local FDR turns negative
             dips = mixture <= 0

@@ -8,6 +8,7 @@ import pandas as pd
 
 from .._typing import Floats, Ints, PerTest
 from .._vectors import as_vector
+from ._sorting import sort_with_order
 
 # Wide enough for a p-value computed in float32.
 _ROUNDING = 1e-6
@@ -58,14 +59,18 @@ class PValues:
         )
 
     @cached_property
+    def _sorting(self) -> tuple[Floats, Ints]:
+        ascending, order = sort_with_order(self.values)
+        return ascending, order if self._present is None else self._present[order]
+
+    @property
+    def sorted(self) -> Floats:
+        return self._sorting[0]
+
+    @property
     def order(self) -> Ints:
         """Positions in `full` of the sorted p-values."""
-        order = np.argsort(self.values)
-        return order if self._present is None else self._present[order]
-
-    @cached_property
-    def sorted(self) -> Floats:
-        return self.full[self.order]
+        return self._sorting[1]
 
     def restore(self, by_rank: Floats) -> Floats:
         """Put values that follow `sorted` back in input order, with NaN where p is missing."""

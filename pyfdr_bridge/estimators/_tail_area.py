@@ -5,11 +5,17 @@ import numpy as np
 from .._typing import Floats
 
 
+def _minimum_from_here_on(rates: Floats) -> Floats:
+    """In place. The cap on the last rate reaches all the others."""
+    rates[-1:] = np.minimum(rates[-1:], 1.0)
+    backwards = rates[::-1]
+    np.minimum.accumulate(backwards, out=backwards)
+    return rates
+
+
 def monotonise(rates: Floats) -> Floats:
     """q(i) = min over j >= i of rate(j), capped at 1. The rates follow ascending p."""
-    q = np.minimum(rates, 1.0)
-    np.minimum.accumulate(q[::-1], out=q[::-1])
-    return q
+    return _minimum_from_here_on(np.array(rates, dtype=np.float64))
 
 
 def bh_adjusted(sorted_p: Floats) -> Floats:
@@ -17,7 +23,7 @@ def bh_adjusted(sorted_p: Floats) -> Floats:
     rates = np.arange(1.0, sorted_p.size + 1)
     np.divide(sorted_p.size, rates, out=rates)
     rates *= sorted_p
-    return monotonise(rates)
+    return _minimum_from_here_on(rates)
 
 
 def chance_of_a_discovery(threshold: Floats, m: int) -> Floats:

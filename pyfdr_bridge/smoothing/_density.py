@@ -5,6 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._blocks import blocks
 from .._typing import Floats
 
 
@@ -29,7 +30,9 @@ def _rule_of_thumb(ascending: Floats) -> float:
     if ascending[0] == ascending[-1]:
         spread = abs(ascending[0]) or 1.0
     else:
-        deviation = ascending.std(ddof=1)
+        mean = ascending.mean()
+        squares = sum(np.square(ascending[block] - mean).sum() for block in blocks(ascending.size))
+        deviation = math.sqrt(squares / (ascending.size - 1))
         quartile_range = _quantile(ascending, 0.75) - _quantile(ascending, 0.25)
         spread = min(deviation, quartile_range / 1.34) or deviation
     return float(0.9 * spread * ascending.size**-0.2)
