@@ -1,0 +1,92 @@
+"""Checks shared by the estimators that smooth or model the distribution of the p-values."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .._typing import Floats
+from .._warnings import warn
+from ._fallback import LARGE_P, NO_LARGE_P, fall_back_to_bh, looks_truncated
+from ._pvalues import PValues
+from ._result import FDRResult, FittedDistribution
+
+_UPPER_QUARTER = 0.75
+_FEW_LARGE = 3
+_USUAL_LEVELS = (0.01, 0.05, 0.1)
+_HARMLESS_GAP = 0.05  # between the fitted and the empirical CDF
+_KOLMOGOROV_1_PERCENT = 1.63
+
+
+def why_filtered(p: PValues) -> str | None:
+    """Why the list seems to lack its large p-values, if it does. One stray doesn't hide that."""
+    if looks_truncated(p):
+        return NO_LARGE_P
+    if p.m == 1 or p.sorted[-2] < _UPPER_QUARTER:
+        return f"only one p-value reaches {_UPPER_QUARTER}, so the list looks filtered or short"
+    return None
+
+
+def fall_back_with_column(
+    p: PValues, method: str, reason: str, params: Mapping[str, Any], column: str, *, lfdr: bool
+) -> FDRResult:
+    """As `fall_back_to_bh`, keeping the method's own column, as NaN."""
+    result = fall_back_to_bh(p, method, reason, params=params, lfdr=lfdr)
+    return replace(result, _columns={**result._columns, column: np.full(p.full.size, np.nan)})
+
+
+def count_at_most(p: PValues, thresholds: Floats) -> Floats:
+    return np.searchsorted(p.sorted, thresholds, side="right").astype(np.float64)
+
+
+def _few_large_p(p: PValues, pi0: float) -> str | None:
+    large = p.m - np.searchsorted(p.sorted, LARGE_P)
+    if pi0 == 1 or large >= _FEW_LARGE:
+        return None
+    return (
+        f"pi0 = {pi0:.3g} may be far too small, with only {large} of the p-values at or above "
+        f"{LARGE_P}. If the list is short or filtered, use 'bh'"
+    )
+
+
+def _too_many_discoveries(p: PValues, pi0: float, qvalues: Floats) -> str | None:
+    for level in _USUAL_LEVELS:
+        found = np.searchsorted(qvalues, level, side="right")
+        by_chance = pi0 * p.m * p.sorted[found - 1] if found else 0
+        if by_chance > 2 * level * found + 1:
+            return (
+                f"it gives {found:,} tests q <= {level}, but by its own pi0 about "
+                f"{by_chance:,.0f} true nulls have p-values as small. Use 'qvalue' or 'bh'"
+            )
+    return None
+
+
+def _misfit(p: PValues, fit: FittedDistribution) -> str | None:
+    points = p.sorted[:: max(1, p.m // 1000)]
+    fitted = fit.cdf(points)
+    below = np.searchsorted(p.sorted, points)
+    gap = np.maximum(fitted - count_at_most(p, points) / p.m, below / p.m - fitted).max()
+    if gap <= _HARMLESS_GAP + _KOLMOGOROV_1_PERCENT / np.sqrt(p.m):
+        return None
+    return (
+        f"its fitted CDF is up to {gap:.2f} away from that of the p-values. "
+        "`diagnose` names a method that suits them"
+    )
+
+
+def warn_if_doubtful(
+    p: PValues,
+    method: str,
+    pi0: float,
+    qvalues: Floats | None = None,
+    fit: FittedDistribution | None = None,
+) -> None:
+    """Hold a smooth estimate against the plain counts, and warn of the worst disagreement."""
+    doubt = _few_large_p(p, pi0)
+    if doubt is None and qvalues is not None:
+        doubt = _too_many_discoveries(p, pi0, qvalues)
+    if doubt is None and fit is not None:
+        doubt = _misfit(p, fit)
+    if doubt is not None:
+        warn(f"The result of {method} is doubtful: {doubt}.")
