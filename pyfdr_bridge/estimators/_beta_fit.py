@@ -4,6 +4,8 @@ A row of parameters holds three numbers for each beta(a, b): the log of its weig
 uniform's, log(a/b) and log(b).
 """
 
+from functools import partial
+
 import numpy as np
 from scipy.special import expit, log_expit, logit, softmax
 
@@ -24,8 +26,10 @@ _MAX_LOG_WEIGHT = 15
 _STARTS = ((0.02, 0.3, 30), (0.1, 0.6, 2), (0.05, 2, 8))
 
 
-def histogram(sorted_p: Floats) -> Floats:
-    ends = np.searchsorted(sorted_p, expit(_EDGES[1:-1]))
+def histogram(sorted_p: Floats, floor: float) -> Floats:
+    """Counts, with one bin for all that is at or below `floor`."""
+    edges = expit(_EDGES[1:-1])
+    ends = np.searchsorted(sorted_p, edges[edges > floor])
     return np.diff(ends, prepend=0, append=sorted_p.size).astype(float)
 
 
@@ -36,8 +40,8 @@ def unpack(parameters: Floats) -> tuple[Floats, Floats, Floats]:
     return weights / weights.sum(axis=-1, keepdims=True), np.exp(log_ratio + log_b), np.exp(log_b)
 
 
-def bins(parameters: Floats) -> tuple[Floats, Floats]:
-    """The bins' probabilities, and their derivatives by each parameter."""
+def bins(parameters: Floats, n_bins: int = _UNIFORM.size) -> tuple[Floats, Floats]:
+    """The probabilities of a histogram's bins, and their derivatives by each parameter."""
     weights, a, b = unpack(parameters)
     log_mass = np.stack([a, b], axis=-1) @ _LOGS + _LOG_WIDTHS
     log_mass -= log_mass.max(axis=-1, keepdims=True, initial=-np.inf)
@@ -51,7 +55,12 @@ def bins(parameters: Floats) -> tuple[Floats, Floats]:
     slopes[:, 0::3] = mass - weights[:, 1:, None] * probabilities[:, None]
     slopes[:, 1::3] = mass * a[..., None] * (_LOGS[0] - mean_logs[..., :1])
     slopes[:, 2::3] = mass * b[..., None] * (_LOGS[1] - mean_logs[..., 1:]) + slopes[:, 1::3]
-    return np.maximum(probabilities, 1e-100), slopes
+    return np.maximum(_merge_lowest(probabilities, n_bins), 1e-100), _merge_lowest(slopes, n_bins)
+
+
+def _merge_lowest(values: Floats, n_bins: int) -> Floats:
+    values[..., -n_bins] += values[..., :-n_bins].sum(axis=-1)
+    return values[..., -n_bins:]
 
 
 def _project(parameters: Floats) -> Floats:
@@ -66,7 +75,7 @@ def _project(parameters: Floats) -> Floats:
 
 def fit(start: Floats, counts: Floats) -> Fits:
     size = start.shape[1]
-    model = Model(bins, _project, precision=np.zeros((size, size)))
+    model = Model(partial(bins, n_bins=counts.shape[1]), _project, precision=np.zeros((size, size)))
     return maximise(model, start, counts)
 
 

@@ -11,11 +11,11 @@ from .._checks import as_choice, as_count, as_generator
 from .._limits import MAX_RESAMPLES
 from .._typing import Floats, Seed
 from . import _beta_fit
-from ._fallback import fall_back_to_bh
+from ._fit_checks import fall_back_with_column, warn_if_doubtful
 from ._multinomial import Fits
 from ._pvalues import as_pvalues
 from ._result import FDRResult, make_result
-from ._shape import missing_nulls, spread_ties, warn_if_discrete
+from ._shape import spread_ties, warn_if_discrete, why_no_density
 from ._tail_area import bh_adjusted, monotonise
 
 _MIN_TESTS = 50
@@ -91,20 +91,22 @@ def beta_mixture(
     rule, most, resamples = _check_options(n_components, max_components, n_resamples)
     generator = as_generator(rng)
     params: dict[str, Any] = {"rule": rule, "max_components": most, "n_resamples": resamples}
-    reason = missing_nulls(pvalues)
-    if reason is None and pvalues.m < _MIN_TESTS:
-        reason = f"it needs {_MIN_TESTS} p-values, and there are {pvalues.m}"
-    if reason:
-        return fall_back_to_bh(pvalues, "beta_mixture", reason, params=params)
+    if reason := why_no_density(pvalues, _MIN_TESTS):
+        return fall_back_with_column(pvalues, "beta_mixture", reason, params, "fdr", lfdr=True)
 
-    counts = _beta_fit.histogram(spread_ties(pvalues.sorted))[None]
+    floor = _resolution(pvalues.sorted)
+    counts = _beta_fit.histogram(spread_ties(pvalues.sorted), floor)[None]
     parameters, tried = _choose_model(counts, rule, most, resamples, generator)
     mixture = BetaMixture(*_beta_fit.unpack(parameters))
     pi0, source = _null_share(mixture)
     warn_if_discrete(pvalues, "beta_mixture")
 
-    positive = np.maximum(pvalues.sorted, _SMALLEST_P)
-    rates = pi0 * positive / mixture.cdf(positive)
+    positive = np.maximum(pvalues.sorted, floor)
+    rates = np.minimum(pi0 * positive / mixture.cdf(positive), 1.0)
+    lfdr = np.where(positive == floor, rates, pi0 / np.maximum(mixture.density(positive), pi0))
+    # A handful of tiny p-values may not earn a component, yet be plain discoveries.
+    qvalues = monotonise(rates) if mixture.a.size else bh_adjusted(pvalues.sorted)
+    warn_if_doubtful(pvalues, "beta_mixture", pi0, qvalues, mixture)
     params |= {
         "n_components": mixture.a.size,
         "pi0_from": source,
@@ -116,11 +118,10 @@ def beta_mixture(
         pvalues,
         "beta_mixture",
         pi0=pi0,
-        # A handful of tiny p-values may not earn a component, yet be plain discoveries.
-        qvalues=monotonise(rates) if mixture.a.size else bh_adjusted(pvalues.sorted),
-        lfdr=pi0 / np.maximum(mixture.density(pvalues.sorted), pi0),
+        qvalues=qvalues,
+        lfdr=lfdr,
         params=params,
-        columns={"fdr": np.minimum(rates, 1.0)},
+        columns={"fdr": rates},
         curves={"selection": tried},
         fit=mixture,
     )
@@ -148,6 +149,13 @@ def _check_options(
     return rule, most, as_count(resamples, "n_resamples", minimum=19, limit=MAX_RESAMPLES)
 
 
+def _resolution(sorted_p: Floats) -> float:
+    """A zero, or a tie at the smallest p-value, says only that p is at most this."""
+    if sorted_p[0] not in (0, sorted_p[1]):
+        return _SMALLEST_P
+    return max(_SMALLEST_P, sorted_p[np.searchsorted(sorted_p, 0, side="right")])
+
+
 def _choose_model(
     counts: Floats, rule: str, most: int, n_resamples: int, rng: np.random.Generator
 ) -> tuple[Floats, pd.DataFrame]:
@@ -157,7 +165,7 @@ def _choose_model(
         larger = _beta_fit.add_component(current.parameters, counts)
         statistic = _likelihood_ratio(current, larger)[0]
         if rule == "bootstrap":
-            accepted = _bootstrap_rejects(current, statistic, int(counts.sum()), n_resamples, rng)
+            accepted = _bootstrap_rejects(current, statistic, counts, n_resamples, rng)
         else:
             accepted = rule == "given" or statistic > 3 * np.log(counts.sum())
         tried.append(
@@ -175,18 +183,18 @@ def _likelihood_ratio(smaller: Fits, larger: Fits) -> Floats:
 
 
 def _bootstrap_rejects(
-    null: Fits, observed: float, m: int, n_resamples: int, rng: np.random.Generator
+    null: Fits, observed: float, counts: Floats, n_resamples: int, rng: np.random.Generator
 ) -> bool:
     """Refit both models to draws from the smaller one, stopping once the answer is certain."""
     if observed > _BEYOND_ANY_RESAMPLE:
         return True
-    probabilities = _beta_fit.bins(null.parameters)[0][0]
+    probabilities = _beta_fit.bins(null.parameters, counts.shape[1])[0][0]
     as_extreme = 1
     for done in range(0, n_resamples, _BATCH):
         size = min(_BATCH, n_resamples - done)
-        counts = rng.multinomial(m, probabilities / probabilities.sum(), size).astype(float)
-        smaller = _beta_fit.fit(np.repeat(null.parameters, size, axis=0), counts)
-        larger = _beta_fit.add_component(smaller.parameters, counts)
+        drawn = rng.multinomial(int(counts.sum()), probabilities, size).astype(float)
+        smaller = _beta_fit.fit(np.repeat(null.parameters, size, axis=0), drawn)
+        larger = _beta_fit.add_component(smaller.parameters, drawn)
         as_extreme += int(np.sum(_likelihood_ratio(smaller, larger) >= observed))
         if as_extreme > _TEST_LEVEL * (n_resamples + 1):
             return False

@@ -10,8 +10,9 @@ import numpy as np
 from scipy.special import bdtrc
 
 from .._frozen import FrozenMapping
+from ._fit_checks import why_filtered
 from ._pvalues import PValues, as_pvalues
-from ._shape import heavy_ties, missing_nulls
+from ._shape import heavy_ties
 
 _ENOUGH_TESTS = 100
 _ENOUGH_FOR_EMPIRICAL_NULL = 1000
@@ -94,7 +95,7 @@ def diagnose(p: Any) -> Diagnosis:
 
 def _truncated(p: PValues) -> _Finding | None:
     largest = p.sorted[-1]
-    if missing_nulls(p):
+    if why_filtered(p):
         # A short list may lack large p-values by chance.
         cut_short = p.m >= _ENOUGH_TESTS or _chance_of_final_gap(p) < 0.01
     else:

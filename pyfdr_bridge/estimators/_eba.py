@@ -9,9 +9,10 @@ from .._checks import as_count, as_number
 from .._warnings import warn
 from ..smoothing._spline import smoothing_spline
 from ._fallback import fall_back_to_bh
+from ._fit_checks import warn_if_doubtful
 from ._pvalues import as_pvalues
 from ._result import FDRResult, make_result
-from ._shape import heavy_ties, missing_nulls
+from ._shape import heavy_ties, why_no_density
 from ._tail_area import bh_adjusted
 
 _MAX_BINS = 10_000
@@ -45,9 +46,7 @@ def eba(p: Any, *, n_bins: int = 100, df: float = 7) -> FDRResult:
     if not 2 < df < n_bins:
         raise ValueError(f"df must lie above 2 and below n_bins ({n_bins}), not {df:g}.")
     params = {"n_bins": n_bins, "df": df}
-    reason = missing_nulls(pvalues)
-    if reason is None and pvalues.m < n_bins:
-        reason = f"{pvalues.m} p-values are too few for {n_bins} bins"
+    reason = why_no_density(pvalues, fewest=n_bins)
     if reason is None and heavy_ties(pvalues)[0].size:
         reason = "the p-values are discrete, and the gaps between them would set pi0"
     if reason:
@@ -72,6 +71,7 @@ def eba(p: Any, *, n_bins: int = 100, df: float = 7) -> FDRResult:
         )
     density = share / (1 - share)
     pi0 = min(1.0, density.min())
+    warn_if_doubtful(pvalues, "eba", pi0)
     at_centres = np.clip(spline(centres), 0, highest)
     curve = {"pvalue": centres, "histogram": histogram, "smoothed": at_centres / (1 - at_centres)}
     return make_result(

@@ -15,10 +15,11 @@ from scipy.special import expit, logit, softmax
 from .._checks import as_number
 from .._typing import Floats
 from ._fallback import fall_back_to_bh
+from ._fit_checks import warn_if_doubtful
 from ._multinomial import Model, maximise
 from ._pvalues import as_pvalues
 from ._result import FDRResult, make_result
-from ._shape import missing_nulls, spread_ties, warn_if_discrete
+from ._shape import spread_ties, warn_if_discrete, why_no_density
 from ._tail_area import bh_adjusted
 
 _MIN_TESTS = 50
@@ -83,23 +84,21 @@ def genemix(p: Any, *, smoothing: float = 1.0) -> FDRResult:
 
     Examples:
         >>> import pyfdr_bridge as fdr
-        >>> round(fdr.genemix(fdr.simulate.scheid_spang(rng=0).pvalues).pi0, 1)
-        0.7
+        >>> round(fdr.genemix(fdr.datasets.hedenfalk()).pi0, 2)
+        0.65
     """
     pvalues = as_pvalues(p)
     smoothing = as_number(smoothing, "smoothing")
     if not _SMOOTHING_RANGE[0] <= smoothing <= _SMOOTHING_RANGE[1]:
         raise ValueError(f"smoothing must lie in {list(_SMOOTHING_RANGE)}, not {smoothing:g}.")
     params = {"smoothing": smoothing}
-    reason = missing_nulls(pvalues)
-    if reason is None and pvalues.m < _MIN_TESTS:
-        reason = f"it needs {_MIN_TESTS} p-values, and there are {pvalues.m}"
-    if reason:
+    if reason := why_no_density(pvalues, _MIN_TESTS):
         return fall_back_to_bh(pvalues, "genemix", reason, params=params)
 
     warn_if_discrete(pvalues, "genemix")
     posterior = _posterior(spread_ties(pvalues.sorted), smoothing)
     pi0 = posterior.mean_pi0
+    warn_if_doubtful(pvalues, "genemix", pi0, fit=posterior)
     params["pi0_sd"] = float(np.sqrt(posterior.weights @ (posterior.pi0 - pi0) ** 2))
     return make_result(
         pvalues,

@@ -9,9 +9,9 @@ from scipy.special import gamma, gammaincc, gammaln, ndtri
 from .._checks import as_choice, as_fraction, as_number
 from .._typing import Floats
 from ._fallback import fall_back_to_bh
+from ._fit_checks import warn_if_doubtful, why_filtered
 from ._pvalues import as_pvalues
 from ._result import FDRResult, make_result
-from ._shape import missing_nulls
 from ._tail_area import bh_adjusted
 
 _DEFAULT_MAX_SD = 0.05
@@ -59,9 +59,10 @@ def lbe(
             raise ValueError("max_sd only serves to choose the exponent. Give one or the other.")
 
     params = {"exponent": power, "exponent_rule": rule, "max_sd": max_sd, "level": level}
-    if reason := missing_nulls(pvalues):
+    if reason := why_filtered(pvalues):
         return fall_back_to_bh(pvalues, "lbe", reason, params=params, lfdr=False)
     pi0 = min(1.0, _scaled_moment(pvalues.sorted, power))
+    warn_if_doubtful(pvalues, "lbe", pi0)
     sd_bound = _sd_bound(power, pvalues.m)
     params |= {"sd_bound": sd_bound, "pi0_upper": min(1.0, pi0 + float(ndtri(level)) * sd_bound)}
     qvalues = pi0 * bh_adjusted(pvalues.sorted)

@@ -4,25 +4,19 @@ import numpy as np
 
 from .._typing import Floats
 from .._warnings import warn
-from ._fallback import NO_LARGE_P, looks_truncated
+from ._fit_checks import why_filtered
 from ._pvalues import PValues
 
-_UPPER_QUARTER = 0.75
-_FEWEST_IN_UPPER_QUARTER = 3
 _SMALL_P = 0.05
 
 
-def missing_nulls(p: PValues) -> str | None:
-    """Why the large p-values can't carry an estimate of pi0, or None if they can."""
-    if looks_truncated(p):
-        return NO_LARGE_P
-    n_large = np.count_nonzero(p.values > _UPPER_QUARTER)
-    if n_large < _FEWEST_IN_UPPER_QUARTER:
-        return (
-            f"only {n_large} of {p.m} p-values would carry pi0 (those above {_UPPER_QUARTER}), "
-            "so the list looks filtered or short"
-        )
-    return None
+def why_no_density(p: PValues, fewest: int) -> str | None:
+    """Why a density can't be fitted to these p-values, or None if it can."""
+    if reason := why_filtered(p):
+        return reason
+    if p.m < fewest:
+        return f"it needs {fewest} p-values, and there are {p.m}"
+    return "all the p-values are equal" if p.sorted[0] == p.sorted[-1] else None
 
 
 def heavy_ties(p: PValues) -> tuple[Floats, Floats]:

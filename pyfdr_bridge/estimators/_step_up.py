@@ -50,7 +50,7 @@ def step_up(
 def step_up_line(
     p: PValues, alpha: float, pi0: float | str, *, rng: Seed = None, **pi0_options: Any
 ) -> tuple[float, float]:
-    """The level and pi0 that a procedure ends on. Its line has the slope level/pi0; pi0 may be 0."""
+    """The level and pi0 that a procedure ends on. Its line's slope is level/pi0; pi0 may be 0."""
     alpha = as_fraction(alpha, "alpha", zero=True)
     if isinstance(pi0, str):
         as_choice(pi0, "pi0", (*TWO_STAGE, *PI0_METHODS))

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from functools import cache
 from typing import Any
 
-import numpy as np
 from scipy import stats
 
 from .._checks import as_choice, as_fraction, as_generator

@@ -1,0 +1,1 @@
+"""The simulation studies behind docs/studies.md. Each module has `REPLICATES` and `run`."""
