@@ -63,12 +63,19 @@ def kernel_lfdr(sorted_p: Floats, pi0: float, options: LfdrOptions) -> Floats:
         return _not_estimable(x.size, f"all the p-values are equal, to within eps={options.eps:g}")
     grid, density = kernel_density(x, adjust=options.adjust, old_coords=options.old_coords)
     spline = smoothing_spline(grid, density)
+    bandwidth = (x[0] - grid[0]) / 3
+    unresolved = bandwidth < grid[1] - grid[0]
     for block in (x[span] for span in blocks(x.size)):
         mixture = spline(block)
         if mixture.min() <= 0:  # the spline rings beside a spike; R's local FDR turns negative
-            dips = mixture <= 0
+            dips, unresolved = mixture <= 0, True
             mixture[dips] = np.interp(block[dips], grid, density)
         np.divide(pi0 * _null_density(block, options.transform), mixture, out=block)
+    if unresolved:
+        warn(
+            "The local FDR is doubtful: the p-values bunch too tightly for the grid on which their "
+            "density is estimated. Raise adjust, or rely on the q-values, which don't need it."
+        )
     lfdr = x
     if options.truncate_lfdr:
         np.minimum(lfdr, 1, out=lfdr)
