@@ -1,0 +1,96 @@
+"""A finished analysis, apart from the container that it came from or goes to."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._typing import Floats
+from ..scoring._result import long_table
+
+# Every table starts with these, NaN where the test or the method has none.
+LEADING_COLUMNS = ("statistic", "effect", "pvalue", "qvalue", "lfdr")
+
+
+@dataclass(frozen=True)
+class Scores:
+    """P-values and what came with them.
+
+    Attributes:
+        columns: genes x contrasts arrays by column name; "pvalue" is always one.
+        params: the options really used, as plain data.
+        confidence_line: with the pooled null, a value for each contrast.
+    """
+
+    genes: pd.Index
+    contrasts: tuple[str, ...]
+    columns: Mapping[str, np.ndarray]
+    params: Mapping[str, Any]
+    confidence_line: Floats | None = None
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """What is known of one family as a whole.
+
+    Attributes:
+        pi0: NaN if the family has no p-value.
+        n_tests: m.
+        params: the estimator's `FDRResult.params`.
+    """
+
+    pi0: float
+    n_tests: int
+    params: Mapping[str, Any]
+
+    @property
+    def fallback(self) -> str:
+        return str(self.params.get("fallback") or "")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Analysis(Scores):
+    """Scores whose columns include the estimator's.
+
+    Attributes:
+        estimates: for each contrast, the estimate of the family that it belongs to.
+        method_columns: which of the columns, beyond "qvalue" and "lfdr", are the estimator's.
+    """
+
+    estimates: tuple[Estimate, ...]
+    method_columns: tuple[str, ...]
+
+    def table_columns(self) -> dict[str, np.ndarray]:
+        missing = np.broadcast_to(np.nan, self.columns["pvalue"].shape)
+        return {**dict.fromkeys(LEADING_COLUMNS, missing), **self.columns}
+
+    def summary(self) -> dict[str, Any]:
+        """Plain data, for `DataFrame.attrs`."""
+        named = dict(zip(self.contrasts, self.estimates, strict=True))
+        return {
+            "pi0": {name: each.pi0 for name, each in named.items()},
+            "n_tests": {name: each.n_tests for name, each in named.items()},
+            "fallback": {name: each.fallback for name, each in named.items() if each.fallback},
+            "params": dict(self.params),
+        }
+
+    def to_frame(self) -> pd.DataFrame:
+        table = long_table(self.genes, self.contrasts, self.table_columns())
+        table.attrs.update(self.summary())
+        return table
+
+
+def as_json(value: Any) -> str:
+    """Text that every file format can hold, whatever the keys and the nesting."""
+    return json.dumps(
+        value, default=lambda item: item.tolist() if hasattr(item, "tolist") else repr(item)
+    )
+
+
+def some_names(names: Any, shown: int = 3) -> str:
+    """The first few names, for a message."""
+    listed = ", ".join(repr(str(name)) for name in names[:shown])
+    return listed + (", ..." if len(names) > shown else "")
