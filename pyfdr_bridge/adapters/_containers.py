@@ -1,0 +1,239 @@
+"""Finds the matrix, the genes and the labels in whatever holds them."""
+
+import sys
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from .._checks import as_choice, as_count, as_flag
+from .._typing import Bools
+from .._vectors import as_floats, from_r_vector, is_r_object
+from ..scoring._values import LOG1P_BASES
+
+
+@dataclass(frozen=True)
+class Data:
+    """Attributes:
+    matrix: observations x genes, in the user's own storage; never written to.
+    obs, var: what is known about the observations and genes; at least an index.
+    recorded_scale: the scale that scanpy noted in `uns`, if any.
+    """
+
+    matrix: Any
+    obs: Any
+    var: Any
+    labels: pd.Series
+    recorded_scale: str | None = None
+
+    @property
+    def genes(self) -> pd.Index:
+        return self.var.index
+
+    def per_observation(self, value: Any, name: str) -> pd.Series:
+        return aligned(value, self.obs, name, "observations")
+
+    def gene_mask(self, mask_var: Any) -> Bools:
+        if mask_var is None:
+            return np.ones(len(self.genes), dtype=bool)
+        mask = aligned(mask_var, self.var, "mask_var", "genes")
+        if pd.api.types.infer_dtype(mask.astype(object)) != "boolean":
+            raise TypeError(
+                "mask_var must be True or False for each gene, or name such a column of var. "
+                "For a list of names, pass `genes.isin(names)`."
+            )
+        return (mask.notna() & mask.isin([True])).to_numpy(dtype=bool)
+
+
+def is_anndata(data: Any) -> bool:
+    anndata = sys.modules.get("anndata")
+    return anndata is not None and isinstance(data, anndata.AnnData)
+
+
+def read_data(
+    data: Any,
+    groupby: Any,
+    *,
+    layer: str | None = None,
+    use_raw: bool = False,
+    genes_axis: int | None = None,
+    other_columns: tuple[Any, ...] = (),
+) -> Data:
+    """`other_columns` may name more columns of a DataFrame that hold labels and not genes."""
+    if groupby is None:
+        raise TypeError("groupby is needed: a column of obs, or a label for each observation.")
+    if genes_axis is not None and as_count(genes_axis, "genes_axis", minimum=0) > 1:
+        raise ValueError(f"genes_axis must be 0 (genes in rows) or 1, not {genes_axis}.")
+    recorded = None
+    if is_anndata(data):
+        if genes_axis == 0:
+            raise ValueError("An AnnData has its genes on axis 1. To swap its axes, pass adata.T.")
+        matrix, var = _anndata_matrix(data, layer, as_flag(use_raw, "use_raw"))
+        obs, recorded = data.obs, _recorded_scale(data.uns)
+    elif layer is not None or use_raw:
+        raise ValueError(f"layer and use_raw need an AnnData, not a {type(data).__name__}.")
+    elif isinstance(data, pd.DataFrame):
+        matrix, obs, var = _split_frame(data, groupby, genes_axis, other_columns)
+    else:
+        matrix = _as_matrix(data)
+        if _genes_axis(matrix.shape, groupby, genes_axis) == 0:
+            matrix = matrix.T
+        obs, var = (pd.DataFrame(index=pd.RangeIndex(size)) for size in matrix.shape)
+    if 0 in matrix.shape:
+        raise ValueError(
+            f"The matrix is empty: {matrix.shape[0]} observations x {matrix.shape[1]} genes."
+        )
+    if np.dtype(matrix.dtype).kind not in "fiub":
+        raise TypeError(f"The matrix must hold real numbers, not {matrix.dtype}.")
+    return Data(matrix, obs, var, aligned(groupby, obs, "groupby", "observations"), recorded)
+
+
+def aligned(value: Any, table: Any, name: str, items: str) -> pd.Series:
+    """A column of `table`, or a value for each of its rows. Names, where both have them, decide."""
+    index = table.index
+    if isinstance(value, str):
+        if not len(table.columns):
+            raise ValueError(
+                f"{name}={value!r} names a column, but the {items} have none. "
+                "Pass the values themselves."
+            )
+        as_choice(value, f"{name} column", map(str, table.columns))
+        column = (
+            table[value] if isinstance(table, pd.DataFrame) else table[[value]].to_memory()[value]
+        )
+        return column.reset_index(drop=True)
+    series = _as_series(value, name)
+    named = not _is_positional(series.index) and not _is_positional(index)
+    if named and not series.index.equals(index):
+        series = _by_name(series, index, name, items)
+    elif _is_shuffled(series.index) and not series.index.equals(index):
+        if _is_shuffled(index) or set(series.index) == set(index):
+            series = _by_name(series, index, name, items)
+    if len(series) != len(index):
+        raise ValueError(
+            f"{name} has {len(series):,} values, but there are {len(index):,} {items}."
+        )
+    return series.reset_index(drop=True)
+
+
+def _is_positional(index: pd.Index) -> bool:
+    return isinstance(index, pd.RangeIndex)
+
+
+def _is_shuffled(index: pd.Index) -> bool:
+    return pd.api.types.is_integer_dtype(index) and not index.is_monotonic_increasing
+
+
+def _by_name(series: pd.Series, index: pd.Index, name: str, items: str) -> pd.Series:
+    own, wanted = series.index.astype(str), index.astype(str)
+    absent = wanted[~wanted.isin(own)]
+    if len(absent) or not own.is_unique:
+        problem = f"lacks {absent[0]!r}" if len(absent) else "has duplicates"
+        raise ValueError(
+            f"{name} is matched to the {items} by name, but its index {problem}. "
+            "To match by position, pass its values: `.to_numpy()`."
+        )
+    return series.iloc[own.get_indexer(wanted)]
+
+
+def _as_series(value: Any, name: str) -> pd.Series:
+    if is_r_object(value):
+        value = from_r_vector(value)
+    if isinstance(value, pd.DataFrame) and value.shape[1] == 1:
+        value = value.iloc[:, 0]
+    if not isinstance(value, pd.Series | dict) and np.ndim(value) != 1:
+        raise TypeError(f"{name} must be a column's name or a vector, not {value!r:.60}.")
+    return pd.Series(value.to_numpy() if hasattr(value, "dims") else value)
+
+
+def _anndata_matrix(adata: Any, layer: str | None, use_raw: bool) -> tuple[Any, Any]:
+    if use_raw:
+        if layer is not None:
+            raise ValueError("Give layer or use_raw, not both.")
+        if adata.raw is None:
+            raise ValueError("use_raw=True, but this AnnData has no .raw.")
+        inherited = [name for name in adata.var.columns if name not in adata.raw.var.columns]
+        var = adata.raw.var
+        if isinstance(adata.var, pd.DataFrame) and adata.var_names.is_unique:
+            var = var.assign(**{str(n): adata.var[n].reindex(var.index).array for n in inherited})
+        return adata.raw.X, var
+    if layer is not None:
+        names = [name for name in adata.layers if name is not None]
+        return adata.layers[as_choice(layer, "layer", names)], adata.var
+    if (matrix := adata.X) is None:
+        raise ValueError("This AnnData has no X. Name a `layer`, or set use_raw=True.")
+    return matrix, adata.var
+
+
+def _recorded_scale(uns: Any) -> str | None:
+    if not isinstance(note := uns.get("log1p"), dict):
+        return None
+    base = np.e if note.get("base") is None else note["base"]
+    # Any other base is at least known not to be e, so no fold change is safer than a wrong one.
+    return next((name for name, known in LOG1P_BASES.items() if np.isclose(base, known)), "scaled")
+
+
+def _split_frame(
+    frame: pd.DataFrame, groupby: Any, genes_axis: int | None, other_columns: tuple[Any, ...]
+) -> tuple[np.ndarray, pd.DataFrame, pd.DataFrame]:
+    if isinstance(groupby, str):
+        if genes_axis == 0 or groupby not in frame.columns:
+            raise ValueError(
+                f"groupby={groupby!r} is not a column of labels in this DataFrame. "
+                "With genes in rows, pass a label for each column."
+            )
+        names = [name for name in (groupby, *other_columns) if isinstance(name, str)]
+        obs = frame.loc[:, frame.columns.isin(names)]
+        frame = frame.drop(columns=obs.columns)
+        return _frame_values(frame), obs, pd.DataFrame(index=frame.columns)
+    if genes_axis is None and isinstance(groupby, pd.Series) and not _is_positional(groupby.index):
+        labelled = [axis for axis in (0, 1) if frame.axes[axis].isin(groupby.index).all()]
+        genes_axis = 1 - labelled[0] if len(labelled) == 1 else None
+    values = _frame_values(frame)
+    rows, columns = (pd.DataFrame(index=axis) for axis in frame.axes)
+    if _genes_axis(frame.shape, groupby, genes_axis) == 0:
+        return values.T, columns, rows
+    return values, rows, columns
+
+
+def _frame_values(frame: pd.DataFrame) -> Any:
+    dtypes = set(frame.dtypes)
+    if dtypes and all(isinstance(d, pd.SparseDtype) and d.fill_value == 0 for d in dtypes):
+        return frame.sparse.to_coo().tocsc()
+    if all(isinstance(dtype, np.dtype) and dtype.kind in "fiu" for dtype in dtypes):
+        return frame.to_numpy()
+    columns = [
+        column.to_numpy(np.float64, na_value=np.nan)
+        if pd.api.types.is_numeric_dtype(column)
+        else as_floats(column, f"The values in column {name!r}")
+        for name, column in frame.items()
+    ]
+    return np.column_stack(columns)
+
+
+def _as_matrix(data: Any) -> Any:
+    if not (sparse.issparse(data) or hasattr(data, "dtype")) or is_r_object(data):
+        data = as_floats(data, "The matrix's values")
+    if len(data.shape) != 2:
+        raise ValueError(f"The data must be a matrix, but its shape is {data.shape}.")
+    if np.isnan(data.shape).any():
+        raise ValueError("The Dask array's shape is unknown. Call its compute_chunk_sizes() first.")
+    return data
+
+
+def _genes_axis(shape: tuple[int, ...], groupby: Any, stated: int | None) -> int:
+    if stated is not None or isinstance(groupby, str):
+        return 1 if stated is None else int(stated)
+    n_labels = len(_as_series(groupby, "groupby"))
+    if n_labels not in shape:
+        raise ValueError(
+            f"groupby has {n_labels:,} labels, which fits no axis of the {shape} matrix."
+        )
+    if shape[0] == shape[1]:
+        raise ValueError(
+            "The matrix is square, so the labels fit both axes. "
+            "Pass genes_axis=0 if genes are in rows, or 1 if in columns."
+        )
+    return 1 - shape.index(n_labels)
