@@ -5,11 +5,10 @@ from typing import Any
 import numpy as np
 
 from .._typing import Seed
-from ._fallback import fall_back_to_bh
 from ._pvalues import as_pvalues
 from ._result import FDRResult, make_result
 from ._sep_calibration import calibrate_as_paper
-from ._sep_exclusion import checked_options, exclude, histogram_table, obstacle, smooth_lfdr
+from ._sep_exclusion import bin_counts, checked_options, exclude, fall_back, obstacle, smooth_lfdr
 from ._sep_search import PAPER
 from ._tail_area import bh_adjusted
 
@@ -51,12 +50,11 @@ def sep(
     options = checked_options(penalty, n_runs, rng, n_jobs)
     ends = np.r_[0, np.searchsorted(pvalues.sorted, _BREAKS[1:], side="right")]
     if reason := obstacle(pvalues, int(np.count_nonzero(np.diff(ends)))):
-        return fall_back_to_bh(pvalues, "sep", reason, params=options.params)
+        return fall_back(pvalues, "sep", reason, options)
 
     found = exclude(pvalues, "sep", PAPER, calibrate_as_paper, options)
-    histogram = histogram_table(_BREAKS, ends, found.excluded)
-    share_kept = 1 - histogram["excluded"].to_numpy() / histogram["count"].to_numpy()
-    lfdr, histogram = smooth_lfdr(pvalues.sorted, histogram, share_kept)
+    counts = bin_counts(_BREAKS, ends, found.excluded)
+    lfdr, histogram = smooth_lfdr(pvalues.sorted, counts, 1 - counts["excluded"] / counts["count"])
     return make_result(
         pvalues,
         "sep",

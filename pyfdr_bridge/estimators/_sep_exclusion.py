@@ -12,10 +12,12 @@ from .._parallel import progress, thread_count
 from .._typing import Floats, Ints, Seed
 from .._warnings import warn
 from ..smoothing._spline import smoothing_spline
+from ._fit_checks import fall_back_with_column, warn_if_doubtful, why_filtered
 from ._pvalues import PValues
+from ._result import FDRResult
 from ._sep_calibration import Calibration
 from ._sep_search import Rules, Sample, Search, draw_seeds, finish_all
-from ._shape import missing_nulls, warn_if_discrete
+from ._shape import warn_if_discrete
 
 SPLINE_DF = 7
 _FEWEST_TESTS = 20
@@ -23,6 +25,7 @@ _FEW_TESTS = 100
 # A kept set this far from uniform, and significantly so, is no estimate of the null part.
 _POOR_FIT = 0.05
 _KOLMOGOROV_AT_1_PERCENT = 1.63
+_LEAST_LFDR_AT_THE_END = 0.25
 
 
 class Options(NamedTuple):
@@ -30,10 +33,6 @@ class Options(NamedTuple):
     n_runs: int
     rng: np.random.Generator
     n_jobs: int
-
-    @property
-    def params(self) -> dict[str, Any]:
-        return {"penalty": self.penalty, "n_runs": self.n_runs}
 
 
 class Exclusion(NamedTuple):
@@ -54,7 +53,7 @@ def obstacle(p: PValues, n_bins: int) -> str | None:
     """Why SEP can't be fitted, or None if it can."""
     if p.m < _FEWEST_TESTS:
         return f"it needs at least {_FEWEST_TESTS} p-values, not {p.m}"
-    if reason := missing_nulls(p):
+    if reason := why_filtered(p):
         return reason
     if n_bins <= SPLINE_DF:
         return (
@@ -62,6 +61,11 @@ def obstacle(p: PValues, n_bins: int) -> str | None:
             f"and its spline needs {SPLINE_DF + 1}"
         )
     return None
+
+
+def fall_back(p: PValues, method: str, reason: str, options: Options) -> FDRResult:
+    params = {"penalty": options.penalty, "n_runs": options.n_runs}
+    return fall_back_with_column(p, method, reason, params, "excluded", lfdr=True)
 
 
 def exclude(
@@ -104,13 +108,15 @@ def exclude(
 
 def _warn_of_doubts(p: PValues, method: str, pi0: float, fit: float, excluded: Floats) -> None:
     warn_if_discrete(p, method)
+    warn_if_doubtful(p, method, pi0)
     if p.m < _FEW_TESTS:
         warn(f"{method} has only {p.m} p-values, so pi0 and the local FDR are rough. Prefer 'bh'.")
     if fit > max(_POOR_FIT, _KOLMOGOROV_AT_1_PERCENT / np.sqrt(pi0 * p.m)):
+        cure = "try 'twilight', which copes with a small pi0" if method == "sep" else "try 'robust'"
         warn(
             f"{method} found no uniform part: the p-values that it kept are still {fit:.2g} from "
-            "uniform, so pi0 and the local FDR are unreliable. Look at their histogram, and "
-            "lower the penalty if you set one."
+            "uniform, so pi0 and the local FDR are unreliable. Look at their histogram; lower "
+            f"the penalty if you set one, or {cure}."
         )
     # Real effects give small p-values. Beyond noise, the large ones should all be kept.
     first_large = np.searchsorted(p.sorted, 0.5, side="right")
@@ -124,26 +130,28 @@ def _warn_of_doubts(p: PValues, method: str, pi0: float, fit: float, excluded: F
         )
 
 
-def histogram_table(breaks: Floats, ends: Ints, excluded: Floats) -> pd.DataFrame:
-    """The occupied bins. Bin i holds the sorted p-values from ends[i] up to ends[i + 1]."""
+def bin_counts(breaks: Floats, ends: Ints, excluded: Floats) -> dict[str, Any]:
+    """Columns on the occupied bins. Bin i holds the sorted p-values from ends[i] to ends[i + 1]."""
     occupied = np.flatnonzero(np.diff(ends))
     left, right, count = breaks[occupied], breaks[occupied + 1], np.diff(ends)[occupied]
-    return pd.DataFrame(
-        {
-            "left": left,
-            "right": right,
-            "count": count,
-            "excluded": np.add.reduceat(excluded, ends[occupied]),
-            "density": count / (excluded.size * (right - left)),
-        }
-    )
+    return {
+        "left": left,
+        "right": right,
+        "count": count,
+        "excluded": np.add.reduceat(excluded, ends[occupied]),
+        "density": count / (excluded.size * (right - left)),
+    }
 
 
-def smooth_lfdr(
-    sorted_p: Floats, histogram: pd.DataFrame, raw: Floats
-) -> tuple[Floats, pd.DataFrame]:
+def smooth_lfdr(sorted_p: Floats, bins: dict[str, Any], raw: Floats) -> tuple[Floats, pd.DataFrame]:
     """The spline through each bin's raw local FDR, and the histogram with both beside it."""
-    centres = (histogram["left"].to_numpy() + histogram["right"].to_numpy()) / 2
+    centres = (bins["left"] + bins["right"]) / 2
     spline = smoothing_spline(centres, raw, weights=1 / centres, df=SPLINE_DF)
-    smoothed = np.clip(spline(centres), 0, 1)
-    return np.clip(spline(sorted_p), 0, 1), histogram.assign(raw_lfdr=raw, lfdr=smoothed)
+    lfdr = np.clip(spline(sorted_p), 0, 1)
+    if lfdr[-1] < _LEAST_LFDR_AT_THE_END:
+        warn(
+            f"The local FDR is only {lfdr[-1]:.2g} at the largest p-value, where it should be near "
+            "1. Don't trust it at large p."
+        )
+    histogram = {**bins, "raw_lfdr": raw, "lfdr": np.clip(spline(centres), 0, 1)}
+    return lfdr, pd.DataFrame(histogram)

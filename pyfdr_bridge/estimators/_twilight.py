@@ -6,17 +6,26 @@ import numpy as np
 
 from .._typing import Floats, Ints, Seed
 from .._warnings import warn
-from ._fallback import fall_back_to_bh
 from ._pvalues import as_pvalues
 from ._result import FDRResult, make_result
 from ._sep_calibration import calibrate_as_package
-from ._sep_exclusion import checked_options, exclude, histogram_table, obstacle, smooth_lfdr
+from ._sep_exclusion import (
+    SPLINE_DF,
+    bin_counts,
+    checked_options,
+    exclude,
+    fall_back,
+    obstacle,
+    smooth_lfdr,
+)
 from ._sep_search import PACKAGE
 from ._tail_area import monotonise
 
 _BIN_PERCENTS = (1, 2, 4, 5, 10)
 # R's hist() counts a value as on a break if it is within this share of the median bin width.
 _FUZZ = 1e-7
+_NARROWEST = 1e-30
+_SPLINE_RESOLUTION = 1e-6
 # Merged bins are at least this wide, which keeps the spline's weights within what it can balance.
 _NARROWEST_MERGED = 1e-4
 
@@ -63,7 +72,7 @@ def twilight(
     options = checked_options(penalty, n_runs, rng, n_jobs)
     bins = _percentile_bins(pvalues.sorted)
     if reason := obstacle(pvalues, bins.breaks.size - 1):
-        return fall_back_to_bh(pvalues, "twilight", reason, params=options.params)
+        return fall_back(pvalues, "twilight", reason, options)
     if bins.percent is None:
         warn(
             "Over a tenth of the p-values are tied or vanishingly close, on which R's twilight "
@@ -72,9 +81,8 @@ def twilight(
         )
 
     found = exclude(pvalues, "twilight", PACKAGE, calibrate_as_package, options)
-    histogram = histogram_table(bins.breaks, bins.ends, found.excluded)
-    raw = found.pi0 / histogram["density"].to_numpy()
-    lfdr, histogram = smooth_lfdr(pvalues.sorted, histogram, raw)
+    counts = bin_counts(bins.breaks, bins.ends, found.excluded)
+    lfdr, histogram = smooth_lfdr(pvalues.sorted, counts, found.pi0 / counts["density"])
     return make_result(
         pvalues,
         "twilight",
@@ -92,12 +100,20 @@ def _percentile_bins(sorted_p: Floats) -> _Bins:
     percentiles = np.quantile(sorted_p, np.arange(101) / 100)
     for percent in _BIN_PERCENTS:
         breaks = percentiles[::percent]
-        widths = np.diff(breaks)
-        upper = breaks[1:] + _FUZZ * np.median(widths)
+        upper = breaks[1:] + _FUZZ * np.median(np.diff(breaks))
         ends = np.r_[0, np.searchsorted(sorted_p, upper, side="right")]
-        if widths.all() and np.diff(ends).all():
+        if np.diff(ends).all() and _can_be_smoothed(breaks):
             return _Bins(breaks, ends, percent)
     return _merged_bins(sorted_p, percentiles)
+
+
+def _can_be_smoothed(breaks: Floats) -> bool:
+    """Whether weights of 1 / centre stay within float64's reach, and enough centres stand apart."""
+    gaps_between_centres = (breaks[2:] - breaks[:-2]) / 2
+    return bool(
+        np.diff(breaks).min() > _NARROWEST
+        and np.count_nonzero(gaps_between_centres > _SPLINE_RESOLUTION) >= SPLINE_DF
+    )
 
 
 def _merged_bins(sorted_p: Floats, percentiles: Floats) -> _Bins:
