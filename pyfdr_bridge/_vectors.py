@@ -1,5 +1,6 @@
 """Turns whatever holds a vector of numbers into float64, with NaN for what is missing."""
 
+import os
 import sys
 from numbers import Real
 from typing import Any
@@ -16,10 +17,15 @@ def is_r_object(value: Any) -> bool:
     return any(kind.__module__.startswith("rpy2.") for kind in type(value).__mro__)
 
 
-def from_r_vector(vector: Any) -> Any:
-    """An rpy2 vector or matrix as an array, or a Series if it has names. Imports no rpy2.
+def hosted_by_r() -> bool:
+    """Whether this Python runs inside R, as reticulate announces to rpy2."""
+    return f"PID={os.getpid()}" in os.environ.get("R_SESSION_INITIALIZED", "").split(":")
 
-    NA becomes NaN among numbers, and None among text and booleans.
+
+def from_r_vector(vector: Any) -> Any:
+    """An rpy2 vector or matrix as an array; as a Series or DataFrame if it has names.
+
+    NA becomes NaN among numbers, and None among text and booleans. Imports no rpy2.
     """
     with sys.modules["rpy2.rinterface_lib.openrlib"].rlock:
         # The low-level class reads the same memory, without the user's conversion rules.
@@ -52,9 +58,13 @@ def _read_r_vector(vector: Any) -> Any:
         values[missing] = None
     elif kind != "STRSXP":
         values = _with_nan(values)
-    if "names" in attributes and values.ndim == 1:
-        return pd.Series(values, index=_r_strings(vector.do_slot("names")), dtype=values.dtype)
-    return values
+    if "dimnames" in attributes and values.ndim <= 2:
+        axes = [_r_strings(names) if names else None for names in vector.do_slot("dimnames")]
+    elif "names" in attributes and values.ndim == 1:
+        axes = [_r_strings(vector.do_slot("names"))]
+    else:
+        return values
+    return (pd.Series if values.ndim == 1 else pd.DataFrame)(values, *axes, dtype=values.dtype)
 
 
 def _r_strings(vector: Any) -> np.ndarray:

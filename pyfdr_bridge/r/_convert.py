@@ -83,4 +83,4 @@ def from_r(value: Any) -> Any:
     if kind in ("LANGSXP", "SYMSXP", "CLOSXP"):  # such as the call that R's results keep
         return None
     vector = from_r_vector(value)
-    return vector.values if isinstance(vector, pd.Series) else vector
+    return vector.values if isinstance(vector, pd.Series | pd.DataFrame) else vector

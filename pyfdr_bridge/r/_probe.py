@@ -49,6 +49,17 @@ def r_problem() -> str | None:
     return None
 
 
+def installed_r() -> str:
+    """How the R that `r_problem` found describes itself, without rpy2."""
+    home = os.environ.get("R_HOME")
+    program = os.path.join(home, "bin", "R") if home else "R"
+    try:
+        shown = subprocess.run([program, "--version"], capture_output=True, text=True, timeout=30)
+    except (OSError, subprocess.TimeoutExpired):
+        return f"but `{program} --version` fails"
+    return (shown.stdout or shown.stderr).partition("\n")[0]
+
+
 def rpy2_problem() -> str | None:
     if importlib.util.find_spec("rpy2") is None:
         return f"rpy2 is not installed; it needs R to be installed first. {_INSTALL_EXTRA}"

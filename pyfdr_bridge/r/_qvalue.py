@@ -7,11 +7,13 @@ import pandas as pd
 
 from .._checks import as_choice, as_flag, as_fraction, as_number
 from .._vectors import as_vector
+from ..estimators._kernel_lfdr import LfdrOptions, checked_lfdr_options
 from ..estimators._pvalues import as_pvalues
 from ..estimators._result import FDRResult, make_result
-from ._session import call, r_version, require
+from ._session import call, computed_by
 
 _R_NAMES = {
+    "pi0": "pi0",
     "lambdas": "lambda",
     "smooth_df": "smooth.df",
     "smooth_log_pi0": "smooth.log.pi0",
@@ -70,59 +72,64 @@ def qvalue(
         0.6699
     """
     pvalues = as_pvalues(p)
-    if isinstance(pi0, str):
-        pi0 = as_choice(pi0, "pi0 method in R", ("smoother", "bootstrap", "fixed"))
-        chosen: dict[str, Any] = {"pi0.method": "smoother" if pi0 == "fixed" else pi0}
-    else:
-        chosen = {"pi0": (pi0 := as_fraction(pi0, "pi0"))}
+    given = {"pfdr": pfdr, "lfdr": lfdr, "truncated": truncated}
+    flags = {name: as_flag(value, name) for name, value in given.items()}
+    shape = checked_lfdr_options(
+        transform, adjust, eps, truncate_lfdr=truncate_lfdr, monotone_lfdr=monotone_lfdr
+    )
+    if not lfdr and shape != LfdrOptions():
+        raise ValueError("The local FDR's options have no effect with lfdr=False. Leave them out.")
     options = {
-        "lambdas": _lambdas(lambdas, pi0),
-        "smooth_df": as_number(smooth_df, "smooth_df"),
-        "smooth_log_pi0": as_flag(smooth_log_pi0, "smooth_log_pi0"),
-        "pfdr": as_flag(pfdr, "pfdr"),
-        "lfdr": as_flag(lfdr, "lfdr"),
-        "transform": as_choice(transform, "transform", ("probit", "logit")),
-        "adjust": as_number(adjust, "adjust"),
-        "eps": as_fraction(eps, "eps", one=False),
-        "truncate_lfdr": as_flag(truncate_lfdr, "truncate_lfdr"),
-        "monotone_lfdr": as_flag(monotone_lfdr, "monotone_lfdr"),
+        **_pi0_options(pi0, lambdas, smooth_df, smooth_log_pi0),
+        **flags,
+        **{name: value for name, value in shape._asdict().items() if lfdr and name in _R_NAMES},
     }
-    chosen |= {_R_NAMES[name]: value for name, value in options.items() if value is not None}
     values = pvalues.sorted
-    if as_flag(truncated, "truncated") and values[-1] > 0:
+    if truncated and values[-1] > 0:
         values = values / values[-1]  # only newer releases have qvalue_truncp, which does this
 
-    version = require("qvalue")
-    fit = call("run_qvalue", values, chosen)
+    source = computed_by("qvalue")
+    in_r = {_R_NAMES[name]: value for name, value in options.items() if name in _R_NAMES}
+    if options["pi0_method"] == "bootstrap":
+        in_r["pi0.method"] = "bootstrap"
+    fit = call("run_qvalue", values, in_r)
     curves = {}
-    if fit.get("lambda") is not None:
+    # R drops the lambdas that no p-value reaches, and then its estimates are misaligned.
+    if fit["lambda"] is not None and len(fit["pi0.lambda"]) == len(fit["lambda"]):
         smoothed = np.nan if fit["pi0.smooth"] is None else fit["pi0.smooth"]
         curve = {"lambda": fit["lambda"], "pi0": fit["pi0.lambda"], "smoothed": smoothed}
-        if len(fit["pi0.lambda"]) == len(fit["lambda"]):
-            curves["pi0"] = pd.DataFrame(curve)
-        options["lambdas"] = fit["lambda"].tolist()
+        curves["pi0"] = pd.DataFrame(curve)
     return make_result(
         pvalues,
         "qvalue",
         pi0=fit["pi0"][0],
         qvalues=fit["qvalues"],
         lfdr=fit["lfdr"],
-        params={
-            "pi0": pi0,
-            **options,
-            "truncated": bool(truncated),
-            "computed_by": f"R {r_version()}, qvalue {version}",
-        },
+        params={**options, "computed_by": source},
         curves=curves,
     )
 
 
-def _lambdas(lambdas: Any, pi0: float | str) -> list[float] | None:
-    if lambdas is None:
-        return [0.5] if pi0 == "fixed" else None
-    if not isinstance(pi0, str):
-        raise ValueError("lambdas has no use when pi0 is a number. Leave one of them out.")
-    grid = as_vector(lambdas, "lambdas")[0].tolist()
-    if pi0 == "fixed" and len(grid) != 1:
-        raise ValueError(f"pi0='fixed' takes one lambda, not {len(grid)}.")
-    return grid
+def _pi0_options(pi0: Any, lambdas: Any, smooth_df: Any, smooth_log_pi0: Any) -> dict[str, Any]:
+    options: dict[str, Any]
+    if isinstance(pi0, str):
+        method = as_choice(pi0, "pi0 method in R", ("smoother", "bootstrap", "fixed"))
+        options = {"pi0_method": method}
+        if lambdas is not None or method == "fixed":
+            grid = as_vector(0.5 if lambdas is None else lambdas, "lambdas")[0].tolist()
+            if method == "fixed" and len(grid) != 1:
+                raise ValueError(f"pi0='fixed' takes one lambda, not {len(grid)}.")
+            options = {"pi0_method": "fixed" if len(grid) == 1 else method, "lambdas": grid}
+    elif lambdas is None:
+        options = {"pi0_method": "given", "pi0": as_fraction(pi0, "pi0")}
+    else:
+        raise ValueError("lambdas has no effect when pi0 is a number. Leave one of them out.")
+    smoothing = {
+        "smooth_df": as_number(smooth_df, "smooth_df"),
+        "smooth_log_pi0": as_flag(smooth_log_pi0, "smooth_log_pi0"),
+    }
+    if options["pi0_method"] == "smoother":
+        return options | smoothing
+    if smooth_df != 3 or smooth_log_pi0:
+        raise ValueError("smooth_df and smooth_log_pi0 serve only the smoother. Leave them out.")
+    return options

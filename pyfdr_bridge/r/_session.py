@@ -1,15 +1,18 @@
 """The one embedded R: starts it on first use, and makes every call to it."""
 
-import os
+import atexit
 import signal
 import sys
 import threading
+import traceback
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib.resources import files
+from types import FrameType
 from typing import Any
 
+from .._vectors import hosted_by_r
 from .._warnings import warn
 from . import _probe
 from ._convert import from_r, to_r
@@ -49,21 +52,19 @@ def package_version(package: str) -> str | None:
     return None if version is None else version[0]
 
 
-def r_version() -> str:
-    return call("r_version_text")[0]
+def versions(*packages: str) -> dict[str, str]:
+    """Of R and of the packages, or an ImportError that says how to install what is missing."""
+    found = {"R": call("r_version_text")[0]}
+    for package in packages:
+        version = package_version(package)
+        if version is None:
+            raise ImportError(_probe.package_problem(package))
+        found[package] = version
+    return found
 
 
-def require(package: str) -> str:
-    """The R package's version, or an error that says how to install it."""
-    version = package_version(package)
-    if version is None:
-        raise ImportError(_probe.package_problem(package))
-    return version
-
-
-def hosted_by_r() -> bool:
-    """Whether this Python runs inside R, as reticulate announces to rpy2."""
-    return f"PID={os.getpid()}" in os.environ.get("R_SESSION_INITIALIZED", "").split(":")
+def computed_by(package: str) -> str:
+    return ", ".join(f"{name} {version}" for name, version in versions(package).items())
 
 
 def _on_main_thread() -> bool:
@@ -98,6 +99,8 @@ def _initialise() -> None:
             from rpy2 import rinterface
 
             rinterface.initr()
+        if hosted_by_r():
+            atexit.unregister(rinterface.endr)  # that R isn't ours to end
     except Exception as error:
         raise ImportError(_probe.explain_failure(repr(error))) from error
     finally:
@@ -122,7 +125,11 @@ def exclusive() -> Iterator[None]:
     from rpy2.rinterface_lib import openrlib
 
     with openrlib.rlock:
-        yield
+        try:
+            yield
+        except BaseException as error:
+            traceback.clear_frames(error.__traceback__)  # frees their R objects under the lock
+            raise
 
 
 @contextmanager
@@ -137,20 +144,24 @@ def _interruptible() -> Iterator[None]:
     if not (_on_main_thread() and callable(previous)) or hosted_by_r():
         yield
         return
-    received = []
+    deferred = []
 
-    def interrupt_r(*details: Any) -> None:
-        received.append(details)
-        openrlib.rlib.R_interrupts_pending = 1
+    def on_interrupt(number: int, frame: FrameType | None) -> None:
+        callers = (caller.f_globals.get("__name__") for caller, _ in traceback.walk_stack(frame))
+        if "rpy2.rinterface_lib.callbacks" in callers:
+            deferred.append(number)
+            openrlib.rlib.R_interrupts_pending = 1
+        else:
+            previous(number, frame)
 
-    signal.signal(signal.SIGINT, interrupt_r)
+    signal.signal(signal.SIGINT, on_interrupt)
     try:
         yield
     finally:
         signal.signal(signal.SIGINT, previous)
-        if received:
+        if deferred:
             openrlib.rlib.R_interrupts_pending = 0
-            previous(*received[0])
+            previous(deferred[0], None)
 
 
 def call(function: Any, /, *args: Any, **named: Any) -> Any:

@@ -17,7 +17,8 @@ def call_r(source, /, *args, **named):
     `fdr.r.RError`, and its warnings are UserWarnings. The seed and whatever `library()`
     attached are put back after each call.
     """
-    with collect_warnings() as messages:
+    _session.start()
+    with collect_warnings() as messages, _session.exclusive():
         value = _session.call(r_object(source), *args, **named)
     for message in messages:
         warnings.warn(message, stacklevel=2)

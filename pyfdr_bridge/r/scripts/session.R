@@ -44,4 +44,8 @@ package_version_text <- function(package) {
 
 r_version_text <- function() as.character(getRversion())
 
+r_home <- function() R.home()
+
 evaluate_source <- function(source) eval(parse(text = source), new.env(parent = globalenv()))
+
+nan_as_na <- function(x) replace(x, is.na(x), NA)

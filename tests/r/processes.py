@@ -1,0 +1,26 @@
+"""Fresh interpreters, for what depends on how and whether R starts."""
+
+import os
+import subprocess
+import sys
+import textwrap
+
+
+def run(command, *, cwd=None, **environment):
+    changed = {name: text for name, text in (os.environ | environment).items() if text is not None}
+    done = subprocess.run(
+        command, env=changed, cwd=cwd, capture_output=True, text=True, timeout=600
+    )
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done
+
+
+def run_python(source, **environment):
+    """None takes a variable out of the environment."""
+    return run([sys.executable, "-c", textwrap.dedent(source)], **environment)
+
+
+def run_rscript(*arguments, cwd=None):
+    """With reticulate pointed at this Python."""
+    rscript = os.path.join(os.environ["R_HOME"], "bin", "Rscript")
+    return run([rscript, *map(str, arguments)], cwd=cwd, RETICULATE_PYTHON=sys.executable)

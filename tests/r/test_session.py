@@ -1,0 +1,107 @@
+"""The embedded R: errors, threads, Ctrl-C, and leaving the user's session alone."""
+
+import numpy as np
+import pytest
+
+import pyfdr_bridge as fdr
+from pyfdr_bridge.r import _session
+from tests.r.helpers import call_r, r_object
+from tests.r.processes import run_python
+
+pytestmark = pytest.mark.r("qvalue")
+
+
+def test_errors_and_warnings_arrive_as_pythons(capfd):
+    noisy = r_object("function() { message('chatter'); warning('careful'); stop('no good') }")
+    with (
+        pytest.warns(fdr.FDRWarning, match="R: careful"),
+        pytest.raises(fdr.r.RError, match="^no good$"),
+    ):
+        _session.call(noisy)
+    assert capfd.readouterr() == ("", "")
+    assert call_r("function() 1 + 1") == 2
+
+
+@pytest.mark.parametrize("name", ["no.such.package", "", 3, ["a", "b"], object(), 'a"); q("no'])
+def test_available_is_false_for_anything_but_a_package(name):
+    assert fdr.r.available(name) is False
+
+
+def test_values_cross_unchanged():
+    matrix = np.arange(6, dtype=np.int32).reshape(2, 3)
+    text = ['"); stop("', "é漢", "NA", None]
+    back = call_r("function(x, s) list(x = x, type = typeof(x), row = x[1, ], s = s)", matrix, text)
+    assert back["type"] == "double" and back["s"].tolist() == text
+    np.testing.assert_array_equal(back["x"], matrix)
+    np.testing.assert_array_equal(back["row"], [0, 1, 2])
+    np.testing.assert_array_equal(call_r("function() c(1L, NA)"), [1, np.nan])
+
+
+def test_first_use_and_concurrent_calls_from_worker_threads():
+    done = run_python("""
+        import signal
+        from concurrent.futures import ThreadPoolExecutor
+        import numpy as np
+        import pyfdr_bridge as fdr
+
+        def work(seed):
+            p = np.random.default_rng(seed).random(300) ** 2
+            try:
+                fdr.r.qvalue(p / 2)
+            except fdr.r.RError:
+                return fdr.r.qvalue(p, pi0=0.5).qvalues - 0.5 * fdr.bh(p).qvalues
+
+        with ThreadPoolExecutor(6) as pool:
+            assert np.abs(list(pool.map(work, range(60)))).max() < 1e-12
+        assert np.abs(work(0)).max() < 1e-12
+        try:
+            signal.raise_signal(signal.SIGINT)
+        except KeyboardInterrupt:
+            print("interrupted")
+    """)
+    assert (done.stdout, done.stderr) == ("interrupted\n", "")
+
+
+def test_ctrl_c_stops_r_and_the_users_handler_stays():
+    done = run_python("""
+        import os, signal, threading
+        from pyfdr_bridge.r import _session
+
+        def handler(*_):
+            raise KeyboardInterrupt("mine")
+
+        signal.signal(signal.SIGINT, handler)
+        endless = _session.call_for_object("evaluate_source", "function() repeat sqrt(1:99)")
+        threading.Timer(0.5, os.kill, (os.getpid(), signal.SIGINT)).start()
+        try:
+            _session.call(endless)
+        except KeyboardInterrupt as interrupt:
+            print(interrupt, signal.getsignal(signal.SIGINT) is handler)
+        print(_session.call("evaluate_source", "sum(sqrt(rep(1, 1e6)))"))
+    """)
+    assert done.stdout == "mine True\n[1000000.]\n"
+
+
+def test_the_users_session_is_neither_changed_nor_heeded():
+    from rpy2 import robjects
+    from rpy2.robjects import numpy2ri, pandas2ri
+
+    p = fdr.datasets.hedenfalk()[:400]
+    expected = fdr.r.qvalue(p)
+    twilight = fdr.r.available("twilight")
+    state = "deparse(list(.Random.seed, options(), search(), ls(all.names = TRUE)))"
+    robjects.r("set.seed(1); unclass <- do.call <- function(...) stop('masked')")
+    try:
+        before = tuple(robjects.r(state))
+        with (robjects.default_converter + numpy2ri.converter + pandas2ri.converter).context():
+            rules = robjects.conversion.get_conversion()
+            np.testing.assert_array_equal(fdr.r.qvalue(p).lfdr, expected.lfdr)
+            if twilight:
+                fdr.r.twilight(p, penalty=0.01, n_resamples=2)
+                fdr.r.twilight_pval(fdr.datasets.golub()[:, :50], "leukemia", n_permutations=20)
+            assert robjects.conversion.get_conversion() is rules
+        assert tuple(robjects.r(state)) == before
+    finally:
+        robjects.r("rm(unclass, do.call, .Random.seed)")
+    call_r("function() { library(splines); runif(1) }")
+    assert not robjects.r("exists('.Random.seed') || 'package:splines' %in% search()")[0]
