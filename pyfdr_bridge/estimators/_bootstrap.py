@@ -44,7 +44,7 @@ def bootstrap(
         level: the coverage of the intervals.
         rng: a seed or Generator. The result doesn't depend on the threads or workers.
         n_jobs: threads; None uses every core.
-        **options: passed to the estimator. `statistic` and `opposite_p` are resampled along with `p`.
+        **options: passed to the estimator. `statistic` and `opposite_p` are resampled too.
 
     Returns:
         The estimator's result on `p`, in which `pi0` and `lfdr` are now the bootstrap means.

@@ -12,7 +12,7 @@ from .._parallel import progress, thread_count
 from .._typing import Floats, Ints, Seed
 from .._warnings import warn
 from ..smoothing._spline import smoothing_spline
-from ._fit_checks import fall_back_with_column, warn_if_doubtful, why_filtered
+from ._fit_checks import fall_back_with_column, why_filtered
 from ._pvalues import PValues
 from ._result import FDRResult
 from ._sep_calibration import Calibration
@@ -108,7 +108,6 @@ def exclude(
 
 def _warn_of_doubts(p: PValues, method: str, pi0: float, fit: float, excluded: Floats) -> None:
     warn_if_discrete(p, method)
-    warn_if_doubtful(p, method, pi0)
     if p.m < _FEW_TESTS:
         warn(f"{method} has only {p.m} p-values, so pi0 and the local FDR are rough. Prefer 'bh'.")
     if fit > max(_POOR_FIT, _KOLMOGOROV_AT_1_PERCENT / np.sqrt(pi0 * p.m)):
