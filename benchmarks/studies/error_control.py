@@ -8,17 +8,20 @@ import pyfdr_bridge as fdr
 
 from .tables import seeds, standard_error, table, with_error
 
-REPLICATES = 400
+REPLICATES = 800
 ALPHA = 0.05
 DESIGNS = {
     "independent": partial(fdr.simulate.correlated_blocks, correlation=0),
     "correlated blocks": fdr.simulate.correlated_blocks,
     "discrete": fdr.simulate.sparse_counts,
     "complete null": partial(fdr.simulate.correlated_blocks, correlation=0, pi0=1),
+    "correlated null": partial(fdr.simulate.correlated_blocks, pi0=1),
 }
+N_WITH_EFFECTS = 3
 STEP_UP = ("bky", "bky_modified")
+NAMES = (*fdr.METHODS, *STEP_UP)
 # The slow methods see only every so many data sets.
-EVERY = {}
+EVERY = {"twilight": 2, "sep": 4, "beta_mixture": 4, "datta": 4}
 
 
 def _rejections(name, truth, rng):
@@ -28,13 +31,16 @@ def _rejections(name, truth, rng):
     return fdr.estimate(truth.pvalues, name, rng=rng, n_jobs=1, **signs).significant(ALPHA)
 
 
-def _outcomes(name, design, replicates):
-    outcomes = []
-    for rng in seeds(5, replicates):
-        truth = design(rng=rng)
-        rejected = _rejections(name, truth, rng)
-        outcomes.append((truth.false_discovery_proportion(rejected), truth.power(rejected)))
-    return np.transpose(outcomes)
+def _outcomes(design, replicates):
+    """For each method, a row of false discovery proportions and a row of powers."""
+    outcomes = {name: [] for name in NAMES}
+    for number, rng in enumerate(seeds(5, replicates)):
+        truth, seed = design(rng=rng), int(rng.integers(2**32))
+        for name in NAMES:
+            if number % min(EVERY.get(name, 1), replicates - 1) == 0:
+                found = _rejections(name, truth, seed)
+                outcomes[name].append((truth.false_discovery_proportion(found), truth.power(found)))
+    return {name: np.transpose(values) for name, values in outcomes.items()}
 
 
 def _fdr_cell(false_shares):
@@ -43,15 +49,15 @@ def _fdr_cell(false_shares):
 
 
 def run(replicates):
+    by_design = [_outcomes(design, replicates) for design in DESIGNS.values()]
     fdr_rows, power_rows = [], []
-    for name in (*fdr.METHODS, *STEP_UP):
-        n = max(2, replicates // EVERY.get(name, 1))
-        outcomes = [_outcomes(name, design, n) for design in DESIGNS.values()]
-        fdr_rows.append([f"`{name}`", n, *(_fdr_cell(shares) for shares, _ in outcomes)])
-        power_rows.append([f"`{name}`", *(with_error(power) for _, power in outcomes[:-1])])
+    for name in NAMES:
+        false_shares, powers = zip(*(outcomes[name] for outcomes in by_design), strict=True)
+        fdr_rows.append([f"`{name}`", len(powers[0]), *map(_fdr_cell, false_shares)])
+        power_rows.append([f"`{name}`", *map(with_error, powers[:N_WITH_EFFECTS])])
     yield table(
         "Realised FDR. Bold is more than two standard errors above 0.05:",
         ["method", "data sets", *DESIGNS],
         fdr_rows,
     )
-    yield table("Power:", ["method", *list(DESIGNS)[:-1]], power_rows)
+    yield table("Power:", ["method", *list(DESIGNS)[:N_WITH_EFFECTS]], power_rows)

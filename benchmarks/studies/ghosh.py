@@ -59,16 +59,24 @@ def _replicate(effect, pi0, rng):
     truth = fdr.simulate.ghosh(pi0=pi0, effect=effect, rng=rng)
     p = truth.pvalues
     fits = fdr.qvalue(p, lfdr=False), fdr.splosh(p), fdr.lbe(p, exponent=1)
-    shrunken = [fdr.spade(p, pi0=fit.pi0).to_frame()["shrunken_pvalue"] for fit in fits]
-    scores = np.array([*(fit.qvalues for fit in fits), *shrunken])
-    # The same scores against a truth that has been shuffled, and so has nothing to do with them.
-    unrelated = _risks(scores, rng.permutation(truth.is_null))
-    return _risks(scores, truth.is_null), unrelated, spearmanr(p, shrunken[0]).statistic
+    spades = [fdr.spade(p, pi0=fit.pi0) for fit in fits]
+    frames = [spade.to_frame() for spade in spades]
+    scores = np.array([*(fit.qvalues for fit in fits), *(f["shrunken_pvalue"] for f in frames)])
+    first_term = frames[0]["fdr"] * (p - spades[0].params["null_shrinkage"] * (p - 0.5))
+    return (
+        _risks(scores, truth.is_null),
+        _risks(np.array([first_term]), truth.is_null),
+        spearmanr(p, frames[0]["shrunken_pvalue"]).statistic,
+    )
+
+
+def _beside(thousandths, ours):
+    return [f"{his / 1000:.3f} / {our:.3f}" for his, our in zip(thousandths, ours, strict=True)]
 
 
 def run(replicates):
     runs = [[_replicate(*setting, rng) for setting in SETTINGS] for rng in seeds(4, replicates)]
-    risks, unrelated, correlation = (
+    risks, first_term, correlation = (
         np.array([[cell[part] for cell in run] for run in runs]) for part in range(3)
     )
     for loss, (title, published) in enumerate(PUBLISHED.items()):
@@ -78,19 +86,21 @@ def run(replicates):
             f"errors are at most {standard_error(ours).max():.3f}.",
             ["effect", "pi0", *COLUMNS],
             [
-                [effect, f"{pi0:g}", *map("{:.3f} / {:.3f}".format, np.divide(paper, 1000), mean)]
+                [effect, f"{pi0:g}", *_beside(paper, mean)]
                 for (effect, pi0), paper, mean in zip(
                     SETTINGS, published, ours.mean(0), strict=True
                 )
             ],
         )
+    paper = np.array(list(PUBLISHED.values()))[:2, :, COLUMNS.index("SPADE1")].T
     yield table(
-        "SPADE1's rank correlation with the p-values, and its errors against a shuffled truth:",
-        ["effect", "pi0", "Spearman", "squared", "absolute", "misclassification"],
+        "His SPADE1 / the first term of equation 6 alone; and the rank correlation of our SPADE1 "
+        "with the p-values:",
+        ["effect", "pi0", "squared error", "absolute error", "Spearman"],
         [
-            [effect, f"{pi0:g}", rho, *shuffled[:, COLUMNS.index("SPADE1")]]
-            for (effect, pi0), rho, shuffled in zip(
-                SETTINGS, correlation.mean(0), unrelated.mean(0), strict=True
+            [effect, f"{pi0:g}", *_beside(his, ours[:2, 0]), rho]
+            for (effect, pi0), his, ours, rho in zip(
+                SETTINGS, paper, first_term.mean(0), correlation.mean(0), strict=True
             )
         ],
     )

@@ -7,7 +7,12 @@ import pyfdr_bridge as fdr
 from .tables import seeds, table, with_error
 
 REPLICATES = 1000
-PUBLISHED = {"BUM": (0.790, 0.014), "SPLOSH": (0.786, 0.065), "Storey": (0.807, 0.039)}
+PUBLISHED = {
+    "BUM": (0.790, 0.014),
+    "SPLOSH": (0.786, 0.065),
+    "Storey": (0.807, 0.039),
+    "Storey, weighted_spline": (0.807, 0.039),
+}
 PUBLISHED_CHANGES = {"SPLOSH": ("87.7%", 2.96), "Storey": ("0.0%", 788.5)}
 REJECTIONS = np.array([1, 5, 10, 25, 50, 100, 300])
 
@@ -28,7 +33,12 @@ def _replicate(rng):
         "Storey q": storey.qvalues,
     }
     return {
-        "pi0": {"BUM": bum.pi0, "SPLOSH": splosh.pi0, "Storey": storey.pi0},
+        "pi0": {
+            "BUM": bum.pi0,
+            "SPLOSH": splosh.pi0,
+            "Storey": storey.pi0,
+            "Storey, weighted_spline": fdr.estimate_pi0(p, "weighted_spline"),
+        },
         "cfdr": {name: curve[REJECTIONS - 1] for name, curve in curves.items()},
         "changed": {
             "SPLOSH": np.sum(curves["SPLOSH r"] > curves["SPLOSH h"] + 1e-9),
@@ -52,7 +62,7 @@ def run(replicates):
                 name,
                 mean,
                 with_error(pi0[name], 4),
-                pi0[name].mean() - mean,
+                f"{pi0[name].mean() - mean:+.4f}",
                 sd,
                 pi0[name].std(ddof=1),
             ]

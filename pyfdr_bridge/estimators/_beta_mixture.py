@@ -28,7 +28,7 @@ _BATCH = 20
 _BEYOND_ANY_RESAMPLE = 60
 _SMALLEST_P = 1e-300
 _LARGE_P = 0.9
-_LEAST_SHARE_OF_LARGE = 0.8
+_LEAST_SHARE_OF_LARGE = 0.9
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,7 @@ def beta_mixture(
     With F and f the fitted CDF and density, the FDR is pi0 p/F and the local FDR is pi0/f. Each
     beta(a, b) has b >= 1 and a <= b, so that it leans towards small p-values. If no beta is
     needed, pi0 is 1 and the q-values are Benjamini and Hochberg's. If a nearly flat beta takes
-    the uniform's place, so that the uniform explains under 80% of the fitted mass above p = 0.9,
+    the uniform's place, so that the uniform explains under 90% of the fitted mass above p = 0.9,
     pi0 is the mean fitted density there instead; `params["pi0_from"]` says which.
 
     Args:

@@ -71,14 +71,15 @@ def eba(p: Any, *, n_bins: int = 100, df: float = 7) -> FDRResult:
         )
     density = share / (1 - share)
     pi0 = min(1.0, density.min())
-    warn_if_doubtful(pvalues, "eba", pi0)
+    qvalues = pi0 * bh_adjusted(pvalues.sorted)
+    warn_if_doubtful(pvalues, "eba", pi0, qvalues)
     at_centres = np.clip(spline(centres), 0, highest)
     curve = {"pvalue": centres, "histogram": histogram, "smoothed": at_centres / (1 - at_centres)}
     return make_result(
         pvalues,
         "eba",
         pi0=pi0,
-        qvalues=pi0 * bh_adjusted(pvalues.sorted),
+        qvalues=qvalues,
         lfdr=pi0 / density,
         params=params,
         curves={"density": pd.DataFrame(curve)},

@@ -98,13 +98,14 @@ def genemix(p: Any, *, smoothing: float = 1.0) -> FDRResult:
     warn_if_discrete(pvalues, "genemix")
     posterior = _posterior(spread_ties(pvalues.sorted), smoothing)
     pi0 = posterior.mean_pi0
-    warn_if_doubtful(pvalues, "genemix", pi0, fit=posterior)
+    qvalues = pi0 * bh_adjusted(pvalues.sorted)
+    warn_if_doubtful(pvalues, "genemix", pi0, qvalues)
     params["pi0_sd"] = float(np.sqrt(posterior.weights @ (posterior.pi0 - pi0) ** 2))
     return make_result(
         pvalues,
         "genemix",
         pi0=pi0,
-        qvalues=pi0 * bh_adjusted(pvalues.sorted),
+        qvalues=qvalues,
         lfdr=pi0 / posterior.density(pvalues.sorted),
         params=params,
         curves={"posterior": pd.DataFrame({"pi0": posterior.pi0, "weight": posterior.weights})},

@@ -62,10 +62,10 @@ def lbe(
     if reason := why_filtered(pvalues):
         return fall_back_to_bh(pvalues, "lbe", reason, params=params, lfdr=False)
     pi0 = min(1.0, _scaled_moment(pvalues.sorted, power))
-    warn_if_doubtful(pvalues, "lbe", pi0)
     sd_bound = _sd_bound(power, pvalues.m)
     params |= {"sd_bound": sd_bound, "pi0_upper": min(1.0, pi0 + float(ndtri(level)) * sd_bound)}
     qvalues = pi0 * bh_adjusted(pvalues.sorted)
+    warn_if_doubtful(pvalues, "lbe", pi0, qvalues)
     return make_result(pvalues, "lbe", pi0=pi0, qvalues=qvalues, params=params)
 
 

@@ -8,7 +8,6 @@ from ._fit_checks import why_filtered
 from ._pvalues import PValues
 
 _SMALL_P = 0.05
-missing_nulls = why_filtered
 
 
 def why_no_density(p: PValues, fewest: int) -> str | None:

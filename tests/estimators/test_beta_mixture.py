@@ -73,11 +73,12 @@ def test_a_flat_beta_does_not_take_pi0_to_zero():
     draws = (fdr.simulate.scheid_spang(rng=seed).pvalues for seed in range(10))
     fits = [fdr.beta_mixture(p, n_components="bic") for p in draws]
     assert any(sum(fit.params["weights"]) > 0.9 for fit in fits)
-    assert all(fit.pi0 > 0.55 for fit in fits)
+    assert all(fit.pi0 > 0.6 for fit in fits)
 
 
 def test_a_pile_of_large_pvalues_is_no_discovery():
-    result = fdr.beta_mixture(draw(0, 2000, (1000, 8, 1)), n_components="bic")
+    with pytest.warns(fdr.FDRWarning, match="fitted CDF"):
+        result = fdr.beta_mixture(draw(0, 2000, (1000, 8, 1)), n_components="bic")
     assert result.pi0 == 1
 
 
