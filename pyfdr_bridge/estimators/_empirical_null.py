@@ -95,12 +95,12 @@ def _null_tail(z: Floats, null: Normal, kind: str) -> Floats:
     return ndtr((null.delta - size) / null.sigma) + ndtr((-null.delta - size) / null.sigma)
 
 
-def _warn_of_misfit(histogram: Histogram, df: int, copies: int) -> None:
+def _warn_of_misfit(histogram: Histogram, df: int) -> None:
     """Only where it is both beyond chance and large, since a huge family shows any misfit."""
-    counts, fitted = histogram.counts / copies, histogram.fitted / copies
-    spread = copies * np.sum(((counts - fitted) ** 2 / (fitted + 1 / copies))[1:-1])
+    _, counts, fitted = histogram
+    dispersion = np.sum((counts - fitted) ** 2 / (fitted + 1)) / (counts.size - 1 - df)
     misplaced = np.abs(counts - fitted).sum() / (2 * counts.sum())
-    if spread / max(counts.size - 2 - df, 1) > 1 + 0.5 * copies and misplaced > 0.05:
+    if dispersion > 2 and misplaced > 0.05:
         warn(
             f"The result of empirical_null is doubtful: its spline misplaces {misplaced:.0%} of "
             "the z-values. Raise df or, if the p-values are discrete, use another method."
@@ -164,7 +164,7 @@ def empirical_null(
         return fall_back_with_column(pvalues, "empirical_null", str(why), params, "fdr", lfdr=True)
     if kind == "folded":
         null = null._replace(delta=0.0)  # as it is already, but for rounding
-    _warn_of_misfit(histogram, df, sample.size // pvalues.m)
+    _warn_of_misfit(histogram, df)
 
     shape = np.exp(null.log_shape(histogram.centres))
     null_counts = null.share * sample.size * shape / shape.sum()

@@ -11,10 +11,11 @@ from .._warnings import warn
 from ._fallback import LARGE_P, NO_LARGE_P, fall_back_to_bh, looks_truncated
 from ._pvalues import PValues
 from ._result import FDRResult, FittedDistribution
+from ._tail_area import bh_adjusted
 
 _UPPER_QUARTER = 0.75
 _FEW_LARGE = 3
-_USUAL_LEVELS = (0.01, 0.05, 0.1)
+_USUAL_LEVEL = 0.05
 _HARMLESS_GAP = 0.05  # between the fitted and the empirical CDF
 _KOLMOGOROV_1_PERCENT = 1.63
 
@@ -51,7 +52,7 @@ def _few_large_p(p: PValues, pi0: float) -> str | None:
 
 
 def _too_many_discoveries(p: PValues, pi0: float, qvalues: Floats) -> str | None:
-    for level in _USUAL_LEVELS:
+    for level in (0.01, _USUAL_LEVEL, 0.1):
         found = np.searchsorted(qvalues, level, side="right")
         by_chance = pi0 * p.m * p.sorted[found - 1] if found else 0
         if by_chance > 2 * level * found + 1:
@@ -60,6 +61,18 @@ def _too_many_discoveries(p: PValues, pi0: float, qvalues: Floats) -> str | None
                 f"{by_chance:,.0f} true nulls have p-values as small. Use 'qvalue' or 'bh'"
             )
     return None
+
+
+def _too_few_discoveries(p: PValues, qvalues: Floats) -> str | None:
+    """Flagrant cases only: under half of what Benjamini-Hochberg finds at half the level."""
+    found = np.searchsorted(qvalues, _USUAL_LEVEL, side="right")
+    plain = np.searchsorted(bh_adjusted(p.sorted), [_USUAL_LEVEL / 2, _USUAL_LEVEL], side="right")
+    if plain[0] <= 2 * found + 10:
+        return None
+    return (
+        f"its fit flattens the peak at 0, giving {found:,} tests q <= {_USUAL_LEVEL} where "
+        f"Benjamini-Hochberg finds {plain[1]:,}. Use 'qvalue' or 'bh'"
+    )
 
 
 def _misfit(p: PValues, fit: FittedDistribution) -> str | None:
@@ -76,17 +89,11 @@ def _misfit(p: PValues, fit: FittedDistribution) -> str | None:
 
 
 def warn_if_doubtful(
-    p: PValues,
-    method: str,
-    pi0: float,
-    qvalues: Floats | None = None,
-    fit: FittedDistribution | None = None,
+    p: PValues, method: str, pi0: float, qvalues: Floats, fit: FittedDistribution | None = None
 ) -> None:
     """Hold a smooth estimate against the plain counts, and warn of the worst disagreement."""
-    doubt = _few_large_p(p, pi0)
-    if doubt is None and qvalues is not None:
-        doubt = _too_many_discoveries(p, pi0, qvalues)
+    doubt = _few_large_p(p, pi0) or _too_many_discoveries(p, pi0, qvalues)
     if doubt is None and fit is not None:
-        doubt = _misfit(p, fit)
+        doubt = _too_few_discoveries(p, qvalues) or _misfit(p, fit)
     if doubt is not None:
         warn(f"The result of {method} is doubtful: {doubt}.")

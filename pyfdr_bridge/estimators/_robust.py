@@ -30,7 +30,7 @@ def _opposite(p: PValues, opposite_p: Any) -> Floats:
     return opposite
 
 
-def _smoothed(rates: Floats) -> Floats:
+def _smoothed(rates: Floats, bounded: bool) -> Floats:
     """Regress the rates' ranks on those of the distinct p-values, and map the line back."""
     if rates.size < 3:
         return rates
@@ -38,11 +38,21 @@ def _smoothed(rates: Floats) -> Floats:
     midranks = np.cumsum(counts) - (counts - 1) / 2
     p_ranks = np.arange(1.0, rates.size + 1)
     line = trimmed_line(p_ranks, midranks[level_of])
-    return np.interp(line.intercept + line.slope * p_ranks, midranks, levels)
+    smoothed = np.interp(line.intercept + line.slope * p_ranks, midranks, levels)
+    if not bounded:
+        return smoothed
+    # With few effects the line follows noise, and can hand one strong test's rate to thousands
+    # of nulls, or a null's rate to that test. The upper bound is what the identity line gives.
+    return np.clip(smoothed, monotonise(rates), np.repeat(levels, counts))
 
 
 def robust(
-    p: Any, *, one_sided: bool = False, discrete: bool = False, opposite_p: Any = None
+    p: Any,
+    *,
+    one_sided: bool = False,
+    discrete: bool = False,
+    opposite_p: Any = None,
+    bounded: bool = True,
 ) -> FDRResult:
     """The robust FDR (Pounds and Cheng 2006), which doesn't need uniform null p-values.
 
@@ -57,6 +67,9 @@ def robust(
             twice. Two-sided p-values need no such option.
         opposite_p: the same one-sided tests' p-values against the other alternative, to fold
             with in place of 1 - p. They differ from it for discrete tests.
+        bounded: keep the i-th smoothed rate between the least raw rate from there on and the
+            i-th smallest raw rate. False gives the method as published, which can call hundreds
+            of nulls where there are only a few true effects.
 
     Returns:
         An `FDRResult` without a local FDR. Its column `fdr` is the smoothed rate before it is
@@ -70,6 +83,7 @@ def robust(
     params = {
         "one_sided": as_flag(one_sided, "one_sided"),
         "discrete": as_flag(discrete, "discrete"),
+        "bounded": as_flag(bounded, "bounded"),
     }
     if not one_sided and (discrete or opposite_p is not None):
         raise ValueError(
@@ -98,7 +112,7 @@ def robust(
                 f"If the tests are discrete, pi0 = {pi0:.3g} is too small: give opposite_p."
             )
     raw = false_share / cdf
-    rates = np.repeat(np.minimum(_smoothed(raw), 1), counts)
+    rates = np.repeat(np.minimum(_smoothed(raw, bounded), 1), counts)
     qvalues = monotonise(rates)
     warn_if_doubtful(pvalues, "robust", pi0, qvalues)
     columns = {"fdr": rates, "raw_fdr": np.repeat(raw, counts)}
