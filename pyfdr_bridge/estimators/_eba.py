@@ -10,7 +10,7 @@ from .._warnings import warn
 from ..smoothing._spline import smoothing_spline
 from ._fallback import fall_back_to_bh
 from ._fit_checks import warn_if_doubtful
-from ._pvalues import as_pvalues
+from ._pvalues import PValues, as_pvalues
 from ._result import FDRResult, make_result
 from ._shape import heavy_ties, why_no_density
 from ._tail_area import bh_adjusted
@@ -18,6 +18,7 @@ from ._tail_area import bh_adjusted
 _MAX_BINS = 10_000
 # h/(h + 1) is concave, so noise in h lowers pi0: by about a tenth at five tests a bin.
 _TESTS_PER_BIN = 5
+_DIP = 0.85
 
 
 def eba(p: Any, *, n_bins: int = 100, df: float = 7) -> FDRResult:
@@ -71,6 +72,7 @@ def eba(p: Any, *, n_bins: int = 100, df: float = 7) -> FDRResult:
         )
     density = share / (1 - share)
     pi0 = min(1.0, density.min())
+    _warn_if_set_by_a_dip(pvalues, pi0)
     qvalues = pi0 * bh_adjusted(pvalues.sorted)
     warn_if_doubtful(pvalues, "eba", pi0, qvalues)
     at_centres = np.clip(spline(centres), 0, highest)
@@ -84,3 +86,14 @@ def eba(p: Any, *, n_bins: int = 100, df: float = 7) -> FDRResult:
         params=params,
         curves={"density": pd.DataFrame(curve)},
     )
+
+
+def _warn_if_set_by_a_dip(p: PValues, pi0: float) -> None:
+    """The spline undershoots after a sharp peak at 0, and pi0 is its lowest point."""
+    n_large = np.count_nonzero(p.values > 0.9)
+    if pi0 < _DIP * min(1, (n_large - 2 * np.sqrt(n_large)) / (0.1 * p.m)):
+        warn(
+            f"eba's pi0 ({pi0:.3g}) comes from a dip in its spline, well below the density of the "
+            f"p-values above 0.9 ({n_large / (0.1 * p.m):.3g}), so the FDR is likely too low. "
+            "Use 'qvalue' or 'twilight'."
+        )

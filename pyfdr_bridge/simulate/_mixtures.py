@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from functools import cache
 from typing import Any
 
+import numpy as np
 from scipy import stats
 
 from .._checks import as_choice, as_fraction, as_generator
@@ -68,5 +69,5 @@ def _draw(n_tests: int, pi0: float, effects: Sequence[tuple[float, Any]], rng: S
     for number, (_, distribution) in enumerate(weighted, start=1):
         drawn = source == number
         pvalues[drawn] = distribution.rvs(drawn.sum(), random_state=generator)
-    density = pi0 + sum(weight * distribution.pdf(pvalues) for weight, distribution in weighted)
+    density = pi0 + np.sum([weight * part.pdf(pvalues) for weight, part in weighted], axis=0)
     return Simulation(pvalues=pvalues, is_null=source == 0, lfdr=pi0 / density)

@@ -36,6 +36,11 @@ def test_gaps_between_discrete_pvalues_do_not_set_pi0():
         assert fdr.eba(fdr.simulate.sparse_counts(rng=0).pvalues).pi0 == 1
 
 
+def test_a_dip_after_a_sharp_peak_warns():
+    with pytest.warns(fdr.FDRWarning, match="dip in its spline"):
+        assert fdr.eba(np.r_[np.full(5000, 1e-9), np.linspace(0, 1, 15_000)]).pi0 < 0.65
+
+
 def test_thin_bins_warn():
     p = np.linspace(0, 1, 300)
     with pytest.warns(fdr.FDRWarning, match="Lower n_bins"):
