@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._typing import Seed
+from ._fit_checks import warn_if_doubtful
 from ._pvalues import as_pvalues
 from ._result import FDRResult, make_result
 from ._sep_calibration import calibrate_as_paper
@@ -55,11 +56,13 @@ def sep(
     found = exclude(pvalues, "sep", PAPER, calibrate_as_paper, options)
     counts = bin_counts(_BREAKS, ends, found.excluded)
     lfdr, histogram = smooth_lfdr(pvalues.sorted, counts, 1 - counts["excluded"] / counts["count"])
+    qvalues = found.pi0 * bh_adjusted(pvalues.sorted)
+    warn_if_doubtful(pvalues, "sep", found.pi0, qvalues)
     return make_result(
         pvalues,
         "sep",
         pi0=found.pi0,
-        qvalues=found.pi0 * bh_adjusted(pvalues.sorted),
+        qvalues=qvalues,
         lfdr=lfdr,
         params=found.params,
         columns={"excluded": found.excluded},

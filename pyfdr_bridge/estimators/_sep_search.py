@@ -76,6 +76,10 @@ class Search:
         return float(self._state[kernel.FIT])
 
     @property
+    def n_proposed(self) -> int:
+        return int(self._state[kernel.N_PROPOSED])
+
+    @property
     def pi0(self) -> float:
         return float(self._state[kernel.N_KEPT]) / self._sample.m
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from .._typing import Floats, Ints, Seed
 from .._warnings import warn
+from ._fit_checks import warn_if_doubtful
 from ._pvalues import as_pvalues
 from ._result import FDRResult, make_result
 from ._sep_calibration import calibrate_as_package
@@ -83,11 +84,13 @@ def twilight(
     found = exclude(pvalues, "twilight", PACKAGE, calibrate_as_package, options)
     counts = bin_counts(bins.breaks, bins.ends, found.excluded)
     lfdr, histogram = smooth_lfdr(pvalues.sorted, counts, found.pi0 / counts["density"])
+    qvalues = _midrank_qvalues(pvalues.sorted, found.pi0)
+    warn_if_doubtful(pvalues, "twilight", found.pi0, qvalues)
     return make_result(
         pvalues,
         "twilight",
         pi0=found.pi0,
-        qvalues=_midrank_qvalues(pvalues.sorted, found.pi0),
+        qvalues=qvalues,
         lfdr=lfdr,
         params={**found.params, "bin_percent": bins.percent},
         columns={"excluded": found.excluded},
