@@ -150,14 +150,12 @@ def annotate_frame(
 def _samples(frame: pd.DataFrame, labels: Any) -> pd.DataFrame:
     """The columns of `frame` that hold expression values."""
     if isinstance(labels, pd.Series) and not isinstance(labels.index, pd.RangeIndex):
-        named = frame.columns.isin(labels.index)
-        if named.any():
-            if absent := [name for name in labels.index if name not in frame.columns]:
-                raise ValueError(
-                    f"groupby names samples that aren't columns of frame: {some_names(absent)}. "
-                    "Correct the names, or drop them from groupby."
-                )
-            return frame.loc[:, named]
+        if absent := [name for name in labels.index if name not in frame.columns]:
+            raise ValueError(
+                f"groupby names samples that aren't columns of frame: {some_names(absent)}. "
+                "Correct or drop those names, or pass a list to match by position."
+            )
+        return frame.loc[:, frame.columns.isin(labels.index)]
     if np.ndim(labels) == 1 and len(labels) == frame.shape[1]:
         return frame
     return frame.select_dtypes("number")

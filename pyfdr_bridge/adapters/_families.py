@@ -59,11 +59,12 @@ def estimate_family(
     p: Floats, statistic: Floats | None, plan: Plan, seed: int | None, test: Mapping[str, Any]
 ) -> FDRResult:
     """The estimate for one family, whose p-values came from the test with these params."""
-    signed = test.get("test") not in _UNSIGNED_TESTS and test.get("alternative") == "two-sided"
-    offered = accepted(
-        plan.method, statistic=statistic if signed else None, rng=seed, n_jobs=plan.n_jobs
-    )
-    return estimate(p, plan.method, **{**offered, **plan.options})
+    offered: dict[str, Any] = {"rng": seed, "n_jobs": plan.n_jobs}
+    if test.get("alternative") in ("greater", "less"):
+        offered["one_sided"] = True
+    elif test.get("test") not in _UNSIGNED_TESTS:
+        offered["statistic"] = statistic
+    return estimate(p, plan.method, **{**accepted(plan.method, **offered), **plan.options})
 
 
 def family_columns(scores: Scores, family: slice) -> tuple[Floats, Floats | None]:

@@ -10,7 +10,10 @@ from .._typing import Floats
 from .._warnings import warn
 from ._analysis import Analysis
 
-LAYOUT_KEYS = ("names", "scores", "logfoldchanges", "pvals", "pvals_adj", "pts", "pts_rest")
+LAYOUT_KEYS = (
+    *("names", "scores", "logfoldchanges", "pvals", "pvals_adj"),
+    *("logfoldchanges_from", "pts", "pts_rest"),
+)
 
 # HDF5 describes a record array in one message of under 64 KiB. A field takes its name, padded
 # to eight bytes, and at most this much more.
@@ -50,6 +53,7 @@ def scanpy_layout(analysis: Analysis) -> dict[str, Any]:
     scores = _scores(analysis)
     order = _descending(scores)
     scores = _finite(scores)
+    fold_change = _fold_change_column(analysis)
 
     def ranked(values: np.ndarray | None, dtype: str) -> np.recarray:
         table = np.full(order.shape[::-1], np.nan, dtype=dtype)
@@ -65,11 +69,19 @@ def scanpy_layout(analysis: Analysis) -> dict[str, Any]:
     return {
         "names": names,
         "scores": ranked(scores, "float32"),
-        "logfoldchanges": ranked(columns.get("log2_fold_change"), "float32"),
+        "logfoldchanges": ranked(columns.get(fold_change), "float32"),
+        "logfoldchanges_from": fold_change,
         "pvals": ranked(columns["pvalue"], "float64"),
         "pvals_adj": ranked(columns["qvalue"], "float64"),
         **_fractions(analysis),
     }
+
+
+def _fold_change_column(analysis: Analysis) -> str:
+    """With no known scale, the difference of means stands in, as limma's logFC does."""
+    if "log2_fold_change" in analysis.columns:
+        return "log2_fold_change"
+    return "effect" if "mean_group" in analysis.columns else ""
 
 
 def _fields(contrasts: tuple[str, ...], dtype: str) -> np.dtype:

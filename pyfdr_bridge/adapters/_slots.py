@@ -7,13 +7,12 @@ import numpy as np
 import pandas as pd
 
 from ._analysis import some_names
+from ._containers import is_anndata
 from ._format import RECORD_KEYS, is_record, slot_names
 
 
 def require_anndata(adata: Any) -> None:
-    from anndata import AnnData
-
-    if not isinstance(adata, AnnData):
+    if not is_anndata(adata):
         raise TypeError(
             f"adata must be an AnnData, not {type(adata).__name__}. "
             "Use analyze for an array, and annotate_frame for a table with genes in rows."

@@ -14,6 +14,7 @@ from ..estimators._result import FDRResult
 from ._analysis import Analysis, some_names
 from ._families import estimate_family, family_columns, make_plan
 from ._format import decode
+from ._labels import label_text
 from ._slots import require_anndata
 
 
@@ -70,7 +71,9 @@ def stored_contrast(
             f"The result {key!r} has {len(contrasts):,} contrasts ({some_names(contrasts, 10)}). "
             "Choose one with contrast=."
         )
-    name = contrasts[0] if contrast is None else as_choice(str(contrast), "contrast", contrasts)
+    name = (
+        contrasts[0] if contrast is None else as_choice(label_text(contrast), "contrast", contrasts)
+    )
     position = contrasts.index(name)
     columns = {column: values[:, position].copy() for column, values in analysis.columns.items()}
     if np.isnan(columns["pvalue"]).all():
