@@ -1,0 +1,27 @@
+"""Plots of results, on matplotlib, which the `plot` extra installs.
+
+Each takes a result or an annotated AnnData, draws on `ax` or on a new figure, and returns the
+axes, or the figure if it has several. None calls `show`.
+"""
+
+from ._agreement import compare, validation
+from ._densities import error_regions, histogram
+from ._genes import effect_sizes, scores, volcano
+from ._rates import lfdr, spade, step_up
+from ._storey import diagnostics, pi0, rejections
+
+__all__ = [
+    "compare",
+    "diagnostics",
+    "effect_sizes",
+    "error_regions",
+    "histogram",
+    "lfdr",
+    "pi0",
+    "rejections",
+    "scores",
+    "spade",
+    "step_up",
+    "validation",
+    "volcano",
+]

@@ -1,0 +1,100 @@
+"""Axes, colours and text that all the plots share. matplotlib is imported on first use."""
+
+from __future__ import annotations
+
+import textwrap
+from collections.abc import Iterator
+from itertools import cycle
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._checks import import_extra
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+# Okabe and Ito's palette, which people with any common colour blindness can tell apart.
+BLUE, VERMILION, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
+PURPLE, SKY, BLACK = "#CC79A7", "#56B4E9", "#000000"
+GREY, LIGHT_GREY = "#8C8C8C", "#D4D4D4"
+
+# For any text that may hold a user's names.
+PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
+
+_PANEL_INCHES = (5.4, 4.0)
+_TITLE_WIDTH = 52
+
+
+def line_styles() -> Iterator[dict[str, Any]]:
+    """Colour and dashes change together, so that neither has to tell lines apart alone."""
+    colors = cycle([BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, BLACK])
+    for color, dashes in zip(colors, cycle(["-", "--", "-.", ":"])):
+        yield {"color": color, "linestyle": dashes}
+
+
+def panels(ax: Any, rows: int, columns: int) -> list[Axes]:
+    """The user's axes, or those of a new figure."""
+    if ax is None:
+        shrink = 1 if rows * columns == 1 else 0.85
+        size = np.multiply(_PANEL_INCHES, (columns * shrink, rows * shrink))
+        pyplot = import_extra("matplotlib.pyplot", "plot")
+        ax = pyplot.subplots(rows, columns, figsize=size, layout="constrained")[1]
+        for panel in np.ravel(ax):
+            panel.spines[["top", "right"]].set_visible(False)
+    axes = np.ravel(ax).tolist()
+    kind = import_extra("matplotlib.axes", "plot").Axes
+    if len(axes) != rows * columns or not all(isinstance(panel, kind) for panel in axes):
+        raise TypeError(
+            f"ax must be {rows * columns} matplotlib Axes, as plt.subplots gives, "
+            f"not {ax!r:.80}. Give other options by name."
+        )
+    return axes
+
+
+def one_panel(ax: Axes | None) -> Axes:
+    return panels(ax, 1, 1)[0]
+
+
+def figure_of(ax: Axes) -> Figure:
+    figure: Any = ax.figure
+    return figure.figure  # of a subfigure, the whole
+
+
+def label(ax: Axes, x: str, y: str, title: str = "") -> None:
+    ax.set_xlabel(x, **PLAIN)
+    ax.set_ylabel(y, **PLAIN)
+    ax.set_title(textwrap.fill(title, _TITLE_WIDTH), fontsize="medium", **PLAIN)
+
+
+def legend(ax: Axes, entries: list[tuple[Any, str]], where: str, columns: int = 1) -> None:
+    """Labels are set afterwards, since matplotlib drops those that start with an underscore."""
+    box = ax.legend(
+        [artist for artist, _ in entries],
+        ["entry"] * len(entries),
+        loc=where,
+        ncols=columns,
+        fontsize="small",
+        edgecolor=LIGHT_GREY,
+        framealpha=0.9,
+    )
+    for text, (_, name) in zip(box.get_texts(), entries, strict=True):
+        text.set(text=name, **PLAIN)
+
+
+def notice(ax: Axes, message: str) -> None:
+    """Say why a panel is empty."""
+    place: dict[str, Any] = {"transform": ax.transAxes, "ha": "center", "va": "center"}
+    ax.text(0.5, 0.5, textwrap.fill(message, 44), color="0.3", **place, **PLAIN)
+
+
+def count_axis(axis: Any) -> None:
+    """Whole numbers, with thousands separated."""
+    ticker = import_extra("matplotlib.ticker", "plot")
+    axis.set_major_locator(ticker.MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
+    axis.set_major_formatter("{x:,.0f}")
+
+
+def diagonal(ax: Axes, offset: float = 0.0, linestyle: str = "-") -> Any:
+    return ax.axline((0, offset), slope=1, color=GREY, linewidth=1, linestyle=linestyle, zorder=1)

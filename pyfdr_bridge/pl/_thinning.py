@@ -1,0 +1,59 @@
+"""Draws only the points that can be told apart, so that a million cost little more than a few."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._typing import Floats, Ints
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.lines import Line2D
+
+_FEW = 5000
+_CURVE_CELLS = 2000
+_CLOUD_CELLS = 400
+
+
+def _cells(x: Floats, y: Floats, per_side: int) -> Ints:
+    column, row = (
+        ((values - values.min()) / (np.ptp(values) or 1) * (per_side - 1)).astype(np.intp)
+        for values in (x, y)
+    )
+    return column * per_side + row
+
+
+def along_curve(x: Floats, y: Floats) -> Ints:
+    """The finite points at which a curve enters or leaves a cell of a fine grid."""
+    finite = np.flatnonzero(np.isfinite(x) & np.isfinite(y))
+    if finite.size <= _FEW:
+        return finite
+    moves = np.diff(_cells(x[finite], y[finite], _CURVE_CELLS)) != 0
+    return finite[np.r_[True, moves] | np.r_[moves, True]]
+
+
+def across_cloud(x: Floats, y: Floats) -> Ints:
+    """A finite point from each occupied cell of a grid, and the four extreme ones."""
+    finite = np.flatnonzero(np.isfinite(x) & np.isfinite(y))
+    if finite.size <= _FEW:
+        return finite
+    x, y = x[finite], y[finite]
+    occupant = np.full(_CLOUD_CELLS**2, -1)
+    occupant[_cells(x, y, _CLOUD_CELLS)] = finite
+    extremes = finite[[x.argmin(), x.argmax(), y.argmin(), y.argmax()]]
+    return np.union1d(occupant[occupant >= 0], extremes)
+
+
+def curve(ax: Axes, x: Floats, y: Floats, **style: Any) -> Line2D:
+    kept = along_curve(x, y)
+    if kept.size and np.ptp(x[kept]) == np.ptp(y[kept]) == 0:  # a line of no length is invisible
+        style |= {"marker": "o", "clip_on": False}
+    return ax.plot(x[kept], y[kept], **style)[0]
+
+
+def cloud(ax: Axes, x: Floats, y: Floats, **style: Any) -> Line2D:
+    kept = across_cloud(x, y)
+    dots = {"marker": "o", "markersize": 3 if x.size > 50 else 5, "markeredgewidth": 0}
+    return ax.plot(x[kept], y[kept], linestyle="", rasterized=kept.size > _FEW, **dots | style)[0]
