@@ -12,15 +12,9 @@ if TYPE_CHECKING:
 
 
 def _read(name: str) -> pd.DataFrame:
+    """As text, since the float parser of pandas 2 can miss the last bit."""
     with (files(__package__) / f"{name}.tsv.xz").open("rb") as file:
-        return pd.read_csv(
-            file,
-            sep="\t",
-            compression="xz",
-            quoting=csv.QUOTE_NONE,
-            na_filter=False,
-            float_precision="round_trip",
-        )
+        return pd.read_csv(file, sep="\t", compression="xz", quoting=csv.QUOTE_NONE, dtype=object)
 
 
 def golub() -> "AnnData":
@@ -63,4 +57,4 @@ def hedenfalk() -> pd.Series:
         >>> len(fdr.datasets.hedenfalk())
         3170
     """
-    return _read("hedenfalk")["pvalue"]
+    return _read("hedenfalk")["pvalue"].astype(np.float64)

@@ -119,7 +119,7 @@ def _merge_ties(x: Floats, y: Floats, weights: Floats) -> tuple[Floats, Floats, 
     if is_first.all():
         return x, y, weights, 0.0
     group = np.cumsum(is_first) - 1
-    totals = np.bincount(group, weights)
+    totals = np.bincount(group, weights).astype(np.float64)
     means = np.bincount(group, weights * y) / np.where(totals > 0, totals, 1)
     return x[is_first], means, totals, float(weights @ (y - means[group]) ** 2)
 
