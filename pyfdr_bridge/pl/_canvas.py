@@ -68,7 +68,7 @@ def label(ax: Axes, x: str, y: str, title: str = "") -> None:
     ax.set_title(textwrap.fill(title, _TITLE_WIDTH), fontsize="medium", **PLAIN)
 
 
-def legend(ax: Axes, entries: list[tuple[Any, str]], where: str, columns: int = 1) -> None:
+def legend(ax: Axes, entries: list[tuple[Any, str]], where: Any, columns: int = 1) -> None:
     """Labels are set afterwards, since matplotlib drops those that start with an underscore."""
     box = ax.legend(
         [artist for artist, _ in entries],

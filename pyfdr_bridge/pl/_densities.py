@@ -32,7 +32,7 @@ def _bars(ax: Axes, family: Family, bins: int) -> float:
     # Right-closed, as a discrete p-value stands for the interval below it.
     at_most = np.searchsorted(family.p.sorted, edges[1:] * (1 + 1e-12), side="right")
     heights = np.diff(at_most, prepend=0) * bins / family.p.m
-    outline = {"edgecolor": "white", "linewidth": 0.5 if bins <= 100 else 0}
+    outline: dict[str, Any] = {"edgecolor": "white", "linewidth": 0.5 if bins <= 100 else 0}
     ax.bar(edges[:-1], heights, np.diff(edges), align="edge", color=canvas.LIGHT_GREY, **outline)
     top = float(np.clip(1.1 * heights.max(), 1.7, _TALLEST))
     for position in np.flatnonzero(heights > top):

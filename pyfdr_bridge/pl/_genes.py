@@ -20,10 +20,11 @@ if TYPE_CHECKING:
 
 _X_LABELS = {"log2_fold_change": "log2 fold change", "effect": "Effect", "statistic": "Statistic"}
 _Y_LABELS = {"pvalue": "−log10 p-value", "qvalue": "−log10 q-value", "lfdr": "1 − local FDR"}
+_PSEUDOCOUNT_FOLD_CHANGE = 10
 _MOST_LABELS = 20
 _LABEL_POINTS = 7
 _LONGEST_LABEL = 20
-_LABEL_SPACING = 0.048  # of the axes' height
+_LABEL_SPACING = 0.043  # of the axes' height
 
 
 def _has(table: pd.DataFrame, column: str) -> bool:
@@ -105,6 +106,16 @@ def _required(effect: Any) -> Any:
     return effect
 
 
+def _fold_changes(table: pd.DataFrame) -> Floats:
+    """Infinite where one side has only zeros: the stored value is then the pseudocount's doing."""
+    values = _floats(table, "log2_fold_change")
+    if "fraction_group" not in table:
+        return values
+    group, reference = (_floats(table, f"fraction_{side}") for side in ("group", "reference"))
+    one_sided = ((group == 0) != (reference == 0)) & (np.abs(values) > _PSEUDOCOUNT_FOLD_CHANGE)
+    return np.where(one_sided, np.copysign(np.inf, values), values)
+
+
 def _shortened(name: str) -> str:
     return name if len(name) <= _LONGEST_LABEL else name[: _LONGEST_LABEL - 1] + "…"
 
@@ -158,7 +169,7 @@ def volcano(
 ) -> Axes:
     """Significance against effect, with the discoveries in colour and the top genes named.
 
-    P-values of 0 and infinite effects are triangles at the edge.
+    P-values of 0, infinite effects and fold changes against all zeros are triangles at the edge.
 
     Args:
         result: an annotated AnnData; the table of `analyze`; an `FDRResult`, with `effect`; or
@@ -190,7 +201,7 @@ def volcano(
     complete = [column for column in known if not np.isnan(_floats(table, column)[p >= 0]).any()]
     x = (complete or known)[0] if x is None else as_choice(x, "x", known)
     y = as_choice(y, "y", [column for column in _Y_LABELS if _has(table, column)])
-    across = _floats(table, x)
+    across = _fold_changes(table) if x == "log2_fold_change" else _floats(table, x)
     with np.errstate(divide="ignore"):
         up = 1 - _floats(table, y) if y == "lfdr" else -np.log10(_floats(table, y))
 
@@ -200,7 +211,7 @@ def volcano(
     else:
         chosen, names = np.zeros(p.size, dtype=bool), ("genes", "")
     entries = _two_clouds(ax, across, up, chosen, names)
-    ax.update_datalim([(0, 0)])
+    ax.update_datalim([(0, 0), (0, 1.12 * ax.dataLim.y1)])  # room for the legend
     named = np.flatnonzero((chosen | ("qvalue" not in table)) & ~(np.isnan(across) | np.isnan(up)))
     if n_labels and named.size and not isinstance(table.index, pd.RangeIndex):
         if named.size > n_labels:
@@ -208,7 +219,7 @@ def volcano(
         top = named[np.lexsort((-np.abs(across[named]), p[named]))[:n_labels]]
         _name_genes(ax, table.index, _within_reach(across), _within_reach(up), top)
     canvas.label(ax, _X_LABELS[x], _Y_LABELS[y], name)
-    canvas.legend(ax, entries, "lower right")
+    canvas.legend(ax, entries, "upper center", columns=3)
     return ax
 
 

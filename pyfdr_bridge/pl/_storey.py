@@ -54,7 +54,7 @@ def _draw_rejections(ax: Axes, families: list[Family], max_q: float) -> list[Any
         q = _up_to(family, max_q)
         counts = np.r_[0.0 : q.size + 1, q.size]
         lines.append(curve(ax, np.r_[0, q, max_q], counts, drawstyle="steps-post", **style))
-    most = max(1, *(line.get_data()[1][-1] for line in lines))
+    most = max(1, *(np.asarray(line.get_ydata())[-1] for line in lines))
     ax.set_ylim(-0.02 * most, 1.05 * most)
     canvas.count_axis(ax.yaxis)
     return lines

@@ -55,5 +55,9 @@ def curve(ax: Axes, x: Floats, y: Floats, **style: Any) -> Line2D:
 
 def cloud(ax: Axes, x: Floats, y: Floats, **style: Any) -> Line2D:
     kept = across_cloud(x, y)
-    dots = {"marker": "o", "markersize": 3 if x.size > 50 else 5, "markeredgewidth": 0}
+    dots: dict[str, Any] = {
+        "marker": "o",
+        "markersize": 3 if x.size > 50 else 5,
+        "markeredgewidth": 0,
+    }
     return ax.plot(x[kept], y[kept], linestyle="", rasterized=kept.size > _FEW, **dots | style)[0]
