@@ -1,0 +1,18 @@
+import pytest
+
+
+@pytest.fixture(scope="session")
+def _workers():
+    distributed = pytest.importorskip("distributed")
+    with distributed.LocalCluster(
+        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+    ) as workers:
+        yield workers
+
+
+@pytest.fixture
+def cluster(_workers):
+    """An active Client of two worker processes on loopback."""
+    with pytest.importorskip("distributed").Client(_workers) as client:
+        client.wait_for_workers(2)
+        yield client
