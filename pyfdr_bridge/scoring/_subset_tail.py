@@ -1,0 +1,202 @@
+"""P(the sum of n values drawn from a pool without replacement >= target).
+
+A saddlepoint gives a first answer, and an estimate of its error. Where that is too large, the
+problem is counted exactly if it is small, or else split by how many of the lowest or highest
+value are drawn (the zeros, or an outlier), which is hypergeometric. The parts are treated alike.
+"""
+
+import math
+
+import numpy as np
+
+from .._typing import Floats
+from ._enumeration import count_single, enumerate_tail
+from ._pool import (
+    COUNT,
+    COUNT_BELOW,
+    KEPT_AT_ENDS,
+    SQUARES_BELOW,
+    SUM_BELOW,
+    VALUE,
+    kernel,
+    log_choose,
+    sum_range,
+    total,
+)
+from ._saddlepoint import roughness, solve, tail
+
+# The estimated error that one part may have, as a share of the p-value.
+_ACCURACY = 0.02
+_MOST_SPLITS = 8
+# The quadrature of a bin holds while the logit changes by no more than this across it.
+_STEEPEST_IN_BIN = 2.5
+# A sum is all but sure to come this many standard deviations short of its mean.
+_SURE = 5.0
+# Rows of the list of waiting parts: lo, hi, n, target, probability of the part.
+WAITING_PARTS = 512
+
+
+@kernel()
+def subset_tail(
+    pool: Floats,
+    size: int,
+    coarse: Floats,
+    bin_width: float,
+    lattice: bool,
+    n: float,
+    target: float,
+    other_tail: float,
+    log_factorials: Floats,
+    parts: Floats,
+    stack: Floats,
+) -> float:
+    """`target` lies just below the smallest sum that counts: by half a step, on a lattice.
+
+    `coarse` is empty for a short pool. `other_tail` is what the p-value holds already.
+    """
+    scale = np.nan  # of the p-value; the first saddlepoint supplies it
+    while True:
+        parts[0, 0], parts[0, 1], parts[0, 2], parts[0, 3], parts[0, 4] = 0, size, n, target, 1.0
+        waiting, probability = 1, 0.0
+        while waiting:
+            waiting -= 1
+            lo, hi = int(parts[waiting, 0]), int(parts[waiting, 1])
+            k, needed, weight = parts[waiting, 2], parts[waiting, 3], parts[waiting, 4]
+            known = _plain_tail(pool, lo, hi, k, needed, log_factorials)
+            if known == known:
+                probability += weight * known
+                continue
+            estimate, counting_error, splitting_error, atom, drawn, spread = _approximate(
+                pool, size, coarse, bin_width, lattice, lo, hi, k, needed, log_factorials
+            )
+            if scale != scale:
+                scale = estimate + other_tail
+            allowed = _ACCURACY * scale / weight
+            may_split = lo + size - hi < _MOST_SPLITS and waiting < WAITING_PARTS // 2
+            if counting_error > allowed or (splitting_error > allowed and not may_split):
+                counted = enumerate_tail(pool, lo, hi, k, needed, log_factorials, stack)
+                if counted == counted:
+                    probability += weight * counted
+                    continue
+            if splitting_error > allowed and may_split:
+                waiting, settled = _split(
+                    pool, parts, waiting, atom, drawn, spread, 1e-3 * scale, log_factorials
+                )
+                probability += settled
+            else:
+                probability += weight * estimate
+        # A first answer that was far too large has let too large errors pass.
+        if not probability + other_tail < scale / 2:
+            return min(probability, 1.0)
+        scale = probability + other_tail
+
+
+@kernel()
+def _plain_tail(
+    pool: Floats, lo: int, hi: int, n: float, target: float, log_factorials: Floats
+) -> float:
+    """The tail where it needs no approximation, otherwise NaN."""
+    least, most = sum_range(pool, lo, hi, n) if n else (0.0, 0.0)
+    if most < target or least >= target:
+        return 0.0 if most < target else 1.0
+    size = total(pool, COUNT_BELOW, lo, hi)
+    if n == 1 or n == size - 1:
+        return count_single(pool, lo, hi, n, target) / size
+    mean = total(pool, SUM_BELOW, lo, hi) / size
+    variance = total(pool, SQUARES_BELOW, lo, hi) / size - mean * mean
+    shortfall = n * mean - target
+    # Values bounded below by their own scale can't have a long lower tail.
+    if shortfall > _SURE * max(math.sqrt(max(variance, 0.0) * n), mean - pool[lo, VALUE]):
+        return 1.0
+    return np.nan
+
+
+@kernel()
+def _approximate(
+    pool: Floats,
+    size: int,
+    coarse: Floats,
+    bin_width: float,
+    lattice: bool,
+    lo: int,
+    hi: int,
+    n: float,
+    target: float,
+    log_factorials: Floats,
+) -> tuple[float, float, float, int, float, float]:
+    """The saddlepoint tail; the errors that counting and splitting would mend; where to split."""
+    count = total(pool, COUNT_BELOW, lo, hi)
+    atoms, first, stop = coarse, lo, len(coarse) - (size - hi)
+    saddle = (np.nan, np.nan, np.nan, np.nan, np.nan)
+    if len(coarse) and max(lo, size - hi) <= KEPT_AT_ENDS:
+        saddle = solve(atoms, first, stop, count, n, target, _STEEPEST_IN_BIN / bin_width)
+    if saddle[1] != saddle[1]:
+        atoms, first, stop = pool, lo, hi
+        saddle = solve(atoms, first, stop, count, n, target, np.inf)
+    if saddle[1] != saddle[1]:
+        # At the very edge of the support: nothing is known, so all errors are too large.
+        edge = lo if pool[lo, COUNT] > pool[hi - 1, COUNT] else hi - 1
+        return 1.0, np.inf, np.inf, edge, n, np.inf
+    estimate, r, density = tail(atoms, first, stop, count, n, target, saddle, lattice)
+
+    # Few subsets in the tail, or few ways left to vary under the tilt, make it lumpy.
+    shorter = max(min(estimate, 1 - estimate), 1e-300)
+    log_subsets = log_choose(log_factorials, count, n) + math.log(shorter)
+    lumpiness = 0.4 * math.exp(-log_subsets / 2)
+    if saddle[1] ** 2 * saddle[4] < min(6.0, r * r / 2):
+        lumpiness = max(lumpiness, 1.0)
+    if min(n, count - n) <= 3 and hi - lo <= 64:
+        lumpiness = max(lumpiness, 0.3 if min(n, count - n) == 2 else 0.08)
+
+    low = roughness(pool[lo, COUNT], pool[lo, VALUE], saddle, lattice)
+    high = roughness(pool[hi - 1, COUNT], pool[hi - 1, VALUE], saddle, lattice)
+    atom, (step, drawn, spread) = (lo, low) if low[0] >= high[0] else (hi - 1, high)
+    return estimate, lumpiness * max(shorter, 1e-300), density * step / 2, atom, drawn, spread
+
+
+@kernel()
+def _split(
+    pool: Floats,
+    parts: Floats,
+    waiting: int,
+    atom: int,
+    drawn: float,
+    spread: float,
+    negligible: float,
+    log_factorials: Floats,
+) -> tuple[int, float]:
+    """Replace the part at `waiting` by one for each number drawn of an end atom.
+
+    Returns how many parts now wait, and the probability of those that were settled at once.
+    """
+    lo, hi = int(parts[waiting, 0]), int(parts[waiting, 1])
+    n, target, weight = parts[waiting, 2], parts[waiting, 3], parts[waiting, 4]
+    size, count = total(pool, COUNT_BELOW, lo, hi), pool[atom, COUNT]
+    fewest, most = max(0.0, n - (size - count)), min(count, n)
+    # Start well beyond the numbers that can still reach the target, and go where it gets easier.
+    margin = 2 + 4 * spread
+    if atom == lo:
+        lo, taken, direction = lo + 1, min(most, np.floor(drawn + margin)), -1.0
+    else:
+        hi, taken, direction = hi - 1, max(fewest, np.ceil(drawn - margin)), 1.0
+    log_total = log_choose(log_factorials, size, n)
+    settled = 0.0
+    while fewest <= taken <= most:
+        log_ways = log_choose(log_factorials, count, taken)
+        log_ways += log_choose(log_factorials, size - count, n - taken)
+        share = weight * math.exp(log_ways - log_total)
+        needed = target - taken * pool[atom, VALUE]
+        known = _plain_tail(pool, lo, hi, n - taken, needed, log_factorials)
+        if known == known or waiting == WAITING_PARTS:
+            settled += share * (known if known == known else 1.0)
+        elif share > negligible / 8:
+            parts[waiting, 0], parts[waiting, 1], parts[waiting, 2] = lo, hi, n - taken
+            parts[waiting, 3], parts[waiting, 4] = needed, share
+            waiting += 1
+        else:
+            settled += share
+        past_mode = direction * (taken - n * count / size) > 1
+        if past_mode and share <= negligible / 8:
+            break
+        taken += direction
+    return waiting, settled
