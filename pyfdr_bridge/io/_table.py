@@ -1,0 +1,126 @@
+"""A table as it was written: every cell is text, and every row knows its line."""
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import chain
+from typing import NamedTuple
+
+import pandas as pd
+
+# No cell holds this. One string for a block takes a fifth of the memory of one for each cell.
+JOINT = "\0"
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+
+class Block(NamedTuple):
+    """Rows of equal width: their cells, joined row after row, and their line numbers."""
+
+    text: str
+    lines: Sequence[int]
+
+
+def make_block(rows: Sequence[Row]) -> Block:
+    cells = chain.from_iterable(row.cells for row in rows)
+    return Block(JOINT.join(cells), [row.line for row in rows])
+
+
+def simplified(name: str) -> str:
+    """A name without what varies between programs: case, spaces and punctuation."""
+    return re.sub(r"[\W_]+", "", name.casefold())
+
+
+def listed(names: Iterable[object], limit: int = 8) -> str:
+    shown = [f"{str(name)[:40]!r}" for name in names]
+    more = f" and {len(shown) - limit:,} more" if len(shown) > limit else ""
+    return ", ".join(shown[:limit]) + more
+
+
+def find_name(wanted: str, names: Sequence[str], where: str) -> int:
+    """The position of the one column with this name; failing that, with nearly this name."""
+    for form in (str, str.casefold, simplified):
+        found = [j for j, name in enumerate(names) if form(name) == form(wanted)]
+        if len(found) == 1 and (form(wanted) or not wanted):
+            return found[0]
+        if len(found) > 1:
+            raise ValueError(
+                f"{where} has {len(found)} columns called {wanted!r}, numbers "
+                f"{', '.join(str(j + 1) for j in found)}. Give them different names."
+            )
+    raise ValueError(f"{where} has no column {wanted!r}. Its columns are {listed(names, 30)}.")
+
+
+@dataclass
+class Table:
+    source: str
+    names: list[str]
+    blocks: list[Block]
+    has_header: bool = True
+    sep: str | None = None  # None for a workbook
+    decimal: str | None = None  # as the user stated it
+
+    def __len__(self) -> int:
+        return sum(len(block.lines) for block in self.blocks)
+
+    def chunks(self, columns: Sequence[int] | None = None) -> Iterator[list[list[str]]]:
+        """For each block, the cells of each of the columns."""
+        width = len(self.names)
+        for block in self.blocks:
+            cells = block.text.split(JOINT)
+            yield [cells[j::width] for j in (range(width) if columns is None else columns)]
+
+    def columns(self, columns: Sequence[int]) -> list[list[str]]:
+        whole: list[list[str]] = [[] for _ in columns]
+        for chunk in self.chunks(columns):
+            for column, cells in zip(whole, chunk, strict=True):
+                column += cells
+        return whole
+
+    def column(self, column: int) -> list[str]:
+        return self.columns([column])[0]
+
+    def row(self, position: int) -> Row:
+        width = len(self.names)
+        for block in self.blocks:
+            if position < len(block.lines):
+                cells = block.text.split(JOINT)[position * width : (position + 1) * width]
+                return Row(block.lines[position], cells)
+            position -= len(block.lines)
+        raise IndexError(position)
+
+    def describe(self, position: int, column: int) -> str:
+        """Where a cell is and what it holds, to begin a message with."""
+        line, cells = self.row(position)
+        name = f"column {self.names[column]!r}" if self.names[column] else f"column {column + 1}"
+        return f"{self.source}, line {line}: {name} holds {cells[column][:60]!r}"
+
+    def find(self, wanted: str | int) -> int:
+        """The position of a column, given its name or its number from 1."""
+        text = str(wanted)
+        by_number = text.isdecimal() and (text not in self.names or not isinstance(wanted, str))
+        if by_number and 1 <= int(text) <= len(self.names):
+            return int(text) - 1
+        return find_name(text, self.names, self.source)
+
+    def drop_empty_unnamed_columns(self) -> None:
+        empty = {j for j, name in enumerate(self.names) if not name}
+        for block in self.blocks:
+            if not empty:
+                return
+            cells = block.text.split(JOINT)
+            empty = {j for j in empty if not "".join(cells[j :: len(self.names)]).strip()}
+        kept = [j for j in range(len(self.names)) if j not in empty]
+        if empty and kept:
+            self.blocks = [
+                Block(JOINT.join(chain.from_iterable(zip(*chunk, strict=True))), block.lines)
+                for block, chunk in zip(self.blocks, self.chunks(kept), strict=True)
+            ]
+            self.names = [self.names[j] for j in kept]
+
+    def to_frame(self) -> pd.DataFrame:
+        columns = self.columns(range(len(self.names)))
+        return pd.DataFrame(dict(enumerate(columns)), dtype=object).set_axis(self.names, axis=1)
