@@ -22,6 +22,17 @@ def hosted_by_r() -> bool:
     return f"PID={os.getpid()}" in os.environ.get("R_SESSION_INITIALIZED", "").split(":")
 
 
+def with_reticulate_na(labels: Any) -> Any:
+    """reticulate makes a list of an R vector, with "NA" or the least integer for its NA."""
+    if not (hosted_by_r() and isinstance(labels, list | np.ndarray | pd.Series)):
+        return labels
+    if isinstance(labels, list):
+        return [None if label in ("NA", R_INTEGER_NA) else label for label in labels]
+    if labels.dtype.kind == "i" and (labels == np.int64(R_INTEGER_NA)).any():
+        return pd.Series(labels).where(lambda x: x != R_INTEGER_NA)
+    return labels
+
+
 def from_r_vector(vector: Any) -> Any:
     """An rpy2 vector or matrix as an array; as a Series or DataFrame if it has names.
 

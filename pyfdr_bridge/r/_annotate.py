@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from ..adapters._annotate import annotate as annotate_anndata
+from ..adapters._format import slot_names
 from ._session import call, call_for_object, exclusive
 from ._to_anndata import read_container
 
@@ -40,9 +42,6 @@ def annotate(
         >>> "fdr_qvalue" in r("Biobase::fvarLabels")(annotated)
         True
     """
-    from ..adapters._annotate import annotate as annotate_anndata
-    from ..adapters._format import slot_names
-
     for name in ("layer", "use_raw", "copy"):
         if name in options:
             raise TypeError(
@@ -55,8 +54,6 @@ def annotate(
     stale = _earlier_columns(obj, key_added)
     # The result is fetched from varm. Whether it may be written is for R's table to decide.
     taken = set(call("gene_column_names", obj)) - set(stale)
-    wanted = [options.get(name) for name in ("pvalues", "mask_var")]
-    adata.var = adata.var[[name for name in wanted if isinstance(name, str) and name in adata.var]]
     annotate_anndata(adata, groupby, key_added=_SCRATCH_KEY, **options)
 
     record = adata.uns[_SCRATCH_KEY]

@@ -16,7 +16,7 @@ def doctor_report() -> tuple[str, bool]:
     rows = [("pyfdr_bridge", "ok", f"{__version__}, on Python {platform.python_version()}")]
     try:
         r_version = _session.versions()["R"]
-    except (ImportError, RuntimeError) as error:
+    except ImportError as error:
         rows += _rows_without_r(str(error))
         ok = False
     else:

@@ -1,6 +1,5 @@
 """The one embedded R: starts it on first use, and makes every call to it."""
 
-import atexit
 import signal
 import sys
 import threading
@@ -74,15 +73,19 @@ def _on_main_thread() -> bool:
 def start() -> None:
     """Make R ready, or raise an ImportError that names the cause and the cure."""
     global _scripts
-    if hosted_by_r() and not _on_main_thread():
-        # R's own thread takes no lock, so nothing could keep the two apart.
-        raise RuntimeError("Inside reticulate, call fdr.r from the main thread only.")
+    if hosted_by_r():
+        # rpy2 lets go of the GIL while R runs, and reticulate's hooks in R then abort the process.
+        raise ImportError(
+            "fdr.r can't call R from inside reticulate: it would crash the R session. You are in R "
+            "already, so call qvalue::qvalue() or twilight::twilight() there. The rest of "
+            "pyfdr_bridge works here."
+        )
     with _starting:
         if _scripts is not None:
             return
         embedded = sys.modules.get("rpy2.rinterface_lib.embedded")
         if embedded is None or not embedded.isinitialized():
-            problem = _probe.rpy2_problem() if hosted_by_r() else _probe.start_problem()
+            problem = _probe.start_problem()
             if problem is not None:
                 raise ImportError(problem)
             _initialise()
@@ -99,8 +102,6 @@ def _initialise() -> None:
             from rpy2 import rinterface
 
             rinterface.initr()
-        if hosted_by_r():
-            atexit.unregister(rinterface.endr)  # that R isn't ours to end
     except Exception as error:
         raise ImportError(_probe.explain_failure(repr(error))) from error
     finally:
@@ -141,7 +142,7 @@ def _interruptible() -> Iterator[None]:
     from rpy2.rinterface_lib import openrlib
 
     previous = signal.getsignal(signal.SIGINT)
-    if not (_on_main_thread() and callable(previous)) or hosted_by_r():
+    if not (_on_main_thread() and callable(previous)):
         yield
         return
     deferred = []

@@ -13,6 +13,13 @@ from ._session import RError, call, computed_by
 # R's search is quadratic, and nothing can interrupt a run of it. At this size each takes minutes.
 _MAX_PVALUES = 100_000
 
+BOOTSTRAP_COLUMNS = {
+    "lfdr_estimate": "fdr",
+    "lfdr": "mean.fdr",
+    "lfdr_lower": "lower.fdr",
+    "lfdr_upper": "upper.fdr",
+}
+
 
 def twilight(
     p: Any,
@@ -31,8 +38,8 @@ def twilight(
         p: at most 100,000 p-values, since R's time grows with the square of their number.
             NaN stays in its place and doesn't count as a test.
         penalty: the price of excluding p-values, R's `lambda`. None calibrates it.
-        n_resamples: bootstrap runs. With any, pi0 and the local FDR are their means, and the
-            result has `pi0_interval` and the columns `lfdr_lower` and `lfdr_upper`.
+        n_resamples: bootstrap runs. With any, the result is laid out as `fdr.bootstrap`'s: pi0
+            and the local FDR are their means, with `pi0_interval`, `lfdr_lower` and `lfdr_upper`.
         level: the coverage of those intervals.
         rng: a seed or Generator, for the resamples of the calibration and the bootstrap.
 
@@ -66,24 +73,28 @@ def twilight(
             "fdr.twilight takes them.)"
         ) from None
 
-    table, pi0 = fit["result"], fit["pi0"][0]
+    table = fit["result"]
     params = {"penalty": float(fit["lambda"][0]), "calibrated": penalty is None, "n_runs": 10}
     result = make_result(
         pvalues,
         "twilight",
-        pi0=pi0,
+        pi0=fit["pi0"][0],
         qvalues=table["qvalue"],
-        lfdr=table["mean.fdr" if n_resamples else "fdr"],
+        lfdr=table["fdr"],
         params={**params, "computed_by": source},
-        columns={"lfdr_lower": table["lower.fdr"], "lfdr_upper": table["upper.fdr"]}
-        if n_resamples
-        else None,
     )
     if not n_resamples:
         return result
     mean, lower, upper = (float(column[0]) for column in fit["boot.pi0"].values())
-    params = {**result.params, "n_resamples": n_resamples, "level": float(level)}
-    return replace(result, pi0=mean, pi0_interval=(lower, upper), params=params)
+    added = {"pi0_estimate": result.pi0, "n_resamples": n_resamples, "level": float(level)}
+    columns = {ours: pvalues.restore(table[theirs]) for ours, theirs in BOOTSTRAP_COLUMNS.items()}
+    return replace(
+        result,
+        pi0=mean,
+        pi0_interval=(lower, upper),
+        params={**result.params, **added},
+        _columns={**result._columns, **columns},
+    )
 
 
 def r_seed(rng: Seed) -> int:

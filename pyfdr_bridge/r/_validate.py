@@ -168,6 +168,12 @@ def _mean(runs: list[FDRResult], attribute: str) -> Any:
     return np.mean([getattr(run, attribute) for run in runs], axis=0)
 
 
+def _compare_permutations(data: Any, **options: Any) -> Sides:
+    from ._validate_permutations import compare  # loads numba, which the others don't all need
+
+    return compare(data, **options)
+
+
 class _Comparison(NamedTuple):
     run: Callable[..., Sides]
     packages: tuple[str, ...] = ()
@@ -177,5 +183,6 @@ _COMPARISONS = {
     "qvalue": _Comparison(_compare_qvalue, ("qvalue",)),
     "bh": _Comparison(partial(_compare_adjusted, "bh")),
     "by": _Comparison(partial(_compare_adjusted, "by")),
+    "twilight_pval": _Comparison(_compare_permutations, ("twilight",)),
     "twilight": _Comparison(_compare_twilight, ("twilight",)),
 }

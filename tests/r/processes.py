@@ -5,6 +5,10 @@ import subprocess
 import sys
 import textwrap
 
+import pytest
+
+from tests.r.helpers import call_r
+
 
 def run(command, *, cwd=None, **environment):
     changed = {name: text for name, text in (os.environ | environment).items() if text is not None}
@@ -22,5 +26,7 @@ def run_python(source, **environment):
 
 def run_rscript(*arguments, cwd=None):
     """With reticulate pointed at this Python."""
+    if sys.version_info >= (3, 12) and call_r("function() packageVersion('reticulate') <= '1.28'"):
+        pytest.skip("this reticulate is too old to start Python 3.12 or later")
     rscript = os.path.join(os.environ["R_HOME"], "bin", "Rscript")
     return run([rscript, *map(str, arguments)], cwd=cwd, RETICULATE_PYTHON=sys.executable)

@@ -1,0 +1,12 @@
+from ._annotate import annotate as annotate
+from ._classes import to_qvalue as to_qvalue
+from ._classes import to_twilight as to_twilight
+from ._qvalue import qvalue as qvalue
+from ._reticulate import reticulate_script as reticulate_script
+from ._session import RError as RError
+from ._session import available as available
+from ._to_anndata import to_anndata as to_anndata
+from ._twilight import twilight as twilight
+from ._twilight_pval import twilight_pval as twilight_pval
+from ._validate import validate as validate
+from ._validation import Validation as Validation

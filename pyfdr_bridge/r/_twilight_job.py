@@ -1,0 +1,161 @@
+"""From any container and labels to the matrix, labels and labellings that R's twilight takes."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.stats import rankdata
+
+from .._checks import as_choice, as_flag, as_number
+from .._typing import Bools, Floats, Ints
+from ..adapters._containers import read_data
+from ..adapters._labels import REST, make_design
+from ..scoring._design import Design
+from ..scoring._options import Options
+from ..scoring._permutation._plan import as_budget, given_labellings, scheme_of, sole_comparison
+
+_R_METHODS = {
+    "t": "t",
+    "paired": "t",
+    "fold_change": "fc",
+    "z": "z",
+    "pearson": "pearson",
+    "spearman": "spearman",
+}
+# R holds all permuted scores at once, 12 bytes each, and crashes if their number overflows an int.
+_MAX_SCORES = 600_000_000
+
+
+class Job(NamedTuple):
+    """A test as R needs it. With pairs, the k-th control and the k-th case belong together."""
+
+    x: Floats  # tested genes x samples
+    labels: Floats
+    options: dict[str, Any]  # under R's names
+    tested: Bools
+    genes: pd.Index
+    contrast: str
+    params: dict[str, Any]
+
+
+def prepare(
+    data: Any,
+    groupby: Any,
+    *,
+    test: str = "t",
+    reference: Any = None,
+    groups: Any = None,
+    n_permutations: int = 1000,
+    permutations: Any = None,
+    balanced: bool = False,
+    filter_permutations: bool = False,
+    block: Any = None,
+    mask_var: Any = None,
+    s0: float | None = None,
+    layer: str | None = None,
+    use_raw: bool = False,
+    genes_axis: int | None = None,
+) -> Job:
+    method = _R_METHODS[as_choice(test, "test in R's twilight", _R_METHODS)]
+    flags = {"balanced": balanced, "filter_permutations": filter_permutations}
+    Options(
+        test=test,
+        alternative="two-sided",
+        null="pooled",
+        blocked=block is not None,
+        n_permutations=n_permutations,
+        permutations=permutations,
+        s0=s0,
+        trend=False,
+        rng=None,
+        **flags,
+    )
+    if sum((balanced, filter_permutations, permutations is not None)) > 1:
+        raise ValueError("R takes only one of permutations, balanced and filter_permutations.")
+    if s0 is not None and as_number(s0, "s0") < 0:
+        raise ValueError(f"s0 can't be negative, as {s0} is.")
+    source = read_data(
+        data, groupby, layer=layer, use_raw=use_raw, genes_axis=genes_axis, other_columns=(block,)
+    )
+    blocks = None if block is None else source.per_observation(block, "block")
+    design = make_design(source.labels, test=test, reference=reference, groups=groups, block=blocks)
+    if len(design.groups) > 1:
+        raise ValueError("R's twilight tests one contrast at a time. Name one in `groups`.")
+    if design.covariate is not None and (balanced or block is not None):
+        raise ValueError("R's twilight has neither blocks nor balance for a correlation.")
+
+    comparison = sole_comparison(design)
+    labels = _labels(design)[comparison.rows]
+    if test == "spearman":
+        labels = rankdata(labels)  # R ranks the labels, but not a matrix of them
+    columns = np.arange(labels.size)
+    if design.blocks is not None:
+        columns = _paired_columns(labels, design.blocks[comparison.rows])
+    options = {"method": method, "paired": block is not None, "s0": s0}
+    if permutations is None:
+        size = as_budget(n_permutations)
+        options |= {"B": size, "balance": balanced, "filtering": filter_permutations}
+        # A labelling and its mirror image count as one there.
+        if filter_permutations and scheme_of(comparison).count // 2 <= size:
+            raise ValueError(
+                f"These samples allow too few distinct labellings to keep the best {size:,}, and "
+                "R's filter would search in vain. Leave out filter_permutations."
+            )
+    else:
+        given = given_labellings(permutations, comparison, design.codes.size)
+        label_of_code = np.empty(comparison.codes.max() + 1)
+        label_of_code[comparison.codes] = labels
+        size = given.size
+        options["yperm"] = label_of_code[given.take(np.arange(size))][:, columns]
+
+    tested = source.gene_mask(mask_var).copy()
+    if size * int(tested.sum()) > _MAX_SCORES:
+        raise ValueError(
+            f"R would hold {size:,} x {tested.sum():,} scores at once; the limit is "
+            f"{_MAX_SCORES:,}. Ask for fewer permutations, or use fdr.genewise."
+        )
+    x = _dense(source.matrix)[np.ix_(comparison.rows[columns], tested)].T.astype(np.float64)
+    if not np.isfinite(x).all():
+        gene = source.genes[tested][~np.isfinite(x).all(axis=1)][0]
+        raise ValueError(
+            f"R's twilight takes no missing or infinite values, and gene {gene!r} has some. "
+            "Leave such genes out with mask_var, or use fdr.genewise."
+        )
+    tested[tested] = varying = np.ptp(x, axis=1) > 0
+    if varying.sum() < 2:
+        raise ValueError("R's twilight needs at least two genes that aren't constant.")
+    params = {
+        "test": test,
+        "null": "pooled",
+        "alternative": "two-sided",
+        "groupby": groupby if isinstance(groupby, str) else None,
+        "reference": REST if design.reference is None else design.levels[design.reference],
+        **{name: as_flag(value, name) for name, value in flags.items()},
+    }
+    contrast = design.contrasts[0]
+    return Job(x[varying], labels[columns], options, tested, source.genes, contrast, params)
+
+
+def _labels(design: Design) -> Floats:
+    if design.covariate is not None:
+        return design.covariate
+    return design.sides(design.groups[0]).astype(np.float64)
+
+
+def _paired_columns(labels: Floats, blocks: Ints) -> Ints:
+    """The controls, then their cases in the same order. Those without a partner are dropped."""
+    controls, cases = (np.bincount(blocks, labels == side) for side in (0, 1))
+    if max(controls.max(), cases.max()) > 1:
+        raise ValueError(
+            "R's twilight knows blocks only as pairs, one observation from each group. "
+            "fdr.genewise takes larger blocks."
+        )
+    order = np.lexsort((blocks, labels))
+    return order[(controls + cases == 2)[blocks[order]]]
+
+
+def _dense(matrix: Any) -> np.ndarray:
+    for step in ("compute", "to_memory", "toarray"):
+        if hasattr(matrix, step):
+            matrix = getattr(matrix, step)()
+    return np.asarray(matrix)

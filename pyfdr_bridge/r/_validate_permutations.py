@@ -1,0 +1,107 @@
+"""Compares pooled permutation tests with R's twilight, on one shared set of labellings."""
+
+from typing import Any
+
+import numpy as np
+
+from .._typing import Bools, Floats, Seed
+from .._warnings import collect_warnings
+from ..adapters import _labellings
+from ..adapters._containers import read_data
+from ..adapters._genewise import genewise
+from ..scoring._options import DEFAULT_PERMUTATIONS
+from ._session import RError, call
+from ._twilight_job import prepare
+from ._twilight_pval import run
+from ._validation import Quantity, Sides
+
+_TOLERANCE = 1e-9
+# With more labellings than this, each side takes its confidence line from its own subset.
+_LINE_LABELLINGS = 1000
+
+
+def compare(
+    data: Any,
+    *,
+    groupby: Any = None,
+    permutations: Any = None,
+    n_permutations: int = DEFAULT_PERMUTATIONS,
+    balanced: bool = False,
+    filter_permutations: bool = False,
+    rng: Seed = None,
+    n_jobs: int | None = None,
+    **options: Any,
+) -> Sides:
+    drawing = {"n_permutations": n_permutations, "balanced": balanced, "rng": rng}
+    if permutations is not None and (balanced or filter_permutations):
+        raise ValueError("Pass only one of permutations, balanced and filter_permutations.")
+    with collect_warnings():  # genewise gives the same ones
+        if filter_permutations:
+            permutations = _labellings.filter_permutations(data, groupby, **drawing, **options)
+        elif permutations is None:
+            permutations = _draw(data, groupby, drawing, options)
+        job = prepare(data, groupby, permutations=permutations, **options)
+    ours = genewise(
+        data, groupby, null="pooled", permutations=permutations, n_jobs=n_jobs, **options
+    )
+    try:
+        theirs = run(job, rng)
+    except RError as error:
+        return Sides(ours, error)
+
+    def pair(name: str, attribute: str, genes: Any = slice(None)) -> Quantity:
+        return Quantity(
+            name, *(getattr(side, attribute)[genes] for side in (ours, theirs)), _TOLERANCE
+        )
+
+    scores, p = theirs.statistic[:, 0], ours.pvalues[:, 0]
+    width = _TOLERANCE * np.maximum(np.abs(scores), 1)
+    lower, upper = theirs.pvalues[:, 0].copy(), theirs.pvalues[:, 0].copy()
+    if (np.abs(p - lower) > _TOLERANCE).any():
+        in_r = {**job.options, "s0": theirs.params.get("s0")}
+        bounds = call("pvalue_bounds", job.x, in_r, scores[job.tested], width[job.tested])
+        lower[job.tested], upper[job.tested] = bounds["lower"], bounds["upper"]
+    tied_p, tied_rank = lower < upper, _tied(scores, width)
+
+    quantities = [
+        pair("statistic", "statistic"),
+        pair("expected", "expected", ~tied_rank),
+        pair("pvalue", "pvalues", ~tied_p),
+    ]
+    notes = [f"Both sides used the same {theirs.params['n_permutations']:,} labellings."]
+    if tied_p.any():
+        quantities.append(
+            Quantity("tied_pvalue", p[tied_p], np.clip(p, lower, upper)[tied_p], _TOLERANCE)
+        )
+        notes.append(
+            f"{tied_p.sum():,} genes tie with a permuted score. R orders ties arbitrarily and we "
+            "count them, so these p-values are held to the range that R's scores allow."
+        )
+    if tied_rank.any():
+        notes.append(
+            f"Set aside: the expected scores of {tied_rank.sum():,} genes whose observed scores "
+            "tie, and the confidence line, which R takes from them."
+        )
+    elif theirs.params["n_permutations"] <= _LINE_LABELLINGS:
+        quantities.append(pair("confidence_line", "confidence_line"))
+    return Sides(ours, theirs, quantities, notes)
+
+
+def _draw(data: Any, groupby: Any, drawing: dict[str, Any], options: dict[str, Any]) -> np.ndarray:
+    def among(*names: str) -> dict[str, Any]:
+        return {name: options[name] for name in names if name in options}
+
+    block = options.get("block")
+    where = among("layer", "use_raw", "genes_axis")
+    source = read_data(data, groupby, other_columns=(block,), **where)
+    blocks = None if block is None else source.per_observation(block, "block")
+    design = among("test", "reference", "groups")
+    return _labellings.make_permutations(source.labels, block=blocks, **design, **drawing)
+
+
+def _tied(scores: Floats, width: Floats) -> Bools:
+    order = np.argsort(scores)
+    close = np.diff(scores[order]) <= width[order][1:]
+    tied = np.zeros(scores.size, dtype=bool)
+    tied[order] = np.append(close, False) | np.append(False, close)
+    return tied
