@@ -5,6 +5,7 @@ from typing import Any
 
 import click
 
+from .._limits import MAX_PERMUTATIONS, MAX_RESAMPLES
 from .._version import __version__
 from ..estimators._table import METHODS, estimator
 from ..scoring._options import ALTERNATIVES, NULLS, TESTS
@@ -39,6 +40,7 @@ def main() -> None:
       1  validate found a mismatch, or doctor a problem
       2  bad input or options
       3  something that is needed is missing: R, an extra, disk space or memory
+      4  a fault in pyfdr_bridge
     """
 
 
@@ -53,7 +55,7 @@ def _tuning(options: dict[str, Any]) -> dict[str, Any]:
 @_options.tuning
 @click.option("--by", metavar="COLUMN", help="Make a testing family of each value of this column.")
 @click.option("--pooled", is_flag=True, help="Confirm that a long table is one family.")
-@click.option("--bootstrap", metavar="N", type=int, help="Add intervals from N resamples.")
+@_options.count("--bootstrap", MAX_RESAMPLES, "Add intervals from N resamples.")
 @_options.alpha
 @_options.writing(
     *("csv", "tsv", "xlsx", "qvalue"),
@@ -113,7 +115,7 @@ def _flag(name: str, help: str) -> Any:
 )
 @_choice("alternative", ALTERNATIVES, "{}.  [default: two-sided]")
 @_choice("null", NULLS, "Where p-values come from: {}.  [default: auto]")
-@click.option("--n-permutations", metavar="N", type=int, help="How many labellings to use.")
+@_options.count("--n-permutations", MAX_PERMUTATIONS, "How many labellings to use.")
 @click.option(
     "--permutations",
     metavar="FILE",

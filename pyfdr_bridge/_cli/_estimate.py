@@ -13,7 +13,7 @@ from .._warnings import collect_warnings, warn
 from ..estimators._result import FDRResult
 from ..io._numbers import MISSING_LABELS, read_numbers
 from ..io._pvalues import PValueTable, family_column, load_pvalues
-from ..io._samples import warn_of_near_duplicates
+from ..io._samples import as_labels, warn_of_near_duplicates
 from ..io._table import Table
 from ..io._write import TABLE_FORMATS, extended_sheet, write_qvalue, write_sheet
 from ._output import Family, Output, make_way, same_file
@@ -105,7 +105,7 @@ def _estimate_each(
     data: PValueTable, column: int, estimate: Any
 ) -> tuple[dict[str, FDRResult], dict[str, Floats]]:
     table = data.table
-    labels = pd.Series([cell.strip() for cell in table.column(column)], name=table.names[column])
+    labels = pd.Series(as_labels(table.column(column)), name=table.names[column])
     warn_of_near_duplicates(labels)
     results, added = {}, {}
     for label, rows in labels.groupby(labels, sort=False).indices.items():

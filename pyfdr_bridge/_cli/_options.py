@@ -6,6 +6,7 @@ from typing import Any
 
 import click
 
+from .._checks import as_count
 from ..estimators._table import METHODS
 
 Decorator = Callable[[Any], Any]
@@ -70,6 +71,15 @@ def _together(*decorators: Decorator) -> Decorator:
         return function
 
     return apply
+
+
+def count(name: str, limit: int, help: str) -> Decorator:
+    """A number of repetitions, refused above its limit before any file is read."""
+
+    def check(_: click.Context, __: click.Parameter, value: int | None) -> int | None:
+        return None if value is None else as_count(value, name, minimum=2, limit=limit)
+
+    return click.option(name, metavar="N", type=int, callback=check, help=help)
 
 
 column = click.option(

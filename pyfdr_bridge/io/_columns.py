@@ -4,6 +4,7 @@ import re
 
 from .._warnings import warn
 from ..adapters._adjusted import name_says_adjusted
+from ._layout import filled, is_identifier_name
 from ._numbers import is_missing, looks_numeric, read_probabilities
 from ._source import option
 from ._table import Table, listed, simplified
@@ -16,6 +17,7 @@ _QUALIFIED_P_NAME = re.compile(r"(?:^| )p ?(?:vals?|values?)(?: |\d|$)| p$")
 _DOUBTFUL = re.compile(
     r"log(?!rank|istic|it)|\b(?:by|corr?|ihw|bf|storey|tukey|hommel|rank|cutoff|threshold|signif)"
 )
+_DEFAULT_NAMES = ("x", "V1", "0")  # what R and pandas call a column that has no name
 
 
 def _words(name: str) -> str:
@@ -36,11 +38,12 @@ def is_pvalue_name(name: str) -> bool:
 
 def names_pvalues(cells: list[str]) -> bool:
     """Whether a row is the header of a table of p-values. A title may mention them too."""
-    if sum(1 for cell in cells if cell.strip()) == 1:
-        return any(
-            _is_usual_name(cell) or " " not in cell and name_says_adjusted(cell) for cell in cells
-        )
-    return any(map(is_pvalue_name, cells))
+    names = [cell.strip("# ") for cell in cells]
+    adjusted = any(" " not in name and name_says_adjusted(name) for name in names)
+    if filled(cells) == 1:
+        return adjusted or any(map(_is_usual_name, cells))
+    # Passed over as a comment, "#gene,padj" would leave adjusted values without their name.
+    return any(map(is_pvalue_name, cells)) or (adjusted and cells[0].startswith("#"))
 
 
 def pvalue_column(table: Table, wanted: str | int | None) -> int:
@@ -67,7 +70,9 @@ def pvalue_column(table: Table, wanted: str | int | None) -> int:
             f"{table.source} has adjusted p-values ({listed(adjusted)}), but no column is named "
             f"like raw ones, which the FDR is estimated from. If one holds them, name it {choose}."
         )
-    if not found and len(names) == 1 and not _DOUBTFUL.search(_words(names[0])):
+    if not found and table.has_header:
+        found = _sole_column(names)
+    elif not found and len(names) == 1:
         return 0
     if not found and not table.has_header:
         found = [j for j in range(len(names)) if _holds_probabilities(table, j)]
@@ -77,9 +82,19 @@ def pvalue_column(table: Table, wanted: str | int | None) -> int:
             f"Can't tell which column of {table.source} holds the p-values. {shown}. "
             f"Choose one, by its name or its number from 1, {choose}."
         )
-    if table.has_header and not _is_usual_name(names[found[0]]):
-        warn(f"Column {names[found[0]]!r} was taken for raw p-values. Confirm or choose {choose}.")
+    name = names[found[0]]
+    if table.has_header and not (_is_usual_name(name) or name in _DEFAULT_NAMES):
+        warn(f"Column {name!r} was taken for raw p-values. Confirm or choose {choose}.")
     return found[0]
+
+
+def _sole_column(names: list[str]) -> list[int]:
+    """The column of a saved vector, which may have its row names beside it."""
+    *labels, last = names
+    if len(labels) > 1 or _DOUBTFUL.search(_words(last)):
+        return []
+    unnamed = not any(labels) or (last in _DEFAULT_NAMES and is_identifier_name(labels[0]))
+    return [len(labels)] if unnamed else []
 
 
 def _holds_numbers(table: Table, column: int) -> bool:

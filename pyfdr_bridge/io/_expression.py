@@ -20,6 +20,12 @@ from ._table import Table, listed, simplified
 # Numeric columns that describe a gene, as featureCounts and the annotation databases name them.
 _ANNOTATION = re.compile(
     r"(gene|effective)?(length|start|end|stop|width)|chr(om|omosome)?|strand|entrez(gene)?(id)?"
+    r"|description"
+)
+# The counts of reads that HTSeq and STAR assigned to no gene.
+_UNASSIGNED = re.compile(
+    r"__(no_feature|ambiguous|too_low_aQual|not_aligned|alignment_not_unique)"
+    r"|N_(unmapped|multimapping|noFeature|ambiguous)"
 )
 
 
@@ -150,7 +156,13 @@ def _with_samples_in_columns(table: Table, sheet: SampleSheet | None, numeric: l
     values = _values(table, samples)
     check_for_totals(table, values)
     others = sorted(set(range(len(names))) - set(samples))
-    return _anndata(values.T, obs, _gene_table(table, others, describes_genes))
+    var = _gene_table(table, others, describes_genes)
+    if unassigned := list(filter(_UNASSIGNED.fullmatch, var.index)):
+        warn(
+            f"{table.source} has the rows {listed(unassigned)}, which count unassigned reads. "
+            "They were read as genes: remove them."
+        )
+    return _anndata(values.T, obs, var)
 
 
 def _gene_table(table: Table, others: list[int], describes_genes: list[bool]) -> pd.DataFrame:

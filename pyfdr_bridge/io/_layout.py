@@ -40,6 +40,11 @@ def _reach(cells: list[str]) -> int:
     return next((j for j in range(len(cells), 0, -1) if cells[j - 1].strip()), 0)
 
 
+def _indent(cells: list[str]) -> int:
+    """How many empty cells a row begins with."""
+    return next((j for j, cell in enumerate(cells) if cell.strip()), 0)
+
+
 def has_number(cells: list[str]) -> bool:
     return any(map(looks_numeric, cells))
 
@@ -65,10 +70,19 @@ def find_layout(head: list[Row], hint: HeaderHint | None, header: bool | None) -
     width = widths.most_common(1)[0][0]
     fills = sorted(filled(row.cells) for row in typical)
     enough = max(fills[len(fills) // 2] - 1, min(2, fills[len(fills) // 2]))
+    left = min(_indent(row.cells) for row in typical)
+    right = max(_reach(row.cells) for row in typical)
+
+    def names_one_column(row: Row) -> bool:
+        """As R and pandas write a single column: its row names have no name."""
+        if right - left != 2 or _indent(row.cells) != left + 1 or _reach(row.cells) != right:
+            return False
+        return row.cells[left + 1] == "0" or _is_text([row.cells[left + 1]])
 
     def is_full(row: Row) -> bool:
         short_header = width == 2 and len(row.cells) == 1 and not (data and row is rows[-1])
-        return short_header or (len(row.cells) >= width - 1 and filled(row.cells) >= enough)
+        wide = len(row.cells) >= width - 1 and filled(row.cells) >= enough
+        return short_header or wide or names_one_column(row)
 
     def below(top: Row) -> Layout:
         return Layout(top, [row for row in rows if row.line > top.line], width)
@@ -82,7 +96,7 @@ def find_layout(head: list[Row], hint: HeaderHint | None, header: bool | None) -
             row
             for row in (*rows, *hashed[-1:])
             if len(row.cells) >= width - 1
-            and (filled(row.cells) >= min(2, enough) or len(row.cells) < width)
+            and (filled(row.cells) >= min(2, enough) or len(row.cells) < width or is_full(row))
             and (is_full(row) or not has_number(row.cells))
             and not _follows_data(row, data, is_full)
             and hint(row.cells)
@@ -99,8 +113,9 @@ def find_layout(head: list[Row], hint: HeaderHint | None, header: bool | None) -
     elif width == 2 and len(rows[top].cells) == 1 and hint is not None:
         top = next((i for i, row in enumerate(rows) if len(row.cells) == 2), top)
     cells = rows[top].cells
-    lacks_corner = width > 1 and (len(cells) < width or not cells[0].strip())
-    if header or lacks_corner or _is_text(cells):
+    lacks_corner = width > 1 and (len(cells) < width or not cells[left].strip())
+    unnamed_series = cells[1:] == ["0"] and is_identifier_name(cells[0])  # as pandas writes it
+    if header or lacks_corner or unnamed_series or _is_text(cells):
         return below(rows[top])
     start = next(i for i, row in enumerate(rows) if i == top or not _is_text(row.cells))
     return Layout(None, rows[start:], width)
@@ -123,12 +138,14 @@ def column_names(layout: Layout, head: list[Row], source: str) -> list[str]:
     header, body, width = layout
     first = header or body[0]
     for line, cells in head:
-        if line < first.line and len(cells) == width > 2 and filled(cells) == width:
-            if has_number(cells) and not is_remark(cells):
-                warn(f"{source}, line {line} looks like data, but is above the header: left out.")
+        full = line < first.line and len(cells) == filled(cells) == width > 2
+        if full and has_number(cells) and not is_remark(cells):
+            warn(f"{source}, line {line} looks like data, but is above the header: left out.")
     if header is None:
         return [""] * width
     names = [cell.strip() for cell in header.cells]
+    if names[0] == "#" and len(names) == width + 1:  # as numpy.savetxt writes it
+        del names[0]
     named = _reach(names)
     extra = [row for row in body if _reach(row.cells) == named + 1]
     if not extra or any(_reach(row.cells) > named + 1 for row in body[:1]):

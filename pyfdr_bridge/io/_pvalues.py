@@ -8,6 +8,7 @@ import pandas as pd
 from .._typing import Floats
 from .._warnings import warn
 from ..estimators._pvalues import _ROUNDING
+from ..estimators._tail_area import bh_adjusted
 from ._columns import names_pvalues, pvalue_column
 from ._layout import is_identifier_name
 from ._numbers import check_for_totals, looks_numeric, read_probabilities
@@ -45,7 +46,7 @@ def load_pvalues(
     check_for_totals(table, values)
     _check_range(table, position, values)
     if not table.has_header and options.get("header") is None:
-        _check_first_zero(table, values)
+        _check_first_zero(table, position, values)
     _check_completeness(table, values)
     return PValueTable(table, position, values)
 
@@ -69,8 +70,8 @@ def _check_range(table: Table, column: int, values: Floats) -> None:
         raise ValueError(f"{table.source}: column {table.names[column]!r} has no values.")
 
 
-def _check_first_zero(table: Table, values: Floats) -> None:
-    if table.row(0).cells == ["0"] and not (values[1:] == 0).any():
+def _check_first_zero(table: Table, column: int, values: Floats) -> None:
+    if table.row(0).cells[column] == "0" and not (values[1:] == 0).any():
         warn(
             f"{table.source} begins with 0, which was read as a p-value. If it is the header "
             f"that pandas gives an unnamed column, say so with {option('header')}."
@@ -107,7 +108,10 @@ def _check_completeness(table: Table, p: Floats) -> None:
         return
     listed_tests = float(np.count_nonzero(~np.isnan(p)))
     with np.errstate(over="ignore"):
-        tests = np.median(adjusted[telling] / p[telling] * rank[telling])
+        factor = adjusted[telling] / p[telling]
+        tests = np.median(factor * rank[telling])
+    if names[known[0]] != _SEURAT_BONFERRONI and _is_stricter_rule(factor, rank[telling], p):
+        return
     if names[known[0]] == _SEURAT_BONFERRONI and (family := family_column(table)) is not None:
         tests *= len(set(table.column(family)))
     if tests > tolerance * listed_tests:
@@ -118,6 +122,16 @@ def _check_completeness(table: Table, p: Floats) -> None:
             "number=Inf; edgeR: n=Inf; Seurat: logfc.threshold=0, return.thresh=1; scanpy: "
             "n_genes=None)."
         )
+
+
+def _is_stricter_rule(factor: Floats, rank: Floats, p: Floats) -> bool:
+    """Whether a whole list was adjusted by the rule of Bonferroni, Holm, or Benjamini-Yekutieli."""
+    p = np.sort(p[~np.isnan(p)])
+    if p[-1] < 0.5:
+        return False
+    m, at = p.size, rank.astype(np.intp) - 1
+    yekutieli = bh_adjusted(p)[at] / p[at] * np.sum(1 / np.arange(1, m + 1))
+    return any(np.allclose(factor, rule, rtol=0.02) for rule in (m, m - at, yekutieli))
 
 
 def read_pvalues(

@@ -59,6 +59,7 @@ def load_table(
             table = read_delimited(
                 lines, name, sep=sep, skip_rows=skip_rows, header=header, hint=hint
             )
+    table.drop_rule()
     if not table.blocks:
         raise ValueError(f"{name} has a header but no rows of data.")
     table.decimal = decimal

@@ -1,6 +1,7 @@
 """Reads a sample sheet, and matches it to samples by name."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -19,9 +20,13 @@ from ._table import JOINT, Block, Table, listed, simplified
 _USUAL_NAMES = {"sample", "sampleid", "samplename", "barcode", "group", "condition"}
 
 
+def _folded(text: str) -> str:
+    return unicodedata.normalize("NFKC", text).strip().casefold()
+
+
 def _loosely(name: str) -> str:
     """What survives case, R's make.names (1-a becomes X1.a) and a spreadsheet (007 becomes 7)."""
-    text = re.sub(r"^x(?=\d)", "", name.strip().casefold())
+    text = re.sub(r"^x(?=\d)", "", _folded(name))
     return re.sub(r"^0+(?=\d+$)", "", re.sub(r"[\W_]", ".", text))
 
 
@@ -110,9 +115,14 @@ def storable_names(table: Table, columns: Sequence[int], taken: Sequence[str] = 
     return names
 
 
+def as_labels(cells: list[str]) -> list[str]:
+    """Without what can't be seen: outer spaces, and the two ways to encode an accent."""
+    return [unicodedata.normalize("NFC", cell.strip()) for cell in cells]
+
+
 def _labels(table: Table, column: int, cells: list[str]) -> Any:
     """Numbers where they lose nothing, so that they sort as numbers and can be correlated."""
-    texts = [None if cell.strip().casefold() in MISSING_LABELS else cell.strip() for cell in cells]
+    texts = [None if label.casefold() in MISSING_LABELS else label for label in as_labels(cells)]
     distinct = {text for text in texts if text is not None}
     if all(looks_numeric(text) and not re.match(r"0\d|\d{16}", text) for text in distinct):
         with suppress(ValueError):
@@ -194,7 +204,7 @@ def warn_of_near_duplicates(labels: pd.Series) -> None:
     """`Control` and `control` would be two groups."""
     seen: dict[str, str] = {}
     for label in map(str, labels.dropna().unique()):
-        other = seen.setdefault(re.sub(r"[\s_]+", " ", label.casefold()).strip(), label)
+        other = seen.setdefault(re.sub(r"[\s_]+", " ", _folded(label)).strip(" .,;"), label)
         if other != label:
             warn(
                 f"Column {labels.name!r} has both {other!r} and {label!r}, which count as "

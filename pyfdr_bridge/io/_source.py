@@ -29,7 +29,7 @@ _DECOMPRESSORS: dict[bytes, Callable[[IO[bytes]], Any]] = {
     b"\xfd7zXZ\0": lzma.open,
 }
 _NOT_TABLES = {
-    HDF5: "an HDF5 file (h5ad is read as expression data, uncompressed and from a path)",
+    HDF5: "an HDF5 file (`pyfdr annotate` reads h5ad, uncompressed and from a path)",
     b"\xd0\xcf\x11\xe0": "an old .xls or a password-protected workbook",
     b"%PDF": "a PDF",
     b"X\n\0\0": "an R data file",

@@ -181,7 +181,13 @@ def _copy_group(old: Any, new: Any) -> None:
             for start in range(0, part.shape[0], step):
                 copy[start : start + step] = part[start : start + step]
         else:
-            write_elem(new, name, read_elem(part))
+            try:
+                write_elem(new, name, read_elem(part))
+            except (ValueError, TypeError) as error:
+                raise ValueError(
+                    f"The input's {part.name} can't be converted: {error}. "
+                    "Write the output in the input's format, or as a table."
+                ) from error
 
 
 def _copy_attributes(old: Any, new: Any) -> None:

@@ -1,6 +1,7 @@
 """A table as it was written: every cell is text, and every row knows its line."""
 
 import re
+import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain
@@ -10,6 +11,7 @@ import pandas as pd
 
 # No cell holds this. One string for a block takes a fifth of the memory of one for each cell.
 JOINT = "\0"
+_RULE = re.compile(r"[-–—=:\s]*")
 
 
 class Row(NamedTuple):
@@ -31,7 +33,7 @@ def make_block(rows: Sequence[Row]) -> Block:
 
 def simplified(name: str) -> str:
     """A name without what varies between programs: case, spaces and punctuation."""
-    return re.sub(r"[\W_]+", "", name.casefold())
+    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", name).casefold())
 
 
 def listed(names: Iterable[object], limit: int = 8) -> str:
@@ -105,6 +107,15 @@ class Table:
         if by_number and 1 <= int(text) <= len(self.names):
             return int(text) - 1
         return find_name(text, self.names, self.source)
+
+    def drop_rule(self) -> None:
+        """A row of dashes under the header is a ruled line, or says that nothing has a unit."""
+        if not (self.has_header and self.blocks and len(self.names) > 1):
+            return
+        text, lines = self.blocks[0]
+        cells = text.split(JOINT, len(self.names))
+        if _RULE.fullmatch("".join(cells[: len(self.names)])):
+            self.blocks[:1] = [Block(cells[-1], lines[1:])] if len(lines) > 1 else []
 
     def drop_empty_unnamed_columns(self) -> None:
         empty = {j for j, name in enumerate(self.names) if not name}

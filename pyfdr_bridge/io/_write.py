@@ -61,8 +61,9 @@ def output_format(destination: Destination, format: str | None, choices: Sequenc
                 f"This result can be written as {', '.join(choices)}, and the name "
                 f"{str(destination)!r} ends in none of them. Rename it, or use {option('format')}."
             )
-    elif suffix in (*TABLE_FORMATS, *ANNDATA_FORMATS) and suffix != format:
-        if not {suffix, format} <= {"csv", "tsv", "qvalue"}:
+    elif suffix in (*TABLE_FORMATS, *ANNDATA_FORMATS):
+        both_text = {suffix, format} <= {"csv", "tsv", "qvalue"}
+        if suffix != format and not both_text:
             raise ValueError(f"The name {str(destination)!r} contradicts the format {format!r}.")
     format = as_choice(format, "format", choices)
     if format in ("xlsx", *ANNDATA_FORMATS) and (not name or name.endswith(".gz")):
