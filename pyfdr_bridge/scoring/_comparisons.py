@@ -53,11 +53,11 @@ def joint_comparison(design: Design) -> Comparison:
 def single_comparison(design: Design, group: int, *, pool_variance: bool = False) -> Comparison:
     """One group (code 1) and its reference (code 0).
 
-    With `pool_variance` and no blocks, other groups stay in the model, and keep their labels.
+    With `pool_variance`, other groups stay in the model, and keep their labels.
     """
     sides = design.sides(group)
     others = (sides < 0) & (design.codes >= 0)
-    if not (pool_variance and design.blocks is None and others.any()):
+    if not (pool_variance and others.any()):
         return _comparison(design, sides, groups=(1,))
     sides[others] = 2 + np.unique(design.codes[others], return_inverse=True)[1]
     return _comparison(design, sides, groups=(1,), reference=0)
@@ -70,5 +70,7 @@ def _comparison(design: Design, codes: Ints, **contrasts: Any) -> Comparison:
         rows = rows[np.argsort(design.blocks[rows], kind="stable")]
         blocks = np.unique(design.blocks[rows], return_inverse=True)[1]
     codes = codes[rows].astype(np.min_scalar_type(-int(codes.max()) - 1))
-    strata = blocks if contrasts.get("reference") is None else np.maximum(codes - 1, 0)
+    strata = blocks
+    if contrasts.get("reference") is not None:
+        strata = blocks + (blocks[-1] + 1) * np.maximum(codes.astype(np.intp) - 1, 0)
     return Comparison(rows, codes, blocks, strata, **contrasts)

@@ -22,7 +22,7 @@ DEFAULT_PERMUTATIONS = 1000
 
 # Under permutation these depend on the data only through the group's sum.
 _SUM_TESTS = ("t", "fold_change", "wilcoxon")
-_BLOCK_MODELS = ("t", "paired", "moderated")
+_BLOCK_MODELS = ("t", "paired", "moderated", "f", "moderated_f")
 _NO_PARAMETRIC_NULL = ("fold_change", "z")
 # Whoever names one of these wants its parametric form, so `auto` warns but doesn't overrule.
 _PARAMETRIC_BY_NATURE = ("welch", "welch_f", "moderated", "moderated_f")

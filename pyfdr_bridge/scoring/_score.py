@@ -9,6 +9,7 @@ import pandas as pd
 from .._limits import MAX_TESTS
 from .._typing import Bools, Floats
 from .._warnings import warn
+from ._additive import additive_contrasts, additive_ratio
 from ._blocked import fit_within_blocks
 from ._design import Design
 from ._matrix import Matrix
@@ -125,8 +126,10 @@ def _test(
     arrays: Arrays = {}
     fitted: dict[str, Any] = {"trend": options.trend} if test.startswith("moderated") else {}
     fit = None
+    # Against a reference level, limma's model holds every group, and has one variance.
+    shared = test == "moderated" and design.reference is not None
     if design.blocks is not None and design.groups:
-        fit = fit_within_blocks(matrix, design)
+        fit = (additive_contrasts if shared else fit_within_blocks)(matrix, design)
         arrays["effect"] = fit.difference
     if test in CORRELATIONS:
         from ._correlation import correlation_test
@@ -138,8 +141,9 @@ def _test(
         resampled, used = _permute(matrix, design, options, null)
         return arrays | resampled, fitted | used
     if test in F_TESTS:
+        squares = None if design.blocks is None else additive_ratio(matrix, design)
         arrays["statistic"], arrays["pvalues"], prior = f_test(
-            moments, test, covariate, matrix.n_jobs
+            moments, test, covariate, matrix.n_jobs, squares
         )
         fitted |= prior
     elif null == "saddlepoint" or test == "wilcoxon":
@@ -154,7 +158,6 @@ def _test(
                 z if test == "wilcoxon" else np.where(undefined, z, described["effect"])
             )
     elif test not in CORRELATIONS:
-        shared = fit is None and design.reference is not None
         fit = fit or fit_contrasts(moments, design, test, matrix.n_jobs)
         if test == "moderated":
             fit, fitted["prior_df"] = moderate(fit, covariate, shared)

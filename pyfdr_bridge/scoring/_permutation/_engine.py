@@ -141,7 +141,9 @@ def _warn_if_coarse(pvalues: Floats, labellings: list[Labellings]) -> None:
         at_floor, by_chance = np.sum(p == p[0]), p.size * p[0]
         discovered = np.any(p * p.size <= _USUAL_FDR * np.arange(1, p.size + 1))
         if at_floor > by_chance + 4 * np.sqrt(by_chance) + 1 and not discovered:
-            cure = 'test="moderated"' if used.complete else "more permutations"
+            cure = (
+                'test="moderated" with null="parametric"' if used.complete else "more permutations"
+            )
             warn(
                 f"{at_floor:,} of {p.size:,} genes have the least p-value that {used.size:,} "
                 f"permutations allow, {p[0]:.2g}, which is too large for Benjamini-Hochberg to "

@@ -8,11 +8,10 @@ from .._design import Design
 from .._matrix import Matrix
 from .._options import Options
 from ._filtering import filtered_labellings
-from ._labellings import Labellings, choose_labellings
+from ._labellings import MAX_HELD_LABELS, Labellings, choose_labellings
 from ._plan import as_budget, draw_seed, scheme_of, sole_comparison
 from ._scoring import tail_of, tuned_statistics
 
-_MAX_ENTRIES = 2**28
 _ENTRIES_AT_ONCE = 2**20
 
 
@@ -39,11 +38,11 @@ def filtered_positions(matrix: Matrix, design: Design, options: Options) -> Ints
 
 
 def _positions(labellings: Labellings, comparison: Comparison, n_observations: int) -> Ints:
-    if labellings.size * n_observations > _MAX_ENTRIES:
+    if labellings.size * n_observations > MAX_HELD_LABELS:
         raise ValueError(
             f"{labellings.size:,} labellings of {n_observations:,} observations are above the "
-            f"limit of {_MAX_ENTRIES:,} entries. Ask for fewer, or give genewise `n_permutations` "
-            "and `rng`: it never holds them all."
+            f"limit of {MAX_HELD_LABELS:,} entries. Ask for fewer, or give genewise "
+            "`n_permutations` and `rng`: it never holds them all."
         )
     positions = np.tile(np.arange(n_observations, dtype=np.int32), (labellings.size, 1))
     offsets = comparison.strata.astype(np.int64) * comparison.n_codes

@@ -11,10 +11,10 @@ from ..._parallel import progress
 from ..._typing import Floats, Ints
 from ..._warnings import warn
 from .._matrix import Matrix
-from ._labellings import Labellings, Scheme, choose_labellings
+from ._labellings import MAX_HELD_LABELS, Labellings, Scheme, choose_labellings
 from ._scoring import Statistic, map_scores, orient, round_size
 
-MAX_FILTERED = 20_000  # the pool is held in memory
+_MAX_FILTERED = 20_000  # the pool is held in memory
 
 _ROUNDS = 20
 _GRID_BITS = 10
@@ -31,10 +31,11 @@ def filtered_labellings(
     than the last. The p-values' Kolmogorov distance from uniform is that of a labelling's scores
     from the pool's, read on a grid of quantiles so that scores needn't be kept.
     """
-    if budget > MAX_FILTERED:
+    n_observations = statistic.comparison.rows.size
+    if budget > (limit := min(_MAX_FILTERED, MAX_HELD_LABELS // n_observations)):
         raise ValueError(
-            f"Filtering can keep at most {MAX_FILTERED:,} permutations, not {budget:,}. "
-            "Lower n_permutations."
+            f"Filtering can keep at most {limit:,} permutations of {n_observations:,} "
+            f"observations, not {budget:,}. Lower n_permutations."
         )
     if scheme.count <= budget:
         warn(

@@ -12,6 +12,8 @@ from scipy import special
 
 from ..._typing import Ints
 
+MAX_HELD_LABELS = 2**28  # labellings x observations, wherever a whole set is kept in memory
+
 _COUNTLESS = 2**40  # stands for any count far above the limit on permutations
 _GOLDEN = (math.sqrt(5) - 1) / 2
 

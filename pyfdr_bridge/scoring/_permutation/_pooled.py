@@ -12,6 +12,7 @@ from ..._typing import Bools, Floats, Ints
 from .._matrix import Matrix
 from ._labellings import Labellings
 from ._scoring import Round, Statistic, map_scores, orient, round_size
+from ._sorting import Ladder, count_reached, sort_rows
 
 _ROUND_SCORES = 2**24
 _SORTED_AT_ONCE = 2**19
@@ -78,15 +79,16 @@ class _Pool:
         self.defined = ~np.isnan(observed)
         self.size = int(self.defined.sum())
         thresholds = (orient(observed, alternative) - tolerance)[self.defined]
-        self.thresholds, self.places = np.unique(thresholds, return_inverse=True)
-        self.histogram = np.zeros(self.thresholds.size + 1, dtype=np.int64)
+        thresholds, self.places = np.unique(thresholds, return_inverse=True)
+        self.ladder = Ladder.of(thresholds)
+        self.histogram = np.zeros(thresholds.size + 1, dtype=np.int64)
         self.totals = np.zeros((2, self.size))
         self.deviations: list[Floats] = []
 
     def sort(self, scores: Floats) -> None:
         if self.size < self.defined.size:
             scores[:, ~self.defined] = np.nan
-        scores.sort(axis=1)
+        sort_rows(scores)
 
     def add(self, histogram: Ints, totals: Floats) -> None:
         self.histogram += histogram
@@ -142,7 +144,7 @@ def _tally(chunk: tuple[_Pool, Floats]) -> tuple[_Pool, tuple[Ints, Floats]]:
     pool.sort(scores)
     histogram, totals = np.zeros_like(pool.histogram), np.zeros_like(pool.totals)
     sign = {"two-sided": 0.0, "greater": 1.0, "less": -1.0}[pool.alternative]
-    _tally_sorted(scores, pool.thresholds, sign, histogram, totals)
+    _tally_sorted(scores, sign, tuple(pool.ladder), histogram, *totals)
     return pool, (histogram, totals)
 
 
@@ -156,24 +158,19 @@ def _deviate(chunk: tuple[_Pool, Floats], *, is_sorted: bool) -> tuple[_Pool, Fl
 
 
 @numba.njit(cache=True, nogil=True)
-def _tally_sorted(scores: Any, thresholds: Any, sign: float, histogram: Any, totals: Any) -> None:
+def _tally_sorted(
+    scores: Any, sign: float, ladder: Any, histogram: Any, sums: Any, counts: Any
+) -> None:
     """Count scores by how many thresholds they reach; total the finite ones by rank."""
-    size = totals.shape[1]
     for labelling in range(len(scores)):
         row = scores[labelling]
-        count, reached = _count_defined(row, size), 0
-        for position in range(count):
-            score = sign * row[position] if sign else abs(row[position])
-            while reached < thresholds.size and thresholds[reached] <= score:
-                reached += 1
-            while reached and thresholds[reached - 1] > score:
-                reached -= 1
-            histogram[reached] += 1
-        for rank in range(size if count else 0):
-            score = _at_rank(row, rank, count, size)
-            if np.isfinite(score):
-                totals[0, rank] += score
-                totals[1, rank] += 1
+        count = _count_defined(row, sums.size)
+        count_reached(row[:count], sign, ladder, histogram)
+        for rank in range(sums.size if count else 0):
+            score = _at_rank(row, rank, count, sums.size)
+            finite = abs(score) < np.inf
+            sums[rank] += score if finite else 0.0
+            counts[rank] += finite
 
 
 @numba.njit(cache=True, nogil=True)

@@ -16,8 +16,8 @@ from .._correlation import Correlation
 from .._matrix import Matrix
 from .._moderation import squeeze_variances
 from .._options import F_TESTS
+from .._scorers import Anova, MeanDifference, RankSum, Tuning, TwoSample, Welch
 from ._labellings import Labellings
-from ._scores import Anova, MeanDifference, RankSum, Tuning, TwoSample, Welch
 
 Output = TypeVar("Output")
 
@@ -173,10 +173,9 @@ def _fit(block: Any, genes: slice, *, statistics: Sequence[Statistic]) -> list[F
     for statistic in statistics:
         scorer = statistic.scorer(block, genes)
         fit = scorer.fit(statistic.comparison.codes[None])
-        # As in limma, a gene without a statistic still has a variance that informs the prior.
-        squares = np.where(np.isnan(fit.squares), np.nan_to_num(scorer.data.squares), fit.squares)
+        variances = scorer.own_variances(fit)
         leverages = fit.leverage + scorer.if_constant
-        arrays = np.broadcast_arrays(squares / fit.df, fit.df, leverages, scorer.data.means)
+        arrays = np.broadcast_arrays(variances, fit.df, leverages, scorer.data.means)
         fits.append(np.stack(arrays)[:, :, 0])
     return fits
 

@@ -19,6 +19,13 @@ def residuals(x, blocks):
     return x - dummies(blocks) @ least_squares(x, dummies(blocks))[0]
 
 
+def contrast(x, member, *others):
+    """The coefficient of `member`, its leverage, the residual sum of squares and its df."""
+    x, member, *others = (array[~np.isnan(x)] for array in (x, 1.0 * member, *others))
+    coefficients, squares, rank = least_squares(x, member, *others)
+    return coefficients[0], 1 / least_squares(member, *others)[1], squares, x.size - rank
+
+
 def score(test, x, labels, blocks, s0=0.0):
     """`labels` are 0/1 for a contrast, groups for an F test, and numbers for a correlation."""
     x, labels, blocks = (array[~np.isnan(x)] for array in (x, labels, blocks))

@@ -8,7 +8,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse, stats
 
 import pyfdr_bridge as fdr
-from pyfdr_bridge.scoring._permutation import _pooled, _scoring, _sums
+from pyfdr_bridge.scoring import _group_sums
+from pyfdr_bridge.scoring._moderation import squeeze_variances
+from pyfdr_bridge.scoring._permutation import _pooled, _scoring
 from tests.scoring.permutation import plain
 
 CONTRAST_TESTS = ["t", "welch", "z", "fold_change", "wilcoxon"]
@@ -63,6 +65,8 @@ def test_matches_plain_loops(test, blocks, missing):
         for reference in (None, 0)
     ]
     + [{"test": "moderated", "trend": True}, {"test": "moderated", "block": BLOCKS}]
+    + [{"test": "moderated", "block": BLOCKS, "reference": 1}]
+    + [{"test": "moderated_f", "block": BLOCKS, "trend": True}]
     + [{"test": "moderated_f"}, {"test": "moderated_f", "trend": True}, {"test": "welch_f"}],
     ids=str,
 )
@@ -169,6 +173,23 @@ def test_each_of_many_contrasts_matches_plain_loops(test, reference):
             assert_allclose(result.pvalues[:, column], plain.pvalues(scores, "two-sided", pooled))
 
 
+@pytest.mark.parametrize("missing", [0, 0.1])
+@pytest.mark.parametrize("blocks", [None, BLOCKS], ids=["free", "blocked"])
+def test_moderated_contrasts_keep_the_other_groups_in_the_model(blocks, missing):
+    values, labels = expression(m=8, missing=missing, zeros=0.1), np.arange(24) // 8
+    design = {"reference": 0, "groups": [2], "block": blocks, "n_permutations": 30}
+    rows = fdr.make_permutations(labels, rng=0, **design)
+    others = plain.dummies(0 * labels if blocks is None else blocks), labels == 1
+    fits = np.array([[plain.contrast(x, row == 2, *others) for x in values.T] for row in rows])
+    effects, leverages, squares, df = np.moveaxis(fits, -1, 0)
+    prior = squeeze_variances(squares[0] / df[0], df[0])
+    variances = (squares + prior.prior_df * prior.prior_variances) / (df + prior.prior_df)
+    scores = effects / np.sqrt(variances * leverages)
+    for null in NULLS:
+        result = run(values, labels, test="moderated", null=null, **design)
+        assert_allclose(result.pvalues[:, 0], plain.pvalues(scores, "two-sided", null == "pooled"))
+
+
 def test_small_groups_against_the_rest_are_each_enumerated():
     result = run(expression(n=10), [0, 0, 0, 1, 1, 1, 2, 2, 2, 2], null="permutation")
     assert list(result.params["n_permutations"]) == [120, 120, 210]
@@ -202,7 +223,7 @@ def test_storage_threads_and_batching_change_nothing(test, null, monkeypatch):
     monkeypatch.setattr(_scoring, "_TASK_SCORES", 2**14)
     monkeypatch.setattr(_scoring, "_ROUND_LABELLINGS", 300)
     monkeypatch.setattr(_pooled, "_SORTED_AT_ONCE", 5000)
-    monkeypatch.setattr(_sums, "_DENSE_PRODUCT_GROUPS", 2)
+    monkeypatch.setattr(_group_sums, "_DENSE_PRODUCT_GROUPS", 2)
     for form in (values.astype(np.float32), sparse.csr_array(values), sparse.csc_array(values)):
         cut = run(form, labels, n_jobs=2, **options)
         assert_array_equal(cut.pvalues, whole.pvalues)
@@ -211,6 +232,24 @@ def test_storage_threads_and_batching_change_nothing(test, null, monkeypatch):
             assert_allclose(cut.expected, whole.expected, rtol=1e-10, atol=1e-10)
             assert_allclose(cut.confidence_line, whole.confidence_line, rtol=1e-10)
             assert_array_equal(cut.candidates, whole.candidates)
+
+
+@pytest.mark.parametrize("test", ALL_TESTS)
+def test_sparse_counts_tie_the_same_way_on_any_scale(test):
+    """Tiny, zero-heavy designs, where most scores are tied, infinite or undefined."""
+    rng = np.random.default_rng(3)
+    labels, blocks = np.arange(11) % 3, np.arange(11) // 6
+    counts = rng.poisson(rng.choice([0.1, 0.5, 3], 30), (11, 30)).astype(float)
+    counts[:, :3] = np.column_stack([labels, labels == 1, blocks])
+    counts[(rng.random(counts.shape) < 0.15) & (np.arange(30) % 2 == 1)] = np.nan
+    forms = [sparse.csr_array(counts)]
+    if not test.startswith("moderated"):  # limma's floor on variances isn't free of the scale
+        forms += [counts * 1e-100, counts * 0.1 + 1e5, sparse.csc_array(counts * 0.1 + 1e5)]
+    for null, block in itertools.product(NULLS, [None, blocks]):
+        options = {"test": test, "null": null, "block": block, "n_permutations": 60}
+        exact = run(counts, labels, **options).pvalues
+        for form in forms:
+            assert_array_equal(run(form, labels, **options).pvalues, exact)
 
 
 @pytest.mark.parametrize("null", NULLS)

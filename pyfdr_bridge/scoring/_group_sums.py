@@ -6,8 +6,8 @@ import numba
 import numpy as np
 from scipy import sparse
 
-from ..._typing import Floats, Ints
-from .._centring import weighted_sums
+from .._typing import Floats, Ints
+from ._centring import weighted_sums
 
 # Past this many groups, adding each value to its own group beats a product with 0/1 weights.
 _DENSE_PRODUCT_GROUPS = 24

@@ -7,18 +7,20 @@ between the two is the tolerance for ties, and so follows each gene's own offset
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._typing import Floats, Ints
-from .._centring import Centred
-from .._comparisons import Comparison
-from .._moderation import posterior_variances
-from .._ranks import shifted_ranks
-from ._sums import group_sums
+from .._typing import Floats, Ints
+from ._centring import Centred
+from ._comparisons import Comparison
+from ._group_sums import group_sums
+from ._moderation import posterior_variances
+from ._ranks import shifted_ranks
 
 _NEGLIGIBLE = 1e-16
+_MATRIX_ENTRIES = 2**20
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,15 @@ class Fit(NamedTuple):
     leverage: Floats
     squares: Floats
     df: Floats
+
+
+class _Solution(NamedTuple):
+    """The groups' sum of squares and its df, and each contrast's estimate and leverage."""
+
+    between: Floats
+    rank: Floats
+    effect: Floats
+    leverage: Floats
 
 
 class _Grouped:
@@ -87,6 +98,11 @@ class _Grouped:
     def shrunk(self, effect: Floats, leverage: Floats) -> Floats:
         return np.abs(effect) - self.data.noise * np.sqrt(self.data.squares * leverage)
 
+    def own_variances(self, fit: Fit) -> Floats:
+        """As in limma, a gene without a statistic still has a variance that informs the prior."""
+        squares = np.where(np.isnan(fit.squares), np.nan_to_num(self.data.squares), fit.squares)
+        return squares / fit.df
+
     def variances(self, fit: Fit) -> Floats:
         prior_df, prior = self.tuning.prior_df, self.tuning.prior_variances
         if prior_df is None or prior is None:
@@ -111,19 +127,25 @@ class TwoSample(_Grouped):
 
     def __init__(self, block: Any, comparison: Comparison, tuning: Tuning) -> None:
         super().__init__(block, comparison, comparison.blocks, np.array(comparison.groups), tuning)
+        self._leverage: Floats | None = None
 
     def __call__(self, labellings: Ints, lenient: bool = False) -> Floats:
         return self.studentised(self.fit(labellings, lenient))
 
     def fit(self, labellings: Ints, lenient: bool = False) -> Fit:
-        sums = self.centred_sums(labellings)
-        leverage = 1 / self.information(labellings, np.ones((len(self.whole), 1)))
+        sums, leverage = self.centred_sums(labellings), self.leverage(labellings)
         effect = sums * leverage
         sums *= effect
         squares = self.settled(np.subtract(self.data.squares, sums, out=sums), lenient)
         if lenient:
             effect = self.shrunk(effect, leverage)
         return Fit(effect, leverage, squares, self.within_df - ~np.isnan(leverage))
+
+    def leverage(self, labellings: Ints) -> Floats:
+        """Only missing values make it depend on the labelling."""
+        if self._leverage is None or self.gappy.any():
+            self._leverage = 1 / self.information(labellings, np.ones((len(self.whole), 1)))
+        return self._leverage
 
     def information(self, labellings: Ints, weights: Floats) -> Floats:
         """The weighted sum over blocks of n1 n0 / n; NaN where no block has both sides."""
@@ -137,7 +159,7 @@ class TwoSample(_Grouped):
 
 class MeanDifference(TwoSample):
     def __call__(self, labellings: Ints, lenient: bool = False) -> Floats:
-        leverage = 1 / self.information(labellings, np.ones((len(self.whole), 1)))
+        leverage = self.leverage(labellings)
         effect = self.centred_sums(labellings) * (leverage + self.if_constant)
         return self.shrunk(effect, leverage) if lenient else effect
 
@@ -157,53 +179,102 @@ class RankSum(TwoSample):
 
 
 class Anova(_Grouped):
-    """All groups in one model: F with additive blocks, or t for code 1 against code 0 without."""
+    """All groups in one model with additive blocks: F, or t for groups against a reference."""
 
     def __init__(self, block: Any, comparison: Comparison, tuning: Tuning) -> None:
-        groups = np.unique(comparison.codes)
-        super().__init__(block, comparison, comparison.blocks, groups, tuning)
-        self.contrasted = comparison.reference is not None
+        super().__init__(
+            block, comparison, comparison.blocks, np.arange(comparison.n_codes), tuning
+        )
+        self.contrasted, self.reference = list(comparison.groups), comparison.reference
 
     def __call__(self, labellings: Ints, lenient: bool = False) -> Floats:
         fit = self.fit(labellings, lenient)
         return self.studentised(fit) if self.contrasted else fit.effect / self.variances(fit)
 
     def fit(self, labellings: Ints, lenient: bool = False) -> Fit:
-        """For F, the effect is the mean square between groups."""
-        sums = self.centred_sums(labellings)
-        if len(self.whole) > 1:
-            between, rank = self._between_within_blocks(labellings, sums)
-        else:
-            sizes = self.group_sizes(labellings)
-            means = sums / np.maximum(sizes, 1)
-            between, rank = (sums * means).sum(axis=0), (sizes > 0).sum(axis=0) - 1
+        """For F, the effect is the mean square between groups, and the leverage is their df."""
+        solve = self._within_blocks if len(self.whole) > 1 else self._one_way
+        between, rank, effect, leverage = solve(labellings, self.centred_sums(labellings))
         squares = self.settled(self.data.squares - between, lenient)
+        df = self.within_df - np.maximum(rank, 0)
         if self.contrasted:
-            leverage = (1 / np.where(sizes[:2] > 0, sizes[:2], np.nan)).sum(axis=0)
-            effect = self.shrunk(means[1] - means[0], leverage) if lenient else means[1] - means[0]
+            effect = self.shrunk(effect, leverage) if lenient else effect
+            return Fit(effect, leverage, squares[None], df)
+        if lenient:
+            between = np.maximum(self.shrunk(np.sqrt(between), np.ones(1)), 0) ** 2
+        rank = np.where(rank > 0, rank, np.nan)
+        return Fit((between / rank)[None], rank, squares[None], df)
+
+    def _contrasts(self, rows: Floats, combine: np.ufunc = np.subtract) -> Floats:
+        return combine(rows[self.contrasted], rows[self.reference or 0])
+
+    def _one_way(self, labellings: Ints, sums: Floats) -> _Solution:
+        sizes = self.group_sizes(labellings)
+        means = sums / np.maximum(sizes, 1)
+        return _Solution(
+            between=(sums * means).sum(axis=0),
+            rank=(sizes > 0).sum(axis=0) - 1,
+            effect=self._contrasts(means),
+            leverage=self._contrasts(1 / np.where(sizes > 0, sizes, np.nan), np.add),
+        )
+
+    def _within_blocks(self, labellings: Ints, sums: Floats) -> _Solution:
+        """Genes that miss no value share their normal equations; each other has its own."""
+        shared = self._solve(self._shared_inverse, sums)
+        incomplete = np.flatnonzero(~self.whole.all(axis=0))
+        if not incomplete.size:
+            return shared
+        solution = _Solution(
+            *(np.broadcast_to(a, a.shape[:-2] + sums.shape[1:]).copy() for a in shared)
+        )
+        n_labellings, n_groups = len(labellings), self.groups.size
+        gaps = [(block, sizes[..., incomplete]) for block, sizes in self.gaps(labellings)]
+        step = max(1, _MATRIX_ENTRIES // (n_groups * (n_labellings * n_groups + len(self.whole))))
+        for start in range(0, incomplete.size, step):
+            part = slice(start, start + step)
+            genes = incomplete[part]
+            overlaps = self._overlaps(self.sizes * self.whole.T[genes, None])[None]
+            for block, sizes in gaps:
+                own = np.moveaxis(sizes[..., part], 0, -1)
+                shares = own / np.maximum(self.data.counts[block, genes, None], 1)
+                overlaps = overlaps + own[..., None] * shares[..., None, :]
+            solved = self._solve(_invert(overlaps), sums[..., genes])
+            for array, values in zip(solution, solved, strict=True):
+                array[..., genes] = values
+        return solution
+
+    def _overlaps(self, sizes: Floats) -> Floats:
+        """For each two groups, the sum over blocks of their sizes' product over the block's."""
+        return sizes @ (self.sizes / np.diff(self.starts)).T
+
+    @cached_property
+    def _shared_inverse(self) -> tuple[Floats, Floats]:
+        return _invert(self._overlaps(self.sizes)[None, None])
+
+    def _solve(self, inverse: tuple[Floats, Floats], sums: Floats) -> _Solution:
+        vectors, reciprocals = inverse
+        roots = vectors * np.sqrt(reciprocals)[..., None, :]
+        if roots.shape[:2] == (1, 1):
+            rotated = np.tensordot(sums, roots[0, 0], (0, 0))
         else:
-            leverage = np.ones(1)
-            if lenient:
-                between = np.maximum(self.shrunk(np.sqrt(between), leverage), 0) ** 2
-            effect = between / np.where(rank > 0, rank, np.nan)
-        return Fit(effect[None], leverage, squares[None], self.within_df - np.maximum(rank, 0))
+            rotated = np.einsum("k...,...kj->...j", sums, roots)
+        contrasts = self._contrasts(np.moveaxis(roots, -2, 0))
+        # A contrast is estimable only if blocks link its two groups, directly or through others.
+        unlinked = self._contrasts(np.moveaxis(vectors, -2, 0)) ** 2 * (reciprocals == 0)
+        return _Solution(
+            between=np.einsum("...j,...j", rotated, rotated),
+            rank=(reciprocals > 0).sum(axis=-1),
+            effect=np.einsum("...j,...j", contrasts, rotated),
+            leverage=np.where(unlinked.sum(axis=-1) < 1e-8, (contrasts**2).sum(axis=-1), np.nan),
+        )
 
-    def _between_within_blocks(self, labellings: Ints, sums: Floats) -> tuple[Floats, Ints]:
-        """The groups' sum of squares and its rank, from the normal equations without blocks."""
-        identity = np.eye(self.groups.size)
 
-        def information(sizes: Floats, counts: Floats) -> Floats:
-            shares = sizes / np.maximum(counts, 1)[..., None]
-            return sizes[..., None] * (identity - shares[..., None, :])
-
-        whole = self.whole if self.data.missing is not None else self.whole[:, :1]
-        matrices = np.tensordot(whole.T, information(self.sizes.T, np.diff(self.starts)), 1)
-        for block, sizes in self.gaps(labellings):
-            matrices = matrices + information(np.moveaxis(sizes, 0, -1), self.data.counts[block])
-        eigenvalues, vectors = np.linalg.eigh(matrices)
-        kept = eigenvalues > 1e-10 * np.maximum(eigenvalues[..., -1:], 1)
-        rotated = np.einsum("k...,...kj->...j", sums, vectors)
-        return (rotated**2 * np.where(kept, 1 / eigenvalues, 0)).sum(axis=-1), kept.sum(axis=-1)
+def _invert(overlaps: Floats) -> tuple[Floats, Floats]:
+    """Eigenvectors and reciprocal eigenvalues (0 if null) of the groups' normal equations."""
+    matrices = overlaps.sum(axis=-1)[..., None] * np.eye(overlaps.shape[-1]) - overlaps
+    eigenvalues, vectors = np.linalg.eigh(matrices)
+    kept = eigenvalues > 1e-10 * np.maximum(eigenvalues[..., -1:], 1)
+    return vectors, np.divide(1, eigenvalues, out=np.zeros_like(eigenvalues), where=kept)
 
 
 class Welch(_Grouped):
