@@ -32,5 +32,6 @@ def by(p: Any) -> FDRResult:
     """
     pvalues = as_pvalues(p)
     harmonic_number = digamma(pvalues.m + 1) + np.euler_gamma
-    qvalues = np.minimum(bh_adjusted(pvalues.sorted) * harmonic_number, 1.0)
-    return make_result(pvalues, "by", pi0=1.0, qvalues=qvalues)
+    qvalues = bh_adjusted(pvalues.sorted)
+    qvalues *= harmonic_number
+    return make_result(pvalues, "by", pi0=1.0, qvalues=np.minimum(qvalues, 1.0, out=qvalues))

@@ -118,7 +118,9 @@ def datta(p: Any, *, bandwidth: float = 1.0, n_null_sets: int = 500, rng: Seed =
     params = {"bandwidth": bandwidth, "n_null_sets": n_sets}
     pvalues = as_pvalues(p)
     if reason := why_filtered(pvalues):
-        return fall_back_with_column(pvalues, "datta", reason, params, "adjusted_pvalue", lfdr=True)
+        return fall_back_with_column(
+            pvalues, "datta", reason, params, "adjusted_pvalue", "shrunken_z", lfdr=True
+        )
 
     theta = _shrunken(lower_tail_z(pvalues.sorted), bandwidth)
     counts = _step_down_counts(theta, n_sets, bandwidth, generator)

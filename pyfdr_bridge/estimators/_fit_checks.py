@@ -16,6 +16,7 @@ from ._tail_area import bh_adjusted
 _UPPER_QUARTER = 0.75
 _FEW_LARGE = 3
 _USUAL_LEVEL = 0.05
+_BEYOND_DOUBT = 0.001
 _HARMLESS_GAP = 0.05  # between the fitted and the empirical CDF
 _KOLMOGOROV_1_PERCENT = 1.63
 
@@ -30,11 +31,12 @@ def why_filtered(p: PValues) -> str | None:
 
 
 def fall_back_with_column(
-    p: PValues, method: str, reason: str, params: Mapping[str, Any], column: str, *, lfdr: bool
+    p: PValues, method: str, reason: str, params: Mapping[str, Any], *columns: str, lfdr: bool
 ) -> FDRResult:
-    """As `fall_back_to_bh`, keeping the method's own column, as NaN."""
+    """As `fall_back_to_bh`, keeping the method's own columns, as NaN."""
     result = fall_back_to_bh(p, method, reason, params=params, lfdr=lfdr)
-    return replace(result, _columns={**result._columns, column: np.full(p.full.size, np.nan)})
+    missing = {name: np.full(p.full.size, np.nan) for name in columns}
+    return replace(result, _columns={**result._columns, **missing})
 
 
 def count_at_most(p: PValues, thresholds: Floats) -> Floats:
@@ -64,14 +66,15 @@ def _too_many_discoveries(p: PValues, pi0: float, qvalues: Floats) -> str | None
 
 
 def _too_few_discoveries(p: PValues, qvalues: Floats) -> str | None:
-    """Flagrant cases only: under half of what Benjamini-Hochberg finds at half the level."""
+    """Flagrant cases only: far fewer than Benjamini-Hochberg finds, or not even its surest."""
     found = np.searchsorted(qvalues, _USUAL_LEVEL, side="right")
-    plain = np.searchsorted(bh_adjusted(p.sorted), [_USUAL_LEVEL / 2, _USUAL_LEVEL], side="right")
-    if plain[0] <= 2 * found + 10:
+    levels = [_BEYOND_DOUBT, _USUAL_LEVEL / 2, _USUAL_LEVEL]
+    surest, at_half_level, plain = np.searchsorted(bh_adjusted(p.sorted), levels, side="right")
+    if surest <= found and at_half_level <= 2 * found + 10:
         return None
     return (
         f"its fit flattens the peak at 0, giving {found:,} tests q <= {_USUAL_LEVEL} where "
-        f"Benjamini-Hochberg finds {plain[1]:,}. Use 'qvalue' or 'bh'"
+        f"Benjamini-Hochberg finds {plain:,}. Use 'qvalue' or 'bh'"
     )
 
 

@@ -97,7 +97,9 @@ def robust(
     pi0 = min(1.0, (8 if discrete else 2) * folded.mean())
     reason = why_filtered(pvalues) or ("every p-value is 0 or 1" if pi0 <= 0 else None)
     if reason:
-        return fall_back_with_column(pvalues, "robust", reason, params, "fdr", lfdr=False)
+        return fall_back_with_column(
+            pvalues, "robust", reason, params, "fdr", "raw_fdr", lfdr=False
+        )
 
     distinct, counts = np.unique(pvalues.sorted, return_counts=True)
     cdf = np.cumsum(counts) / pvalues.m

@@ -30,7 +30,8 @@ def error_regions(result: FDRResult, threshold: Any) -> pd.DataFrame:
     so that no share is negative.
 
     Args:
-        result: from a method that fits a CDF, such as `splosh`, `bum` or `cheng_spline`.
+        result: from a method that fits a CDF: `splosh`, `bum`, `cheng_spline`, `beta_mixture` or
+            `genemix`.
         threshold: a p-value, or several.
 
     Returns:

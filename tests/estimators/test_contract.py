@@ -182,8 +182,14 @@ def test_without_large_pvalues_it_is_bh_and_says_so(method, case):
     assert_valid(p, result, messages)
     assert result.pi0 == 1
     assert "fallback" in result.params
-    if method != "datta":  # its adjusted p-values don't involve pi0
-        np.testing.assert_allclose(result.qvalues, fdr.bh(p).qvalues)
+    np.testing.assert_allclose(result.qvalues, fdr.bh(p).qvalues)
+    assert list(result.to_frame()) == list(with_defaults(method).to_frame())
+
+
+def test_a_few_strong_effects_are_not_silently_lost(method):
+    p = np.r_[1e-12, 1e-10, 1e-9, np.random.default_rng(0).random(2000)]
+    result, messages = run(p, method)
+    assert messages or result.significant(0.05)[:3].all()
 
 
 @pytest.mark.parametrize("case", ONE_LARGE_P)
