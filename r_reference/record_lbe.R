@@ -1,7 +1,8 @@
 # Records the LBE package's results. Run from the repository's root:
 #   Rscript r_reference/record_lbe.R
 
-library(LBE)
+source("r_reference/oracles.R")
+versions <- list(R = format(getRversion()), LBE = load_oracle("LBE"))
 
 # Evenly spaced nulls and powers of an even grid, which tests/estimators/test_lbe.py rebuilds.
 grid <- function(n) (seq_len(n) - 0.5) / n
@@ -28,6 +29,5 @@ record <- function(p, setting) {
 }
 
 results <- lapply(inputs, function(p) lapply(settings, record, p = p))
-versions <- list(R = format(getRversion()), LBE = format(packageVersion("LBE")))
 jsonlite::write_json(list(versions = versions, results = results), "r_reference/lbe.json",
                      auto_unbox = TRUE, digits = NA, pretty = TRUE)
