@@ -1,12 +1,16 @@
 """The table of estimators. A new one needs its module and a line here."""
 
+from __future__ import annotations
+
 import importlib
 import inspect
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from .._checks import as_choice
-from ._result import FDRResult
+
+if TYPE_CHECKING:  # the command line lists the methods without loading pandas
+    from ._result import FDRResult
 
 
 class Method(NamedTuple):
