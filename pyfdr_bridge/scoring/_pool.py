@@ -39,10 +39,18 @@ def standardise(pool: Floats, size: int, ranks: bool) -> bool:
         below += pool[atom, COUNT]
     step = _lattice_step(pool, size)
     scale = 1 / (step if step else pool[size - 1, VALUE])
+    for atom in range(size):
+        value = pool[atom, VALUE] * scale
+        pool[atom, VALUE] = np.rint(value) if step else value
+    _fill_totals(pool, size)
+    return step > 0
+
+
+@kernel()
+def _fill_totals(pool: Floats, size: int) -> None:
     count = total = squares = 0.0
     for atom in range(size):
-        value = np.rint(pool[atom, VALUE] * scale) if step else pool[atom, VALUE] * scale
-        pool[atom, VALUE] = value
+        value = pool[atom, VALUE]
         pool[atom, COUNT_BELOW], pool[atom, SUM_BELOW] = count, total
         pool[atom, SQUARES_BELOW] = squares
         count += pool[atom, COUNT]
@@ -50,7 +58,16 @@ def standardise(pool: Floats, size: int, ranks: bool) -> bool:
         squares += pool[atom, COUNT] * value * value
     pool[size, COUNT_BELOW], pool[size, SUM_BELOW] = count, total
     pool[size, SQUARES_BELOW] = squares
-    return step > 0
+
+
+@kernel()
+def without_atom(pool: Floats, size: int, left_out: int) -> Floats:
+    rest = np.empty((size, POOL_COLUMNS))
+    for atom in range(size - 1):
+        source = atom + (atom >= left_out)
+        rest[atom, VALUE], rest[atom, COUNT] = pool[source, VALUE], pool[source, COUNT]
+    _fill_totals(rest, size - 1)
+    return rest
 
 
 @kernel()

@@ -81,7 +81,8 @@ def tail(
     """P(sum >= target) by Barndorff-Nielsen's r*; also r, and the density at the target."""
     u, t, centre, size_variance, variance = saddle
     share = n / size
-    if t * t * variance < _CENTRE**2:
+    # The variance also vanishes at the edge of the support, but there the tilt is steep.
+    if t * t * variance < _CENTRE**2 and abs(t) * (atoms[hi - 1, VALUE] - atoms[lo, VALUE]) < 1:
         third = 0.0
         for atom in range(lo, hi):
             third += atoms[atom, COUNT] * (atoms[atom, VALUE] - centre) ** 3

@@ -18,10 +18,12 @@ from ._pool import (
     SQUARES_BELOW,
     SUM_BELOW,
     VALUE,
+    atom_of_rank,
     kernel,
     log_choose,
     sum_range,
     total,
+    without_atom,
 )
 from ._saddlepoint import roughness, solve, tail
 
@@ -34,10 +36,94 @@ _STEEPEST_IN_BIN = 2.5
 _SURE = 5.0
 # Rows of the list of waiting parts: lo, hi, n, target, probability of the part.
 WAITING_PARTS = 512
+# With more values than this expected from outside a heavy atom, the sum is smooth.
+_FEW_DRAWS = 15
+_SMALLEST_P = np.finfo(np.float64).tiny
+
+Scratch = tuple[Floats, Floats, Floats]  # log factorials, waiting parts, the enumeration's stack
 
 
 @kernel()
-def subset_tail(
+def permutation_tails(
+    pool: Floats,
+    size: int,
+    coarse: Floats,
+    bin_width: float,
+    lattice: bool,
+    n: float,
+    low: float,
+    high: float,
+    scratch: Scratch,
+) -> float:
+    """P(sum <= low) + P(sum >= high), never 0. `coarse` is empty for a short pool."""
+    if low >= high:
+        return 1.0
+    count = pool[size, COUNT_BELOW]
+    median = atom_of_rank(pool, 0, size, count / 2)
+    others = count - pool[median, COUNT]
+    # The zeros of signed data lie in mid-range, where no split at an end reaches them.
+    heavy_inside = 0 < median < size - 1 and 2 * others < count
+    if heavy_inside and min(n, count - n) * others < _FEW_DRAWS * count:
+        p = _tails_around(pool, size, median, lattice, n, low, high, scratch)
+    else:
+        p = _both_tails(pool, size, coarse, bin_width, lattice, n, low, high, 0.0, scratch)
+    return min(max(p, _SMALLEST_P), 1.0)
+
+
+@kernel()
+def _both_tails(
+    pool: Floats,
+    size: int,
+    coarse: Floats,
+    bin_width: float,
+    lattice: bool,
+    n: float,
+    low: float,
+    high: float,
+    p: float,
+    scratch: Scratch,
+) -> float:
+    """`p` + P(sum <= low) + P(sum >= high), each to within a small share of that total."""
+    count, whole = pool[size, COUNT_BELOW], pool[size, SUM_BELOW]
+    # A low sum in the group is a high one in the others.
+    for drawn, target in ((n, high), (count - n, whole - low)):
+        p += _upper_tail(pool, size, coarse, bin_width, lattice, drawn, target, p, scratch)
+    return p
+
+
+@kernel()
+def _tails_around(
+    pool: Floats,
+    size: int,
+    atom: int,
+    lattice: bool,
+    n: float,
+    low: float,
+    high: float,
+    scratch: Scratch,
+) -> float:
+    """`_both_tails`, split by how many values come from outside `atom`."""
+    count, whole = pool[size, COUNT_BELOW], pool[size, SUM_BELOW]
+    if 2 * n > count:
+        n, low, high = count - n, whole - high, whole - low
+    rest, others = without_atom(pool, size, atom), count - pool[atom, COUNT]
+    p = 0.0
+    for drawn in range(int(min(n, others)) + 1):
+        log_ways = log_choose(scratch[0], others, float(drawn))
+        log_ways += log_choose(scratch[0], pool[atom, COUNT], n - drawn)
+        share = math.exp(log_ways - log_choose(scratch[0], count, n))
+        if drawn > _FEW_DRAWS and share <= 1e-4 * p:
+            break
+        fixed = (n - drawn) * pool[atom, VALUE]
+        below, above = low - fixed, high - fixed
+        p = share * _both_tails(
+            rest, size - 1, rest[:0], 0.0, lattice, float(drawn), below, above, p / share, scratch
+        )
+    return p
+
+
+@kernel()
+def _upper_tail(
     pool: Floats,
     size: int,
     coarse: Floats,
@@ -46,14 +132,13 @@ def subset_tail(
     n: float,
     target: float,
     other_tail: float,
-    log_factorials: Floats,
-    parts: Floats,
-    stack: Floats,
+    scratch: Scratch,
 ) -> float:
     """`target` lies just below the smallest sum that counts: by half a step, on a lattice.
 
-    `coarse` is empty for a short pool. `other_tail` is what the p-value holds already.
+    `other_tail` is what the p-value holds already.
     """
+    log_factorials, parts, stack = scratch
     scale = np.nan  # of the p-value; the first saddlepoint supplies it
     while True:
         parts[0, 0], parts[0, 1], parts[0, 2], parts[0, 3], parts[0, 4] = 0, size, n, target, 1.0
@@ -144,7 +229,10 @@ def _approximate(
     log_subsets = log_choose(log_factorials, count, n) + math.log(shorter)
     lumpiness = 0.4 * math.exp(-log_subsets / 2)
     if saddle[1] ** 2 * saddle[4] < min(6.0, r * r / 2):
-        lumpiness = max(lumpiness, 1.0)
+        # Near the edge of the support r* runs wild, and only Chernoff's bound can be trusted.
+        bound = min(0.5, math.exp(-r * r / 2) * math.sqrt(2 * math.pi * n * (1 - n / count)))
+        estimate = min(estimate, bound) if r > 0 else max(estimate, 1 - bound)
+        lumpiness, shorter = 1.0, bound
     if min(n, count - n) <= 3 and hi - lo <= 64:
         lumpiness = max(lumpiness, 0.3 if min(n, count - n) == 2 else 0.08)
 

@@ -28,13 +28,12 @@ from ._pool import (
     kernel,
     standardise,
 )
-from ._subset_tail import WAITING_PARTS, subset_tail
+from ._subset_tail import WAITING_PARTS, Scratch, permutation_tails
 
 # Up to this many observations in a contrast, rank sums get their exact distribution.
 _EXACT_RANKS = 50
 # Sums that differ by less than this share of the pool's total are tied.
 _TIE = 1e-12
-_SMALLEST_P = np.finfo(np.float64).tiny
 _DIRECTIONS = {"less": -1, "two-sided": 0, "greater": 1}
 
 
@@ -105,9 +104,7 @@ def _test_genes(
     work = (
         np.empty((longest + 2, POOL_COLUMNS)),
         np.empty((COARSE_ATOMS + 2, POOL_COLUMNS)),
-        np.empty((WAITING_PARTS, 5)),
-        np.empty((BUDGET + 1, 4)),
-        log_factorials,
+        (log_factorials, np.empty((WAITING_PARTS, 5)), np.empty((BUDGET + 1, 4))),
     )
     for gene in range(len(starts) - 1):
         for code in range(len(sizes)):
@@ -185,13 +182,13 @@ def _test_pool(
     sizes: Ints,
     groups: Ints,
     mode: tuple[bool, bool, int],
-    work: tuple[Floats, Floats, Floats, Floats, Floats],
+    work: tuple[Floats, Floats, Scratch],
     z: Floats,
     pvalues: Floats,
 ) -> None:
     """Test each of `groups` against all the other values."""
     ranks, normal, direction = mode
-    pool, coarse, parts, stack, log_factorials = work
+    pool, coarse, scratch = work
     count = 0
     for group_size in sizes:
         count += group_size
@@ -227,19 +224,11 @@ def _test_pool(
         if lattice:
             low, high = np.floor(low) + 0.5, np.ceil(high) - 0.5
         if exact:
-            p = lattice_tails(pool, size, int(n), low, high)
+            pvalues[contrast] = lattice_tails(pool, size, int(n), low, high)
         elif normal:
             beyond = direction * z[contrast] if direction else abs(z[contrast])
-            p = math.erfc(beyond / math.sqrt(2)) / (2 if direction else 1)
-        elif low >= high:
-            p = 1.0
+            pvalues[contrast] = math.erfc(beyond / math.sqrt(2)) / (2 if direction else 1)
         else:
-            p = 0.0
-            # A low sum in the group is a high one in the others.
-            for drawn, target in ((n, high), (count - n, whole - low)):
-                p += subset_tail(
-                    pool, size, coarse[:filled], bin_width, lattice, drawn, target, p,
-                    log_factorials, parts, stack,
-                )  # fmt: skip
-            p = max(p, _SMALLEST_P)
-        pvalues[contrast] = min(p, 1.0)
+            pvalues[contrast] = permutation_tails(
+                pool, size, coarse[:filled], bin_width, lattice, n, low, high, scratch
+            )
