@@ -70,17 +70,45 @@ class Analysis(Scores):
     def summary(self) -> dict[str, Any]:
         """Plain data, for `DataFrame.attrs`."""
         named = dict(zip(self.contrasts, self.estimates, strict=True))
-        return {
+        summary: dict[str, Any] = {
             "pi0": {name: each.pi0 for name, each in named.items()},
             "n_tests": {name: each.n_tests for name, each in named.items()},
             "fallback": {name: each.fallback for name, each in named.items() if each.fallback},
             "params": dict(self.params),
         }
+        if self.confidence_line is not None:
+            lines = self.confidence_line.tolist()
+            summary["confidence_line"] = dict(zip(self.contrasts, lines, strict=True))
+        return summary
 
     def to_frame(self) -> pd.DataFrame:
         table = long_table(self.genes, self.contrasts, self.table_columns())
         table.attrs.update(self.summary())
         return table
+
+
+def from_table(table: pd.DataFrame, contrast: str) -> Analysis:
+    """One contrast of what `Analysis.to_frame` gave. The fitted parameters aren't in a table."""
+    summary = table.attrs
+    rows = table[np.asarray(table["contrast"].astype(str) == contrast)].set_index("gene")
+    columns = {
+        name: values.to_numpy()[:, None]
+        for name, values in rows.select_dtypes(["number", "bool"]).items()
+        if values.notna().any() or name == "pvalue"
+    }
+    params = json.loads(summary["params"]["method_options"])
+    if contrast in summary["fallback"]:
+        params["fallback"] = summary["fallback"][contrast]
+    line = summary.get("confidence_line", {}).get(contrast)
+    return Analysis(
+        rows.index,
+        (contrast,),
+        columns,
+        summary["params"],
+        None if line is None else np.array([line]),
+        estimates=(Estimate(summary["pi0"][contrast], summary["n_tests"][contrast], params),),
+        method_columns=tuple(name for name in columns if name not in LEADING_COLUMNS),
+    )
 
 
 def as_json(value: Any) -> str:

@@ -124,7 +124,9 @@ def annotate_frame(
         raise TypeError("annotate_frame takes genes in rows, so no genes_axis. Transpose instead.")
     if not isinstance(prefix, str):
         raise TypeError(f"prefix must be text, not {prefix!r}.")
-    labels = pd.Series(groupby) if isinstance(groupby, Mapping) else groupby
+    labels = groupby
+    if isinstance(groupby, Mapping):  # pandas would turn the keys 0, 1, ... into mere positions
+        labels = pd.Series(list(groupby.values()), pd.Index(list(groupby)))
     options = {**genewise_options, "genes_axis": 0}
     analysis = run_analysis(
         _samples(frame, labels), labels, method, method_options, family, options
@@ -156,6 +158,15 @@ def _samples(frame: pd.DataFrame, labels: Any) -> pd.DataFrame:
                 "Correct or drop those names, or pass a list to match by position."
             )
         return frame.loc[:, frame.columns.isin(labels.index)]
-    if np.ndim(labels) == 1 and len(labels) == frame.shape[1]:
-        return frame
-    return frame.select_dtypes("number")
+    if np.ndim(labels) != 1:
+        raise TypeError(
+            "groupby must be a Series or dict from column names to labels, or a list with a "
+            f"label for each numeric column; not {labels!r:.60}."
+        )
+    samples = frame if len(labels) == frame.shape[1] else frame.select_dtypes("number")
+    if len(labels) != samples.shape[1]:
+        raise ValueError(
+            f"groupby has {len(labels):,} labels, but frame has {samples.shape[1]:,} numeric "
+            "columns. To say which are samples, pass a dict from column names to labels."
+        )
+    return samples

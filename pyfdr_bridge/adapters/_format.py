@@ -79,7 +79,7 @@ def decode(adata: Any, key: str) -> Analysis:
         problem = "doesn't exist" if record is None else "wasn't written by fdr.annotate"
         cure = f"Pass one of the keys {some_names(found, 10)}" if found else "Run annotate first"
         raise ValueError(f"uns[{key!r}] {problem}. {cure}.")
-    contrasts = tuple(_plain(record["contrasts"]))
+    contrasts = _current_labels(record)
     names = slot_names(record)
     if "all_genes" in record:
         genes = pd.Index(_plain(record["all_genes"]["gene"]))
@@ -105,6 +105,14 @@ def decode(adata: Any, key: str) -> Analysis:
         estimates=tuple(Estimate(pi0, m, json.loads(text)) for pi0, m, text in families),
         method_columns=tuple(_plain(record.get("method_columns", []))),
     )
+
+
+def _current_labels(record: Mapping[str, Any]) -> tuple[str, ...]:
+    """`AnnData.rename_categories` renames the fields of scanpy's layout, and nothing else here."""
+    written = tuple(_plain(record["contrasts"]))
+    fields = record["names"].dtype.names if "names" in record else None
+    # An empty label comes back from a file under a name that NumPy made up.
+    return fields if fields and len(fields) == len(written) and all(written) else written
 
 
 def _align(

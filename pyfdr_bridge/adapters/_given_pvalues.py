@@ -24,7 +24,9 @@ def given_scores(adata: Any, name: str) -> Scores:
     keys = [
         key for key, entry in adata.uns.items() if is_record(entry, key) or is_scanpy_result(entry)
     ]
-    as_choice(name, "pvalues", [*keys, *adata.var.columns])
+    as_choice(
+        name, "pvalues", [*keys, *(each for each in adata.var.columns if isinstance(each, str))]
+    )
     if name not in keys:
         return _from_column(adata, name)
     if name in adata.var.columns:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from .._typing import Floats
 from .._warnings import warn
+from ..scoring._values import _LARGEST_LOG
 from ._analysis import Analysis
 
 LAYOUT_KEYS = (
@@ -81,7 +82,16 @@ def _fold_change_column(analysis: Analysis) -> str:
     """With no known scale, the difference of means stands in, as limma's logFC does."""
     if "log2_fold_change" in analysis.columns:
         return "log2_fold_change"
-    return "effect" if "mean_group" in analysis.columns else ""
+    if "mean_group" not in analysis.columns:
+        return ""
+    largest = np.fmax.reduce(analysis.columns["mean_group"], axis=None)
+    if largest > _LARGEST_LOG:
+        warn(
+            f"There is no fold change, and scanpy's logfoldchanges is NaN: means of up to "
+            f"{largest:.4g} aren't logarithms. State scale='linear' to get one, or take logs first."
+        )
+        return ""
+    return "effect"
 
 
 def _fields(contrasts: tuple[str, ...], dtype: str) -> np.dtype:

@@ -22,7 +22,7 @@ def require_anndata(adata: Any) -> None:
 def earlier_slots(adata: Any, key: str) -> tuple[set[str], set[str]]:
     """The names in `varm` and in `var` that an earlier run under this key wrote.
 
-    A `var` column that no longer equals its array has become the user's.
+    An array of another shape is the user's, and so is a `var` column unless it equals its array.
     """
     if key not in adata.uns:
         return set(), set()
@@ -32,15 +32,15 @@ def earlier_slots(adata: Any, key: str) -> tuple[set[str], set[str]]:
             f"uns[{key!r}] wasn't written by fdr.annotate, and won't be overwritten. "
             "Choose another key_added, or delete it first."
         )
-    names = set(slot_names(record).values())
-    if len(record["contrasts"]) > 1:
+    shape = (adata.n_vars, len(record["contrasts"]))
+    listed = slot_names(record).values()
+    names = {name for name in listed if name in adata.varm and adata.varm[name].shape == shape}
+    if shape[1] > 1:
         return names, set()
     return names, {name for name in names if name in adata.var.columns and _unedited(adata, name)}
 
 
 def _unedited(adata: Any, name: str) -> bool:
-    if name not in adata.varm:
-        return True
     column, array = np.asarray(adata.var[name]), np.asarray(adata.varm[name]).ravel()
     return column.dtype.kind in "fb" and np.array_equal(column, array, equal_nan=True)
 

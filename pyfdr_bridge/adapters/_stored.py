@@ -1,6 +1,7 @@
 """Reads back what `annotate` stored."""
 
 import json
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -65,16 +66,22 @@ def stored_contrast(
     """
     require_anndata(adata)
     analysis = decode(adata, key)
-    contrasts = analysis.contrasts
-    if contrast is None and len(contrasts) > 1:
+    return rebuild_contrast(analysis, choose_contrast(contrast, analysis.contrasts), refit=refit)
+
+
+def choose_contrast(contrast: Any, names: Sequence[str]) -> str:
+    if contrast is not None:
+        return as_choice(label_text(contrast), "contrast", names)
+    if len(names) > 1:
         raise ValueError(
-            f"The result {key!r} has {len(contrasts):,} contrasts ({some_names(contrasts, 10)}). "
+            f"There are {len(names):,} contrasts ({some_names(names, 10)}). "
             "Choose one with contrast=."
         )
-    name = (
-        contrasts[0] if contrast is None else as_choice(label_text(contrast), "contrast", contrasts)
-    )
-    position = contrasts.index(name)
+    return names[0]
+
+
+def rebuild_contrast(analysis: Analysis, name: str, *, refit: bool) -> StoredContrast:
+    position = analysis.contrasts.index(name)
     columns = {column: values[:, position].copy() for column, values in analysis.columns.items()}
     if np.isnan(columns["pvalue"]).all():
         raise ValueError(f"No gene has a p-value in the contrast {name!r}. Choose another.")
@@ -87,7 +94,7 @@ def stored_contrast(
         _index=analysis.genes,
     )
     if refit and (again := _refit(analysis, position)) is not None:
-        result = replace(result, _curves=again._curves, _fit=again._fit)
+        result = replace(result, params=again.params, _curves=again._curves, _fit=again._fit)
     line = None if analysis.confidence_line is None else float(analysis.confidence_line[position])
     table = pd.DataFrame(columns, index=analysis.genes)
     return StoredContrast(name, result, table, line, dict(analysis.params))

@@ -203,3 +203,14 @@ def test_labels_in_a_series_that_names_no_column_are_not_matched_by_position():
     labels = pd.Series(adata.obs["group"].to_numpy(), index=[f"x{i}" for i in range(16)])
     with pytest.raises(ValueError, match="'x0'"):
         fdr.annotate_frame(adata.to_df().T, labels)
+
+
+def test_a_numeric_column_that_is_no_sample_needs_labels_by_name():
+    adata = make_adata("ab")
+    frame = pd.DataFrame(adata.X.T).assign(length=5)
+    labels = list(adata.obs["group"])
+    with pytest.raises(ValueError, match="17 numeric columns.*dict"):
+        fdr.annotate_frame(frame, labels)
+    expected = fdr.analyze(adata, "group")["statistic"]
+    for pairs in (list(enumerate(labels)), list(enumerate(labels))[::-1]):
+        np.testing.assert_allclose(fdr.annotate_frame(frame, dict(pairs))["statistic"], expected)

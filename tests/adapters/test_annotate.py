@@ -200,12 +200,17 @@ def test_a_rerun_leaves_nothing_stale_and_all_that_is_the_users():
     assert_same(snapshot(adata), snapshot(fresh))
 
 
-@pytest.mark.parametrize("slot", ["var", "varm", "uns", "edited"])
+@pytest.mark.parametrize("slot", ["var", "varm", "uns", "edited", "orphaned", "replaced"])
 def test_the_users_own_is_not_overwritten(slot):
     adata = make_adata("ab")
-    if slot == "edited":
+    if slot in ("edited", "orphaned"):
         fdr.annotate(adata, "group")
         adata.var.loc["g0", "fdr_qvalue"] = 0.5
+        if slot == "orphaned":
+            del adata.varm["fdr_qvalue"]
+    elif slot == "replaced":
+        fdr.annotate(adata, "group")
+        adata.varm["fdr_effect"] = np.ones((N_GENES, 7))
     else:
         getattr(adata, slot)["fdr" if slot == "uns" else "fdr_effect"] = np.ones((N_GENES, 1))
     before = snapshot(adata)
@@ -308,6 +313,25 @@ def test_scaled_data_has_the_mean_difference_in_place_of_a_fold_change():
     assert record["logfoldchanges_from"] == "effect" and "fdr_log2_fold_change" not in adata.var
     ranked = adata.var["fdr_effect"][record["names"]["b"]]
     np.testing.assert_allclose(record["logfoldchanges"]["b"], ranked, rtol=1e-6)
+
+
+def test_a_difference_of_unlogged_means_is_not_passed_off_as_a_fold_change():
+    adata = make_adata("ab")
+    adata.X = 2**adata.X
+    with pytest.warns(fdr.FDRWarning, match="scale='linear'"):
+        fdr.annotate(adata, "group", method="bh")
+    assert np.isnan(adata.uns["fdr"]["logfoldchanges"]["b"]).all()
+    fdr.annotate(adata, "group", method="bh", scale="linear")
+    expected = np.log2(adata.X[8:].mean(0) / adata.X[:8].mean(0))
+    np.testing.assert_allclose(adata.var["fdr_log2_fold_change"], expected, atol=1e-9)
+
+
+@either_format
+def test_results_follow_renamed_groups(kind, tmp_path):
+    adata = make_adata()
+    fdr.annotate(adata, "group")
+    adata.rename_categories("group", ["c", "T/B", "a"])
+    assert_same(fdr.results(round_trip(adata, tmp_path, kind)), fdr.analyze(adata, "group"))
 
 
 def test_a_donor_effect_is_no_discovery_with_sample_key():
