@@ -1,7 +1,7 @@
 """Plots of results, on matplotlib, which the `plot` extra installs.
 
-Each takes a result or an annotated AnnData, draws on `ax` or on a new figure, and returns the
-axes, or the figure if it has several. None calls `show`.
+Each takes a result, an annotated AnnData or the table of `analyze`, draws on `ax` or on a new
+figure, and returns the axes, or the figure if it has several. None calls `show`.
 """
 
 from ._agreement import compare, validation

@@ -53,7 +53,7 @@ def compare(
         >>> [text.get_text() for text in ax.texts]
         ['94 (pi0 1)', '162 (pi0 0.67)']
     """
-    if isinstance(result, pd.DataFrame):
+    if isinstance(result, pd.DataFrame) and "gene" not in result:
         refuse_selection(result, key, contrast)
         if options:
             raise TypeError(
@@ -122,8 +122,13 @@ def validation(validation: Any, ax: Any = None) -> Figure:
     """Our numbers against R's, and each quantity's largest difference beside its tolerance.
 
     Args:
-        validation: what `fdr.r.validate` returns, as in `fdr.pl.validation(fdr.r.validate(p))`.
+        validation: what `fdr.r.validate` returns.
         ax: two axes to draw on; a new figure if None.
+
+    Examples:
+        >>> import pyfdr_bridge as fdr
+        >>> if fdr.r.available("qvalue"):
+        ...     figure = fdr.pl.validation(fdr.r.validate(fdr.datasets.hedenfalk()))
     """
     from ..r._validation import Validation
 

@@ -65,7 +65,9 @@ def figure_of(ax: Axes) -> Figure:
 def label(ax: Axes, x: str, y: str, title: str = "") -> None:
     ax.set_xlabel(x, **PLAIN)
     ax.set_ylabel(y, **PLAIN)
-    ax.set_title(textwrap.fill(title, _TITLE_WIDTH), fontsize="medium", **PLAIN)
+    lines = [title] if len(title) <= _TITLE_WIDTH else title.rsplit(": ", 1)
+    wrapped = "\n".join(textwrap.fill(line, _TITLE_WIDTH) for line in lines)
+    ax.set_title(wrapped, fontsize="medium", **PLAIN)
 
 
 def legend(ax: Axes, entries: list[tuple[Any, str]], where: Any, columns: int = 1) -> None:

@@ -31,6 +31,10 @@ def _has(table: pd.DataFrame, column: str) -> bool:
     return column in table and bool(table[column].notna().any())
 
 
+def _effect_label(table: pd.DataFrame) -> str:
+    return "Difference of means" if "mean_group" in table else "Effect"
+
+
 def _floats(table: pd.DataFrame, column: str) -> Floats:
     return table[column].to_numpy(dtype=np.float64, na_value=np.nan)
 
@@ -47,14 +51,21 @@ def _two_clouds(
 ) -> list[tuple[Any, str]]:
     """The chosen genes in colour over the rest, and infinite values as triangles at the edge."""
     drawn, infinite = ~(np.isnan(x) | np.isnan(y)), np.isinf(x) | np.isinf(y)
+    outwards = {
+        "^": y == np.inf,
+        "v": y == -np.inf,
+        "<": np.isfinite(y) & (x == -np.inf),
+        ">": np.isfinite(y) & (x == np.inf),
+    }
     x, y = _within_reach(x), _within_reach(y)
     entries, triangles = [], []
     colors = (canvas.GREY, canvas.VERMILION)
     for members, name, color in zip((~chosen & drawn, chosen & drawn), names, colors, strict=True):
         dots = cloud(ax, x[members & ~infinite], y[members & ~infinite], color=color)
         entries += [(dots, f"{name}: {members.sum():,}")] if name else []
-        if (edge := members & infinite).any():
-            triangles = [cloud(ax, x[edge], y[edge], color=color, marker="^", markersize=6)]
+        for marker, beyond in outwards.items():
+            if (edge := members & beyond).any():
+                triangles = [cloud(ax, x[edge], y[edge], color=color, marker=marker, markersize=6)]
     return entries[::-1] + [(marker, "off the scale") for marker in triangles]
 
 
@@ -211,14 +222,14 @@ def volcano(
     else:
         chosen, names = np.zeros(p.size, dtype=bool), ("genes", "")
     entries = _two_clouds(ax, across, up, chosen, names)
-    ax.update_datalim([(0, 0), (0, 1.12 * ax.dataLim.y1)])  # room for the legend
+    ax.update_datalim([(0, 0), (0, 1.12 * max(ax.dataLim.y1, 1))])  # room for the legend
     named = np.flatnonzero((chosen | ("qvalue" not in table)) & ~(np.isnan(across) | np.isnan(up)))
     if n_labels and named.size and not isinstance(table.index, pd.RangeIndex):
         if named.size > n_labels:
             named = named[p[named] <= np.partition(p[named], n_labels - 1)[n_labels - 1]]
         top = named[np.lexsort((-np.abs(across[named]), p[named]))[:n_labels]]
         _name_genes(ax, table.index, _within_reach(across), _within_reach(up), top)
-    canvas.label(ax, _X_LABELS[x], _Y_LABELS[y], name)
+    canvas.label(ax, _effect_label(table) if x == "effect" else _X_LABELS[x], _Y_LABELS[y], name)
     canvas.legend(ax, entries, "upper center", columns=3)
     return ax
 
@@ -249,8 +260,9 @@ def effect_sizes(
         >>> ax = fdr.pl.effect_sizes(golub)
     """
     family = read_family(result, key, contrast)
+    label = "Effect"
     if effect is None and family.table is not None and _has(family.table, "effect"):
-        effect = family.table["effect"]
+        effect, label = family.table["effect"], _effect_label(family.table)
     table = _effect_sizes.effect_sizes(family.result, _required(effect), bins=bins)
     edges = np.r_[table["left"], table["right"].iloc[-1]]
     ax = canvas.one_panel(ax)
@@ -265,6 +277,7 @@ def effect_sizes(
         )
     ]
     canvas.count_axis(ax.yaxis)
-    canvas.label(ax, "Effect", "Tests", family.title)
+    ax.margins(y=0.2)  # room for the legend
+    canvas.label(ax, label, "Tests", family.title)
     canvas.legend(ax, entries, "upper right")
     return ax

@@ -13,7 +13,7 @@ from ..estimators._step_up import step_up_line
 from ..estimators._tail_area import bh_adjusted
 from . import _canvas as canvas
 from ._sources import read_family
-from ._thinning import along_curve, cloud, curve
+from ._thinning import along_curve, cloud, curve, zigzags
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -38,7 +38,7 @@ def lfdr(
     Args:
         result: an `FDRResult` with a local FDR, or an annotated AnnData.
         ax: where to draw; a new figure if None.
-        log: a logarithmic p-value axis. Zeros, and values below 1e-250, go at its left end.
+        log: a logarithmic p-value axis. A triangle marks any zeros, or values below 1e-250.
         key: for an AnnData, the `key_added` given to `annotate`.
         contrast: for an AnnData with several, which one.
 
@@ -58,7 +58,7 @@ def lfdr(
         p = np.maximum(p, max(p[p > 0].min(initial=_ZERO_AT_MOST), _SMALLEST_SHOWN))
         position = np.log(p)
     real = 1 - family.by_rank("lfdr")
-    kept = along_curve(position, real)
+    kept = np.flatnonzero(np.isfinite(real)) if zigzags(real) else along_curve(position, real)
     ax = canvas.one_panel(ax)
     ax.set(xscale="log" if log else "linear", ylim=(-0.06, 1.03))
     ax.set_xlim(min(p[0], 0.1) / 1.5 if log else 0, 1)
@@ -72,6 +72,9 @@ def lfdr(
         band = ax.fill_between(p[kept], low, high, color=canvas.SKY, alpha=0.45, linewidth=0)
         level = family.result.params["level"]
         entries = [(entries[0][0], "bootstrap mean"), (band, f"{100 * level:g}% interval")]
+    if (moved := np.count_nonzero(p > family.p.sorted)) and kept.size:
+        edge = ax.plot(p[0], real[0], "<", color=canvas.BLUE)[0]
+        entries.append((edge, f"off the scale: {moved:,}"))
     percentiles = p[np.ceil(np.arange(1, 101) * p.size / 100).astype(int) - 1]
     ticks = ax.plot(percentiles, np.full(100, -0.035), "|", color=canvas.BLACK, mew=0.6)[0]
     canvas.label(ax, "p-value", "1 − local FDR", family.title)

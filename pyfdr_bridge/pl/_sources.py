@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._checks import as_choice
 from .._typing import Floats
 from ..estimators._pvalues import PValues
 from ..estimators._result import FDRResult
@@ -60,10 +59,33 @@ def is_anndata(value: Any) -> bool:
     return hasattr(value, "uns") and hasattr(value, "varm")
 
 
-def _stored(adata: Any, key: str, contrast: Any, refit: bool = False) -> tuple[Any, str]:
-    from ..adapters._stored import stored_contrast
+def _is_table(value: Any) -> bool:
+    return isinstance(value, pd.DataFrame) and {"contrast", "gene"} <= set(value) and len(value) > 0
 
-    stored = stored_contrast(adata, key, contrast, refit=refit)
+
+def _holds_estimates(value: Any) -> bool:
+    """An AnnData, or a table of `analyze` that still has its `attrs`."""
+    if is_anndata(value):
+        return True
+    return _is_table(value) and {"pvalue", "qvalue"} <= set(value) and "n_tests" in value.attrs
+
+
+def _chosen(contrast: Any, names: Any) -> str:
+    from ..adapters._stored import choose_contrast
+
+    return choose_contrast(contrast, [str(name) for name in names])
+
+
+def _stored(source: Any, key: str, contrast: Any, refit: bool = False) -> tuple[Any, str]:
+    from ..adapters._analysis import from_table
+    from ..adapters._stored import rebuild_contrast, stored_contrast
+
+    if is_anndata(source):
+        stored = stored_contrast(source, key, contrast, refit=refit)
+    else:
+        refuse_selection(source, key, None)
+        name = _chosen(contrast, source["contrast"].unique())
+        stored = rebuild_contrast(from_table(source, name), name, refit=refit)
     return stored, _contrast_title(stored.name, stored.params)
 
 
@@ -83,39 +105,33 @@ def refuse_selection(source: Any, key: Any, contrast: Any) -> None:
 
 def read_family(source: Any, key: str, contrast: Any, *, refit: bool = False) -> Family:
     """`refit` recovers the curves and fitted density, which an AnnData doesn't store."""
-    if is_anndata(source):
+    if _holds_estimates(source):
         stored, title = _stored(source, key, contrast, refit)
         return Family(stored.result, title, stored.table)
     if not isinstance(source, FDRResult):
         raise TypeError(
-            "This plot takes an FDRResult, such as fdr.qvalue(p) gives, or an annotated AnnData; "
-            f"not a {type(source).__name__}."
+            "This plot takes an FDRResult, such as fdr.qvalue(p) gives, an annotated AnnData or "
+            f"the table that fdr.analyze returns; not this {type(source).__name__}."
         )
     refuse_selection(source, key, contrast)
     return Family(source)
 
 
-def _chosen(contrast: Any, names: list[str]) -> str:
-    if contrast is None and len(names) > 1:
-        raise ValueError(f"There are {len(names):,} contrasts. Choose one with contrast=.")
-    return names[0] if contrast is None else as_choice(str(contrast), "contrast", names)
-
-
 def read_genes(source: Any, key: str, contrast: Any) -> Genes:
-    if is_anndata(source):
+    if _holds_estimates(source):
         stored, title = _stored(source, key, contrast)
         return Genes(stored.table, title, stored.confidence_line)
     refuse_selection(source, key, None)
     if isinstance(source, GenewiseResult):
-        name = _chosen(contrast, list(source.contrasts))
+        name = _chosen(contrast, source.contrasts)
         at = source.contrasts.index(name)
         columns = {column: values[:, at] for column, values in table_columns(source).items()}
         line = None if source.confidence_line is None else float(source.confidence_line[at])
         return Genes(
             pd.DataFrame(columns, source.genes), _contrast_title(name, source.params), line
         )
-    if isinstance(source, pd.DataFrame) and {"contrast", "gene"} <= set(source) and len(source):
-        name = _chosen(contrast, [str(value) for value in source["contrast"].unique()])
+    if _is_table(source):
+        name = _chosen(contrast, source["contrast"].unique())
         rows = np.asarray(source["contrast"].astype(str) == name)
         return Genes(source[rows].set_index("gene"), name)
     raise TypeError(

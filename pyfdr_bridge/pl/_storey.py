@@ -60,6 +60,12 @@ def _draw_rejections(ax: Axes, families: list[Family], max_q: float) -> list[Any
     return lines
 
 
+def _start_at_zero(ax: Axes) -> None:
+    """Left to itself, matplotlib centres a constant curve and shows negative rates."""
+    right, top = (end if 0 < end < np.inf else 1 for end in ax.dataLim.max)
+    ax.set(xlim=(-0.02 * right, 1.05 * right), ylim=(-0.02 * top, 1.05 * top))
+
+
 def pi0(result: Any, ax: Axes | None = None, *, key: str = "fdr", contrast: Any = None) -> Axes:
     """pi0(λ) against λ, with the spline if one was fitted, and the result's own pi0.
 
@@ -174,9 +180,10 @@ def diagnostics(
     counts = np.flatnonzero(np.diff(q, append=np.inf)) + 1
     if q.size:
         curve(by_count, np.r_[0.0, counts], np.r_[0, counts * q[counts - 1]], color=canvas.BLUE)
-    by_count.set_xlim(0, 1.05 * max(q.size, 1))
     canvas.count_axis(by_count.xaxis)
     canvas.label(by_count, "Discoveries", "Expected false discoveries")
+    for panel in (by_p, by_count):
+        _start_at_zero(panel)
     if q.size == 0:
         for panel in (by_p, by_count):
             canvas.notice(panel, f"No q-value is at most {max_q:g}.")

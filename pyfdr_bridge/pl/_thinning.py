@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 _FEW = 5000
 _CURVE_CELLS = 2000
 _CLOUD_CELLS = 400
+_MOST_TURNS = 30
+_VISIBLE_STEP = 1e-3
 
 
 def _cells(x: Floats, y: Floats, per_side: int) -> Ints:
@@ -46,7 +48,16 @@ def across_cloud(x: Floats, y: Floats) -> Ints:
     return np.union1d(occupant[occupant >= 0], extremes)
 
 
+def zigzags(y: Floats) -> bool:
+    """True of a rate with a branch for each sign of the statistic: a line would smear them."""
+    steps = np.diff(y)
+    rising = steps[np.abs(steps) > _VISIBLE_STEP] > 0
+    return bool(np.count_nonzero(np.diff(rising)) > _MOST_TURNS)
+
+
 def curve(ax: Axes, x: Floats, y: Floats, **style: Any) -> Line2D:
+    if zigzags(y):
+        return cloud(ax, x, y, color=style.get("color"), markersize=2)
     kept = along_curve(x, y)
     if kept.size and np.ptp(x[kept]) == np.ptp(y[kept]) == 0:  # a line of no length is invisible
         style |= {"marker": "o", "clip_on": False}
@@ -54,7 +65,7 @@ def curve(ax: Axes, x: Floats, y: Floats, **style: Any) -> Line2D:
 
 
 def cloud(ax: Axes, x: Floats, y: Floats, **style: Any) -> Line2D:
-    kept = across_cloud(x, y)
+    kept = across_cloud(np.log(x) if ax.get_xscale() == "log" else x, y)
     dots: dict[str, Any] = {
         "marker": "o",
         "markersize": 3 if x.size > 50 else 5,

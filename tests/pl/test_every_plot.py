@@ -31,6 +31,24 @@ def test_an_anndata_draws_as_its_result_does_on_the_given_axes(golub, plot):
         assert_array_equal(ours.get_xydata(), expected.get_xydata())
 
 
+@pytest.mark.parametrize(
+    ("plot", "key"),
+    [
+        ("histogram", "bum"),
+        ("pi0", "fdr"),
+        ("lfdr", "twilight"),
+        ("scores", "twilight"),
+        ("effect_sizes", "twilight"),
+    ],
+)
+def test_the_table_draws_as_the_anndata_does(golub, plot, key):
+    draw = getattr(fdr.pl, plot)
+    ours, expected = draw(fdr.results(golub, key)), draw(golub, key=key)
+    assert (ours.get_title(), legend_texts(ours)) == (expected.get_title(), legend_texts(expected))
+    for line, other in zip(ours.lines, expected.lines, strict=True):
+        assert_array_equal(line.get_xydata(), other.get_xydata())
+
+
 def test_an_anndata_gets_its_fitted_density_back(golub):
     x, y = drawn(fdr.pl.histogram(golub, key="bum"), "bum density")
     assert_allclose(y, fdr.bum(golub.var["bum_pvalue"]).density(x))

@@ -40,6 +40,7 @@ def test_a_fold_change_against_zeros_does_not_stretch_the_axis():
     table = pd.DataFrame({"contrast": "B", "gene": ["a", "b"], "pvalue": 0.1, **columns})
     ax = fdr.pl.volcano(table)
     assert -1 < drawn(ax, "off the scale")[0][0] < 0 and ax.get_xlim()[0] > -1
+    assert ax.get_legend().legend_handles[-1].get_marker() == "<"
 
 
 def test_volcano_without_q_values():

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.stats import norm
 
 import pyfdr_bridge as fdr
 from tests.pl.helpers import drawn, legend_texts
@@ -84,6 +85,18 @@ def test_lfdr_draws_the_band_and_percentiles(p, log):
     assert set(band) == {*(1 - table["lfdr_lower"]), *(1 - table["lfdr_upper"])}
     percentiles = np.quantile(p, np.arange(1, 101) / 100)
     assert_allclose(drawn(ax, "percentiles")[0], percentiles, atol=2e-3)
+
+
+def test_a_rate_with_two_branches_is_drawn_as_dots():
+    z = np.random.default_rng(0).normal(np.repeat([0, 3.5], [2700, 300]))
+    fit = fdr.empirical_null(2 * norm.sf(np.abs(z)), statistic=z)
+    for dots in (fdr.pl.histogram(fit).lines[-1], fdr.pl.lfdr(fit, log=True).lines[0]):
+        assert dots.get_linestyle() == "None" and len(dots.get_xdata()) == z.size
+
+
+def test_zeros_on_a_log_axis_are_marked(p):
+    ax = fdr.pl.lfdr(fdr.qvalue(np.r_[0, 0, p]), log=True)
+    assert drawn(ax, "off the scale: 2")[0] == p.min()
 
 
 def test_step_up_lines_cross_where_the_procedures_stop(p, result):
