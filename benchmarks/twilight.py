@@ -1,30 +1,22 @@
-"""twilight and its bootstrap beside R's, its growth, and the time to compile the search.
+"""twilight and its bootstrap beside R's, its growth, and the waits for compiling and Ctrl-C.
 
 python -m benchmarks.twilight [SIZE]
 
 Sizes are 1, 3, 10 and 100 times SIZE, which is 10,000. R then takes about three minutes.
 """
 
-import subprocess
 import sys
 import tempfile
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 
 import pyfdr_bridge as fdr
 
 from .measure import in_fresh_process, report, seconds
+from .r_timing import seconds_in_r
 
-# Timed inside R, so that neither starting R nor moving the data counts against it.
-_TIME_R = """
-suppressMessages(library(twilight))
-file <- commandArgs(TRUE)[1]
-p <- readBin(file, "double", file.size(file) / 8)
-set.seed(0)
-cat(system.time(twilight(p, verbose = FALSE))[["elapsed"]])
-"""
+_R_SETUP = "suppressMessages(library(twilight)); set.seed(0)"
 
 _COMPILE = """
 import os, time
@@ -41,16 +33,23 @@ import pyfdr_bridge as fdr
 fdr.{method}(fdr.simulate.scheid_spang({m}, rng=0).pvalues, rng=0)
 """
 
+_INTERRUPT = """
+import os, signal, threading, time
+import pyfdr_bridge as fdr
+signal.signal(signal.SIGINT, signal.default_int_handler)
+p = fdr.simulate.scheid_spang({m}, rng=0).pvalues
+fdr.bootstrap(p[::100], "twilight", 2, rng=0)
+threading.Timer(3, os.kill, [os.getpid(), signal.SIGINT]).start()
+sent = time.perf_counter() + 3
+try:
+    {call}
+except KeyboardInterrupt:
+    figures = {{"seconds": time.perf_counter() - sent}}
+"""
+
 
 def pvalues(m: int) -> np.ndarray:
     return fdr.simulate.scheid_spang(m, rng=0).pvalues
-
-
-def seconds_in_r(p: np.ndarray) -> float:
-    with tempfile.TemporaryDirectory() as folder:
-        file = Path(folder, "p.bin")
-        p.tofile(file)
-        return float(subprocess.check_output(["Rscript", "-e", _TIME_R.strip(), file], text=True))
 
 
 def whole_call(method: str, m: int) -> float:
@@ -61,7 +60,8 @@ def whole_call(method: str, m: int) -> float:
 
 
 def beside_r(m: int, at_least: float) -> float:
-    ours, theirs = whole_call("twilight", m), seconds_in_r(pvalues(m))
+    ours = whole_call("twilight", m)
+    theirs = seconds_in_r(pvalues(m), "twilight(p, verbose = FALSE)", setup=_R_SETUP, repeats=1)
     what = f"twilight, whole default call, {m:,} p-values, against R"
     report(what, theirs / ours, f"{ours:.3f} s against {theirs:.1f} s", at_least=at_least)
     return theirs
@@ -88,6 +88,16 @@ def first_call() -> None:
     report("twilight, first call ever, which compiles", cold, detail, unit=" s", at_most=10)
 
 
+def interruption(m: int) -> None:
+    calls = {
+        "twilight": "fdr.twilight(p, n_runs=100_000, rng=0)",
+        "its bootstrap": "fdr.bootstrap(p, 'twilight', 100_000, rng=0, n_runs=1)",
+    }
+    for what, call in calls.items():
+        wait = in_fresh_process(_INTERRUPT.format(m=m, call=call))["seconds"]
+        report(f"From Ctrl-C until {what} stops, {m:,} p-values", wait, unit=" s")
+
+
 if __name__ == "__main__":
     size = int(float(sys.argv[1])) if len(sys.argv) > 1 else 10_000
     first_call()
@@ -95,3 +105,4 @@ if __name__ == "__main__":
     beside_r(3 * size, at_least=300)
     for name in ("twilight", "sep"):
         growth(name, 10 * size)
+    interruption(100 * size)

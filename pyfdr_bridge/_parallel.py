@@ -7,6 +7,8 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, TypeVar
 
+import numpy as np
+
 from ._checks import as_count
 
 Item = TypeVar("Item")
@@ -20,6 +22,11 @@ def thread_count(n_jobs: int | None) -> int:
             return len(os.sched_getaffinity(0))
         return os.cpu_count() or 1
     return as_count(n_jobs, "n_jobs")
+
+
+def draw_seeds(rng: np.random.Generator, count: int) -> list[int]:
+    """A seed for each task, so that no result depends on who runs it, or when."""
+    return rng.integers(2**63, size=count).tolist()
 
 
 def thread_map(
@@ -46,7 +53,7 @@ def thread_map(
 def progress(items: Iterable[Item], total: int, label: str) -> Iterable[Item]:
     """A bar for work that takes over two seconds, on a terminal or in a notebook only."""
     on_terminal = sys.stderr is not None and sys.stderr.isatty()
-    if not (on_terminal or "ipykernel" in sys.modules):
+    if total == 1 or not (on_terminal or "ipykernel" in sys.modules):
         return items
     from tqdm import tqdm
 

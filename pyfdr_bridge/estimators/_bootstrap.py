@@ -1,6 +1,7 @@
 """Bootstrap means and percentile intervals for any estimator."""
 
-from collections.abc import Iterator
+from collections.abc import Generator
+from contextlib import closing
 from dataclasses import replace
 from typing import Any
 
@@ -10,7 +11,7 @@ from threadpoolctl import threadpool_limits
 
 from .._checks import as_count, as_fraction, as_generator
 from .._limits import MAX_RESAMPLES
-from .._parallel import active_client, progress, thread_count, thread_map
+from .._parallel import active_client, draw_seeds, progress, thread_count, thread_map
 from .._typing import Floats, Seed
 from .._warnings import warn
 from ._pvalues import as_pvalues
@@ -51,6 +52,7 @@ def bootstrap(
         `pi0_interval` and the columns `lfdr_lower` and `lfdr_upper` hold the intervals, and
         `curves["bootstrap"]` each resample's pi0. The q-values are those of the plain estimate,
         whose pi0 and local FDR are kept as `params["pi0_estimate"]` and the column `lfdr_estimate`.
+        If the estimator falls back to pi0 = 1 on `p`, nothing is resampled: the intervals are NaN.
 
     Examples:
         >>> import pyfdr_bridge as fdr
@@ -65,48 +67,81 @@ def bootstrap(
     generator, threads = as_generator(rng), thread_count(n_jobs)
 
     plain = estimate(pvalues, method, rng=generator, n_jobs=threads, **options)
+    if "fallback" in plain.params:
+        # A resample might pass the same checks, but only by repeating a stray p-value.
+        warn(f"{method} fell back to pi0 = 1, so nothing was resampled. The intervals are NaN.")
+        return _without_intervals(plain, level)
+
     resampler = Resampler(pvalues, plain, options)
-    seeds = generator.integers(2**63, size=n_resamples).tolist()
-    pi0s = np.empty(n_resamples)
-    curves = np.empty((n_resamples, resampler.n_knots), dtype=np.float32)
-    doubts = []
-    # BLAS's own threads would only fight with ours, and change the last digits.
-    with threadpool_limits(1, user_api="blas"):
-        outcomes = progress(_outcomes(resampler, seeds, threads), n_resamples, "Bootstrap")
-        for row, outcome in enumerate(outcomes):
-            pi0s[row], curves[row] = outcome.pi0, outcome.lfdr
-            if outcome.doubt is not None:
-                doubts.append(outcome.doubt)
-    _report(doubts, pi0s, curves)
+    seeds = draw_seeds(generator, n_resamples)
+    pi0s, curves, doubts = _run_all(resampler, seeds, threads)
+    _report(doubts, pi0s, curves, level)
 
     pi0, lower, upper = _mean_and_interval(pi0s[:, None], level)[:, 0].tolist()
+    band = []
+    if plain.lfdr is not None:
+        for at_knots in _mean_and_interval(curves, level):
+            per_test = pvalues.restore(resampler.at_tests(at_knots))
+            band.append(np.where(np.isnan(plain._columns["lfdr"]), np.nan, per_test))
+    result = _extended(plain, band, pi0s, len(doubts), level)
+    return replace(result, pi0=pi0, pi0_interval=(lower, upper))
+
+
+def _without_intervals(plain: FDRResult, level: float) -> FDRResult:
+    band = []
+    if (lfdr := plain._columns.get("lfdr")) is not None:
+        band = [lfdr, np.full_like(lfdr, np.nan), np.full_like(lfdr, np.nan)]
+    return replace(_extended(plain, band, np.empty(0), 0, level), pi0_interval=(np.nan, np.nan))
+
+
+def _extended(
+    plain: FDRResult, band: list[Floats], pi0s: Floats, n_doubtful: int, level: float
+) -> FDRResult:
+    """`band` holds the local FDR's mean and limits, or nothing if the method has none."""
     columns = dict(plain._columns)
-    if "lfdr" in columns:
+    if band:
         columns["lfdr_estimate"] = columns["lfdr"]
-        at_knots = _mean_and_interval(curves, level)
-        for name, values in zip(("lfdr", "lfdr_lower", "lfdr_upper"), at_knots, strict=True):
-            per_test = pvalues.restore(resampler.at_tests(values))
-            columns[name] = np.where(np.isnan(columns["lfdr_estimate"]), np.nan, per_test)
+        columns.update(zip(("lfdr", "lfdr_lower", "lfdr_upper"), band, strict=True))
     added = {
         "pi0_estimate": plain.pi0,
-        "n_resamples": n_resamples,
-        "n_doubtful_resamples": len(doubts),
+        "n_resamples": pi0s.size,
+        "n_doubtful_resamples": n_doubtful,
         "level": level,
     }
     methods_own = {
-        f"{method}_{name}" if name in added else name: value for name, value in plain.params.items()
+        f"{plain.method}_{name}" if name in added else name: value
+        for name, value in plain.params.items()
     }
     return replace(
         plain,
-        pi0=pi0,
-        pi0_interval=(lower, upper),
         params={**methods_own, **added},
         _columns=columns,
         _curves={**plain.curves, "bootstrap": pd.DataFrame({"pi0": pi0s})},
     )
 
 
-def _outcomes(resampler: Resampler, seeds: list[int], threads: int) -> Iterator[Outcome]:
+def _run_all(
+    resampler: Resampler, seeds: list[int], threads: int
+) -> tuple[Floats, np.ndarray, list[str]]:
+    """Each resample's pi0, its local FDR at the knots, and the doubts that were raised."""
+    pi0s = np.empty(len(seeds))
+    curves = np.empty((len(seeds), resampler.n_knots), dtype=np.float32)
+    doubts = []
+    # BLAS's own threads would only fight with ours, and change the last digits.
+    with (
+        threadpool_limits(1, user_api="blas"),
+        closing(_outcomes(resampler, seeds, threads)) as runs,
+    ):
+        for row, outcome in enumerate(progress(runs, len(seeds), "Bootstrap")):
+            pi0s[row], curves[row] = outcome.pi0, outcome.lfdr
+            if outcome.doubt is not None:
+                doubts.append(outcome.doubt)
+    return pi0s, curves, doubts
+
+
+def _outcomes(
+    resampler: Resampler, seeds: list[int], threads: int
+) -> Generator[Outcome, None, None]:
     client = active_client()
     if client is None:
         yield from thread_map(resampler.run, seeds, threads)
@@ -135,11 +170,12 @@ def _run_on_worker(resampler: Resampler, seeds: list[int]) -> list[Outcome]:
     return [resampler.run(seed) for seed in seeds]
 
 
-def _report(doubts: list[str], pi0s: Floats, curves: np.ndarray) -> None:
+def _report(doubts: list[str], pi0s: Floats, curves: np.ndarray, level: float) -> None:
     n_failed = int(np.isnan(pi0s).sum())
     if n_failed == pi0s.size:
         raise ValueError(f"The estimator failed on every resample. The first said: {doubts[0]}")
-    if not doubts:
+    # So few lie within one tail of the interval, whatever they gave.
+    if not n_failed and len(doubts) <= pi0s.size * (1 - level) / 2:
         return
     n_without = int(np.isnan(curves).all(axis=1).sum()) if curves.size else 0
     left_out = f" {n_failed} failed, and are left out." if n_failed else ""

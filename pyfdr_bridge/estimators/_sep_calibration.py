@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from scipy.stats import mannwhitneyu, wilcoxon
 
-from .._parallel import progress, thread_map
+from .._parallel import draw_seeds, progress, thread_map
 from .._typing import Floats
-from ._sep_search import PACKAGE, PAPER, Rules, Sample, Search, draw_seeds
+from ._sep_search import PACKAGE, PAPER, Rules, Sample, Search
 
 _LEVEL = 0.05
 _PAPER_PENALTIES = (np.r_[0:200:5, 200:501:10] / 1000).tolist()

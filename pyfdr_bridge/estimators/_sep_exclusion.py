@@ -8,7 +8,7 @@ import pandas as pd
 
 from .._checks import as_count, as_generator, as_number
 from .._limits import MAX_RESAMPLES
-from .._parallel import progress, thread_count
+from .._parallel import draw_seeds, progress, thread_count
 from .._typing import Floats, Ints, Seed
 from .._warnings import warn
 from ..smoothing._spline import smoothing_spline
@@ -16,7 +16,7 @@ from ._fit_checks import fall_back_with_column, why_filtered
 from ._pvalues import PValues
 from ._result import FDRResult
 from ._sep_calibration import Calibration
-from ._sep_search import Rules, Sample, Search, draw_seeds, finish_all
+from ._sep_search import Rules, Sample, Search, finish_all
 from ._shape import warn_if_discrete
 
 SPLINE_DF = 7

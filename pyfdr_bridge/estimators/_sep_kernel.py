@@ -20,7 +20,7 @@ from numba import njit
 
 from .._typing import Bools, Floats, Ints
 
-FANOUT = 4
+FANOUT = 8
 N_WITNESSES = 4
 
 # Columns of the tree, a heap in which node i has the children FANOUT * i + 1, ... A node's ABOVE
@@ -196,7 +196,8 @@ def descend(
             continue
 
         step, term = (-1, leave_term) if leaves else (1, join_term)
-        moved = np.int64(value_of[position])
+        # Without ties the look-up, often a cache miss, is not needed.
+        moved = position if len(values) == m else np.int64(value_of[position])
         new_fit, where = 0.0, moved
         for i in range(N_WITNESSES):
             value = witnesses[i, VALUE]

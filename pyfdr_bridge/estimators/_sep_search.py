@@ -111,10 +111,6 @@ class Search:
         return self
 
 
-def draw_seeds(rng: np.random.Generator, count: int) -> list[int]:
-    return rng.integers(2**63, size=count).tolist()
-
-
 def finish_all(searches: Iterable[Search], n_jobs: int | None) -> Iterator[Search]:
     """Yield the searches as they finish. Threads take short turns, and few searches are open."""
     fresh = iter(searches)
