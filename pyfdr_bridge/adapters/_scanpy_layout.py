@@ -8,7 +8,7 @@ import pandas as pd
 
 from .._typing import Floats
 from .._warnings import warn
-from ..scoring._values import _LARGEST_LOG
+from ..scoring._values import LARGEST_LOG
 from ._analysis import Analysis
 
 LAYOUT_KEYS = (
@@ -85,7 +85,7 @@ def _fold_change_column(analysis: Analysis) -> str:
     if "mean_group" not in analysis.columns:
         return ""
     largest = np.fmax.reduce(analysis.columns["mean_group"], axis=None)
-    if largest > _LARGEST_LOG:
+    if largest > LARGEST_LOG:
         warn(
             f"There is no fold change, and scanpy's logfoldchanges is NaN: means of up to "
             f"{largest:.4g} aren't logarithms. State scale='linear' to get one, or take logs first."

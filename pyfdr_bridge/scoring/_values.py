@@ -13,7 +13,7 @@ LOG1P_BASES = {"log1p": np.e, "log1p_2": 2.0, "log1p_10": 10.0}
 SCALES = ("counts", "linear", *LOG1P_BASES, *_LOG_BASES, "scaled")
 
 # No logarithm of an expression level comes near this.
-_LARGEST_LOG = 40
+LARGEST_LOG = 40
 # scanpy's guard against a mean of zero.
 _PSEUDO_MEAN = 1e-9
 _ZERO_HEAVY_SHARE = 0.1
@@ -43,7 +43,7 @@ def settle_scale(
         return stated, False
     if count_like:
         return "counts", True
-    if lowest < 0 or highest > _LARGEST_LOG:
+    if lowest < 0 or highest > LARGEST_LOG:
         return None, False
     if recorded is not None:
         return recorded, False
@@ -56,7 +56,7 @@ def _check_stated(scale: str, lowest: float, highest: float, count_like: bool) -
             f"scale={scale!r} has no negative values, but the lowest here is {lowest:.4g}. "
             "For centred data state scale='scaled', or test the layer that holds the unscaled values."
         )
-    if scale in (*LOG1P_BASES, *_LOG_BASES) and (highest > _LARGEST_LOG or count_like):
+    if scale in (*LOG1P_BASES, *_LOG_BASES) and (highest > LARGEST_LOG or count_like):
         warn(
             f"scale={scale!r} was stated, but the values (up to {highest:.6g}"
             f"{', all whole' if count_like else ''}) don't look like logarithms. "
