@@ -7,8 +7,10 @@ import pandas as pd
 from scipy.stats import rankdata
 
 from .._checks import as_choice, as_flag, as_number
-from .._typing import Bools, Floats, Ints
+from .._typing import Bools, Floats, Ints, Seed
+from .._warnings import collect_warnings
 from ..adapters._containers import read_data
+from ..adapters._labellings import make_permutations
 from ..adapters._labels import REST, make_design
 from ..scoring._design import Design
 from ..scoring._options import Options
@@ -36,6 +38,7 @@ class Job(NamedTuple):
     genes: pd.Index
     contrast: str
     params: dict[str, Any]
+    permutations: Any  # as `genewise` takes them; None if R draws its own
 
 
 def prepare(
@@ -55,7 +58,10 @@ def prepare(
     layer: str | None = None,
     use_raw: bool = False,
     genes_axis: int | None = None,
+    draw_here: bool = False,
+    rng: Seed = None,
 ) -> Job:
+    """With `draw_here`, R is handed labellings drawn from `rng`, and draws none of its own."""
     method = _R_METHODS[as_choice(test, "test in R's twilight", _R_METHODS)]
     flags = {"balanced": balanced, "filter_permutations": filter_permutations}
     Options(
@@ -84,6 +90,19 @@ def prepare(
     if design.covariate is not None and (balanced or block is not None):
         raise ValueError("R's twilight has neither blocks nor balance for a correlation.")
 
+    # Where R can't list all balanced labellings it stops, and its sampler changes the group sizes.
+    if permutations is None and (draw_here or balanced):
+        with collect_warnings():  # make_design has just given them
+            permutations = make_permutations(
+                source.labels,
+                test=test,
+                reference=reference,
+                groups=groups,
+                block=blocks,
+                n_permutations=n_permutations,
+                balanced=balanced,
+                rng=rng,
+            )
     comparison = sole_comparison(design)
     labels = _labels(design)[comparison.rows]
     if test == "spearman":
@@ -94,7 +113,7 @@ def prepare(
     options = {"method": method, "paired": block is not None, "s0": s0}
     if permutations is None:
         size = as_budget(n_permutations)
-        options |= {"B": size, "balance": balanced, "filtering": filter_permutations}
+        options |= {"B": size, "filtering": filter_permutations}
         # A labelling and its mirror image count as one there.
         if filter_permutations and scheme_of(comparison).count // 2 <= size:
             raise ValueError(
@@ -132,8 +151,8 @@ def prepare(
         "reference": REST if design.reference is None else design.levels[design.reference],
         **{name: as_flag(value, name) for name, value in flags.items()},
     }
-    contrast = design.contrasts[0]
-    return Job(x[varying], labels[columns], options, tested, source.genes, contrast, params)
+    names = source.genes, design.contrasts[0]
+    return Job(x[varying], labels[columns], options, tested, *names, params, permutations)
 
 
 def _labels(design: Design) -> Floats:

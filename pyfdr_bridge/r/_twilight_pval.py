@@ -45,8 +45,10 @@ def twilight_pval(
         groups: the one group to test, where there are more than two.
         n_permutations: how many labellings R draws, the observed one included.
         permutations: your own labellings, a row each, the observed one first.
-        balanced: use only labellings that put half of each group in each new group.
-        filter_permutations: keep the labellings whose p-values are closest to uniform.
+        balanced: use only labellings that put half of each group in each new group. They are
+            drawn here and handed to R, whose own sampler of them fails.
+        filter_permutations: keep the labellings whose p-values are closest to uniform. R's
+            filter takes a minute or so, however few the genes.
         block: a column of `obs` or a label for each observation, naming its pair.
         layer: the layer to test in place of `X`.
         use_raw: test `.raw`.
@@ -84,6 +86,7 @@ def twilight_pval(
         layer=layer,
         use_raw=use_raw,
         genes_axis=genes_axis,
+        rng=rng,
     )
     return run(job, rng)
 

@@ -7,7 +7,6 @@ import numpy as np
 from .._typing import Bools, Floats, Seed
 from .._warnings import collect_warnings
 from ..adapters import _labellings
-from ..adapters._containers import read_data
 from ..adapters._genewise import genewise
 from ..scoring._options import DEFAULT_PERMUTATIONS
 from ._session import RError, call
@@ -38,11 +37,10 @@ def compare(
     with collect_warnings():  # genewise gives the same ones
         if filter_permutations:
             permutations = _labellings.filter_permutations(data, groupby, **drawing, **options)
-        elif permutations is None:
-            permutations = _draw(data, groupby, drawing, options)
-        job = prepare(data, groupby, permutations=permutations, **options)
+        labellings = drawing if permutations is None else {"permutations": permutations}
+        job = prepare(data, groupby, draw_here=True, **labellings, **options)
     ours = genewise(
-        data, groupby, null="pooled", permutations=permutations, n_jobs=n_jobs, **options
+        data, groupby, null="pooled", permutations=job.permutations, n_jobs=n_jobs, **options
     )
     try:
         theirs = run(job, rng)
@@ -85,18 +83,6 @@ def compare(
     elif theirs.params["n_permutations"] <= _LINE_LABELLINGS:
         quantities.append(pair("confidence_line", "confidence_line"))
     return Sides(ours, theirs, quantities, notes)
-
-
-def _draw(data: Any, groupby: Any, drawing: dict[str, Any], options: dict[str, Any]) -> np.ndarray:
-    def among(*names: str) -> dict[str, Any]:
-        return {name: options[name] for name in names if name in options}
-
-    block = options.get("block")
-    where = among("layer", "use_raw", "genes_axis")
-    source = read_data(data, groupby, other_columns=(block,), **where)
-    blocks = None if block is None else source.per_observation(block, "block")
-    design = among("test", "reference", "groups")
-    return _labellings.make_permutations(source.labels, block=blocks, **design, **drawing)
 
 
 def _tied(scores: Floats, width: Floats) -> Bools:

@@ -7,6 +7,8 @@ import numpy as np
 from pyfdr_bridge._warnings import collect_warnings
 from pyfdr_bridge.r import _session
 
+_EVALUATE = "function(source) eval(parse(text = source), new.env(parent = globalenv()))"
+
 
 def call_r(source, /, *args, **named):
     """Call the R function written in `source`: `call_r("function(x, k) x * k", x, k=2)`.
@@ -27,7 +29,11 @@ def call_r(source, /, *args, **named):
 
 def r_object(source):
     """The value of the R code in `source`, left as an R object."""
-    return _session.call_for_object("evaluate_source", source)
+    _session.start()
+    from rpy2 import rinterface
+
+    with _session.exclusive():
+        return _session.call_for_object(rinterface.evalr(_EVALUATE), source)
 
 
 def _with_scalars(value):

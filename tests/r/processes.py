@@ -4,10 +4,13 @@ import os
 import subprocess
 import sys
 import textwrap
+from pathlib import Path
 
 import pytest
 
 from tests.r.helpers import call_r
+
+_ROOT = Path(__file__).parents[2]
 
 
 def run(command, *, cwd=None, **environment):
@@ -21,7 +24,7 @@ def run(command, *, cwd=None, **environment):
 
 def run_python(source, **environment):
     """None takes a variable out of the environment."""
-    return run([sys.executable, "-c", textwrap.dedent(source)], **environment)
+    return run([sys.executable, "-c", textwrap.dedent(source)], cwd=_ROOT, **environment)
 
 
 def run_rscript(*arguments, cwd=None):

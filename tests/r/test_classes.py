@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import pyfdr_bridge as fdr
+from pyfdr_bridge._warnings import collect_warnings
 from tests.r.helpers import call_r
 
 _PAGES_DRAWN = """function(x, draw) {
@@ -34,7 +35,7 @@ def test_r_summarises_ours_as_it_does_its_own(p):
         p,
     )
     assert seen["ours"].tolist() == seen["theirs"].tolist() and seen["fields"] and not seen["nan"]
-    assert seen["names"].tolist() == p.index.tolist()
+    assert seen["names"].tolist() == list(map(str, p.index))
     np.testing.assert_array_equal(seen["q"], fdr.qvalue(p).qvalues)
 
 
@@ -58,11 +59,12 @@ def test_twilight_rows_are_sorted_and_indexed_as_in_r(p):
 
 @pytest.mark.r("twilight")
 def test_r_draws_all_five_twilight_plots():
-    golub = fdr.datasets.golub()[:, :1000]
+    golub = fdr.datasets.golub()
     scores = fdr.genewise(
-        golub, "leukemia", test="fold_change", null="pooled", n_permutations=50, rng=0
+        golub, "leukemia", test="fold_change", null="pooled", n_permutations=20, rng=0
     )
-    result = fdr.bootstrap(scores.pvalues[:, 0], "twilight", n_resamples=10, penalty=0.01, rng=0)
+    with collect_warnings():  # doubts about the estimate have no bearing on its conversion
+        result = fdr.bootstrap(scores.pvalues[:, 0], "twilight", 10, penalty=0.01, rng=0)
     in_r = fdr.r.to_twilight(result, scores)
     plots = [f"plot(x, '{name}')" for name in ("scores", "qvalues", "fdr", "volcano", "effectsize")]
     assert call_r(_PAGES_DRAWN, in_r, plots) == 5
@@ -73,6 +75,6 @@ def test_r_draws_all_five_twilight_plots():
     )
     assert seen["pi0"].tolist() == [result.pi0, *result.pi0_interval]
     assert seen["top"] == scores.genes[np.abs(scores.statistic).argmax()]
-    np.testing.assert_allclose(seen["counts"], [1000, 1000 * (1 - result.params["pi0_estimate"])])
+    np.testing.assert_allclose(seen["counts"], [3051, 3051 * (1 - result.params["pi0_estimate"])])
     with pytest.raises(ValueError, match="p-values differ"):
         fdr.r.to_twilight(fdr.bh(scores.pvalues[::-1, 0]), scores)

@@ -7,6 +7,7 @@ import pytest
 from scipy import sparse
 
 import pyfdr_bridge as fdr
+from pyfdr_bridge.r import _session
 from tests.r.helpers import call_r, r_object
 
 _SINGLE_CELL = """
@@ -102,6 +103,15 @@ def test_names_factors_na_and_sparsity_survive(tmp_path):
     pd.testing.assert_frame_equal(adata.obs, expected)
     adata.write_h5ad(tmp_path / "cells.h5ad")
     assert anndata.read_h5ad(tmp_path / "cells.h5ad").obs["a b"].isna().sum() == 1
+
+
+@pytest.mark.r("SingleCellExperiment")
+def test_a_delayed_sparse_assay_is_the_same_in_blocks_of_any_width():
+    delayed = r_object(_SINGLE_CELL.rstrip() + "@assays@data$delayed")
+    expected = call_r("function(x) as.matrix(x)", delayed)
+    for block_values in (1, 6, 9, 100):
+        joined = _session.call_for_object("realise_sparse", delayed, block_values)
+        np.testing.assert_array_equal(call_r("function(x) as.matrix(x)", joined), expected)
 
 
 @pytest.mark.r("SingleCellExperiment")

@@ -66,20 +66,21 @@ def test_ctrl_c_stops_r_and_the_users_handler_stays():
     done = run_python("""
         import os, signal, threading
         from pyfdr_bridge.r import _session
+        from tests.r.helpers import call_r, r_object
 
         def handler(*_):
             raise KeyboardInterrupt("mine")
 
         signal.signal(signal.SIGINT, handler)
-        endless = _session.call_for_object("evaluate_source", "function() repeat sqrt(1:99)")
+        endless = r_object("function() repeat sqrt(1:99)")
         threading.Timer(0.5, os.kill, (os.getpid(), signal.SIGINT)).start()
         try:
             _session.call(endless)
         except KeyboardInterrupt as interrupt:
             print(interrupt, signal.getsignal(signal.SIGINT) is handler)
-        print(_session.call("evaluate_source", "sum(sqrt(rep(1, 1e6)))"))
+        print(call_r("function() sum(sqrt(rep(1, 1e6)))"))
     """)
-    assert done.stdout == "mine True\n[1000000.]\n"
+    assert done.stdout == "mine True\n1000000.0\n"
 
 
 def test_the_users_session_is_neither_changed_nor_heeded():

@@ -41,9 +41,10 @@ def test_genes_come_back_in_input_order(golub):
     assert result.params["n_permutations"] == 30 and result.contrasts == ("True",)
 
 
-def test_one_seed_gives_one_answer(golub):
+@pytest.mark.parametrize("options", [{}, {"balanced": True}], ids=str)
+def test_one_seed_gives_one_answer(golub, options):
     first, again, other = (
-        fdr.r.twilight_pval(golub, "leukemia", n_permutations=20, balanced=True, rng=seed).pvalues
+        fdr.r.twilight_pval(golub, "leukemia", n_permutations=20, rng=seed, **options).pvalues
         for seed in (1, 1, 2)
     )
     assert np.array_equal(first, again) and not np.array_equal(first, other)
@@ -61,6 +62,7 @@ def test_one_seed_gives_one_answer(golub):
         {"groupby": "site", "groups": "b"},
         {"groupby": "site", "groups": "b", "reference": "c"},
         {"filter_permutations": True},
+        {"balanced": True},
         {"mask_var": np.arange(200) % 3 > 0},
     ],
     ids=lambda options: "-".join(f"{value!s:.12}" for value in options.values()),

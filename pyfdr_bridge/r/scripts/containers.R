@@ -30,9 +30,9 @@ read_assay <- function(object, position) {
 }
 
 read_matrix <- function(x) {
-  delayed_sparse <- methods::is(x, "DelayedArray") && DelayedArray::is_sparse(x)
-  if (delayed_sparse || methods::is(x, "sparseMatrix")) {
-    for (class in c("CsparseMatrix", "generalMatrix", "dMatrix")) x <- methods::as(x, class)
+  if (methods::is(x, "DelayedMatrix") && DelayedArray::is_sparse(x)) x <- realise_sparse(x)
+  if (methods::is(x, "sparseMatrix")) {
+    x <- as_csc(x)
     return(list(data = x@x, indices = x@i, indptr = x@p, shape = x@Dim))
   }
   if (methods::is(x, "DataFrame")) x <- BiocGenerics::as.data.frame(x)
@@ -41,6 +41,23 @@ read_matrix <- function(x) {
     return(NULL)
   }
   if (is.logical(x)) x + 0 else x
+}
+
+as_csc <- function(x) Reduce(methods::as, c("CsparseMatrix", "generalMatrix", "dMatrix"), x)
+
+# Through dense blocks of columns, since DelayedArray's own sparse route turns NA into 0.
+realise_sparse <- function(x, block_values = 1e7) {
+  columns <- seq_len(ncol(x))
+  width <- max(1, block_values %/% max(1, nrow(x)))
+  blocks <- lapply(split(columns, (columns - 1) %/% width), function(part) {
+    as_csc(unname(as.matrix(x[, part, drop = FALSE])))
+  })
+  joined <- function(read) unlist(lapply(blocks, read), use.names = FALSE)
+  methods::new(
+    "dgCMatrix",
+    x = as.double(joined(function(block) block@x)), i = as.integer(joined(function(block) block@i)),
+    p = cumsum(c(0L, joined(function(block) diff(block@p)))), Dim = dim(x)
+  )
 }
 
 read_embeddings <- function(object) {

@@ -46,6 +46,4 @@ r_version_text <- function() as.character(getRversion())
 
 r_home <- function() R.home()
 
-evaluate_source <- function(source) eval(parse(text = source), new.env(parent = globalenv()))
-
 nan_as_na <- function(x) replace(x, is.na(x), NA)
