@@ -15,6 +15,7 @@ from ._layout import (
     filled,
     find_layout,
     fitted_rows,
+    has_number,
     is_remark,
 )
 from ._numbers import is_missing, looks_numeric
@@ -104,13 +105,18 @@ def _find_separator(start: Lines, hint: HeaderHint | None, header: bool | None) 
             layout = find_layout(head, hint, header)
             if layout.width > 1 and not (sep == "," and _is_list_with_decimal_commas(layout)):
                 layouts[sep] = layout
-    if any(_names(layout) > 1 for sep, layout in layouts.items() if sep != SPACES):
+    if any(_outranks_spaces(sep, layout) for sep, layout in layouts.items() if sep != SPACES):
         layouts.pop(SPACES, None)
     return Splitter(max(layouts, key=lambda sep: _merit(layouts[sep]), default=_ONE_COLUMN))
 
 
-def _names(layout: Layout) -> int:
-    return filled(layout.header.cells) if layout.header else 0
+def _outranks_spaces(sep: str, layout: Layout) -> bool:
+    """Names and labels hold spaces, so spaces separate only where nothing else does."""
+    if layout.header and filled(layout.header.cells) > 1:
+        return True
+    rows = [row.cells for row in layout.body]
+    may_be_decimal = sep == "," and any(map(has_number, rows))
+    return len(rows) > 0 and not may_be_decimal and all(len(row) == layout.width for row in rows)
 
 
 def _is_list_with_decimal_commas(layout: Layout) -> bool:

@@ -3,6 +3,7 @@
 import re
 from collections import deque
 from collections.abc import Iterator
+from itertools import takewhile
 
 from .. import _limits
 from ._layout import has_number
@@ -80,10 +81,12 @@ def split_rows(
 
 def _is_another_row(line: str, above: str, splitter: Splitter) -> bool:
     """A stray quote would swallow rows up to the next one, without a trace."""
-    cells = splitter.split_plainly(line)
-    inside = splitter.split_plainly(line.partition('"')[0])
-    same_width = len(cells) == len(splitter.split_plainly(above))
-    return same_width and has_number(inside) and splitter.sep != SPACES
+    first, second = splitter.split_plainly(above), splitter.split_plainly(line)
+    swallowed = [
+        *takewhile(lambda cell: '"' not in cell, reversed(first)),
+        *takewhile(lambda cell: '"' not in cell, second),
+    ]
+    return len(first) == len(second) and has_number(swallowed) and splitter.sep != SPACES
 
 
 def _unclosed(source: str, line: int) -> ValueError:

@@ -111,7 +111,10 @@ def find_layout(head: list[Row], hint: HeaderHint | None, header: bool | None) -
                 break
             top += 1
     elif width == 2 and len(rows[top].cells) == 1 and hint is not None:
-        top = next((i for i, row in enumerate(rows) if len(row.cells) == 2), top)
+        # A title, or R's short header? The row below a title has names, which don't recur.
+        labels = [row.cells[1] for row in rows if len(row.cells) == 2]
+        if labels[0] not in labels[1:]:
+            top = next(i for i, row in enumerate(rows) if len(row.cells) == 2)
     cells = rows[top].cells
     lacks_corner = width > 1 and (len(cells) < width or not cells[left].strip())
     unnamed_series = cells[1:] == ["0"] and is_identifier_name(cells[0])  # as pandas writes it

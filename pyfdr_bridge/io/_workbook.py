@@ -8,7 +8,7 @@ import warnings
 import zipfile
 import zlib
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import closing
+from contextlib import closing, contextmanager
 from itertools import chain, islice
 from pathlib import Path
 from typing import IO, Any
@@ -22,6 +22,7 @@ from ._table import Row, Table, listed, make_block
 
 _MAX_ROWS, _MAX_COLUMNS, _MAX_CELL = 2**20, 2**14, 2**15 - 1  # Excel's
 _CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
+_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, KeyError, SyntaxError, RuntimeError, OSError)
 
 
 def read_workbook(
@@ -33,19 +34,27 @@ def read_workbook(
     header: bool | None,
     hint: HeaderHint | None,
 ) -> Table:
+    packed = stream.seek(0, os.SEEK_END)
+    with _damage(source, ValueError), zipfile.ZipFile(stream) as archive:
+        parts = archive.infolist()
+    check_expansion(packed, sum(part.file_size for part in parts), source)
+    if not any(part.filename == "xl/workbook.xml" for part in parts):
+        raise ValueError(f"{source} is a zip archive, not an xlsx workbook. Unpack it.")
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", module="openpyxl")  # about styles that it drops
+        with _damage(source, ValueError, TypeError):
+            book = _load(stream, results=True)
+        with _damage(source), closing(book):
+            title = _choose_sheet(book, source, sheet, hint)
+            rows = _rows(book[title], stream, source, skip_rows)
+            return _table(rows, source, packed, header, hint)
+
+
+@contextmanager
+def _damage(source: str, *kinds: type[Exception]) -> Iterator[None]:
     try:
-        packed = stream.seek(0, os.SEEK_END)
-        with zipfile.ZipFile(stream) as archive:
-            check_expansion(packed, sum(part.file_size for part in archive.infolist()), source)
-            if "xl/workbook.xml" not in archive.namelist():
-                raise ValueError(f"{source} is a zip archive, not an xlsx workbook. Unpack it.")
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", module="openpyxl")  # about styles that it drops
-            with closing(_load(stream, results=True)) as book:
-                title = _choose_sheet(book, source, sheet, hint)
-                rows = _rows(book[title], stream, source, skip_rows)
-                return _table(rows, source, packed, header, hint)
-    except (zipfile.BadZipFile, zlib.error, EOFError, KeyError, SyntaxError) as error:
+        yield
+    except (*_DAMAGE, *kinds) as error:
         raise ValueError(f"{source} is damaged or cut short: {error}. Save it again.") from error
 
 
