@@ -1,18 +1,5 @@
-"""The readers and writers that the `pyfdr` command uses."""
+"""The readers and writers that the `pyfdr` command uses. Each is imported when first used."""
 
-from ._expression import read_expression
-from ._pvalues import read_pvalues
-from ._read import read_table
-from ._samples import read_samples
-from ._store import write_anndata
-from ._write import write_qvalue, write_table
+import lazy_loader as _lazy_loader
 
-__all__ = [
-    "read_expression",
-    "read_pvalues",
-    "read_samples",
-    "read_table",
-    "write_anndata",
-    "write_qvalue",
-    "write_table",
-]
+__getattr__, __dir__, __all__ = _lazy_loader.attach_stub(__name__, __file__)
