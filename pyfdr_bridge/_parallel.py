@@ -2,9 +2,10 @@
 
 import os
 import sys
+import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from typing import Any, TypeVar
 
 import numpy as np
@@ -13,6 +14,8 @@ from ._checks import as_count
 
 Item = TypeVar("Item")
 Output = TypeVar("Output")
+
+_worker = threading.local()
 
 
 def thread_count(n_jobs: int | None) -> int:
@@ -29,15 +32,26 @@ def draw_seeds(rng: np.random.Generator, count: int) -> list[int]:
     return rng.integers(2**63, size=count).tolist()
 
 
+def stop_if_abandoned() -> None:
+    """Lets a long task of `thread_map` end early once nobody waits for it, as after Ctrl-C."""
+    if (abandoned := getattr(_worker, "abandoned", None)) and abandoned.is_set():
+        raise CancelledError
+
+
 def thread_map(
     function: Callable[[Item], Output], items: Iterable[Item], n_jobs: int | None
 ) -> Iterator[Output]:
     """Results in order. Items are drawn only just ahead, so memory and Ctrl-C's wait are short."""
     threads = thread_count(n_jobs)
     if threads == 1:
-        yield from map(function, items)
+        for item in items:
+            stop_if_abandoned()  # this may itself be part of another map's task
+            yield function(item)
         return
-    pool = ThreadPoolExecutor(threads)
+    abandoned = threading.Event()
+    pool = ThreadPoolExecutor(
+        threads, initializer=setattr, initargs=(_worker, "abandoned", abandoned)
+    )
     pending: deque[Future[Output]] = deque()
     try:
         for item in items:
@@ -47,6 +61,7 @@ def thread_map(
         while pending:
             yield pending.popleft().result()
     finally:
+        abandoned.set()
         pool.shutdown(cancel_futures=True)
 
 

@@ -16,8 +16,8 @@ of the definition, so the search takes exactly the path of the plain quadratic l
 import math
 
 import numpy as np
-from numba import njit
 
+from .._compiled import compiled
 from .._typing import Bools, Floats, Ints
 
 FANOUT = 8
@@ -36,7 +36,7 @@ N_KEPT, N_PROPOSED, N_FAILED, NEXT_WITNESS, FIT = range(N_STATE)
 _UNKNOWN = 1e300
 _ROUNDING = 1e-12
 
-_compiled = njit(cache=True, nogil=True, error_model="numpy")
+_compiled = compiled(error_model="numpy")
 
 
 @_compiled
