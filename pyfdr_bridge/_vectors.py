@@ -84,7 +84,7 @@ def _r_strings(vector: Any) -> np.ndarray:
 
 def _r_factor(vector: Any, codes: np.ndarray) -> pd.Categorical:
     levels = _r_strings(vector.do_slot("levels"))
-    labels = np.append(None, levels)[np.where(codes == R_INTEGER_NA, 0, codes)]  # type: ignore[arg-type]
+    labels = np.array([None, *levels], dtype=object)[np.where(codes == R_INTEGER_NA, 0, codes)]
     ordered = "ordered" in tuple(vector.rclass)
     return pd.Categorical(labels, categories=levels[pd.notna(levels)].tolist(), ordered=ordered)
 

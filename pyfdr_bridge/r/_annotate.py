@@ -49,6 +49,8 @@ def annotate(
             )
     if not isinstance(key_added, str):
         raise TypeError(f"key_added must be text, not {key_added!r}.")
+    if not key_added:
+        raise ValueError("key_added can't be empty: it names the columns and the note.")
     adata = read_container(obj, assay, everything=False)
     assay = adata.uns.pop("X_name")
     stale = _earlier_columns(obj, key_added)

@@ -47,7 +47,7 @@ def _vector(flat: np.ndarray) -> Any:
 
 
 def _filled(kind: Any, flat: np.ndarray) -> Any:
-    return kind.from_memoryview(memoryview(flat.copy())) if flat.size else kind([])
+    return kind.from_memoryview(flat.copy().data) if flat.size else kind([])
 
 
 def _strings(items: Any) -> Any:

@@ -107,7 +107,7 @@ def prepare(
     labels = _labels(design)[comparison.rows]
     if test == "spearman":
         labels = rankdata(labels)  # R ranks the labels, but not a matrix of them
-    columns = np.arange(labels.size)
+    columns: Ints = np.arange(labels.size)
     if design.blocks is not None:
         columns = _paired_columns(labels, design.blocks[comparison.rows])
     options = {"method": method, "paired": block is not None, "s0": s0}

@@ -20,7 +20,7 @@ from ._session import RError, call, computed_by, versions
 from ._twilight import twilight
 from ._validation import Quantity, Sides, Validation, check
 
-# R's search for the spline's degrees of freedom stops short, which moves pi0 by about 1e-5.
+# Room for R's search for the spline's degrees of freedom to stop elsewhere: about 1e-5 in pi0.
 _Q_TOLERANCE = 2e-5
 _LFDR_TOLERANCE = 1e-4
 _ROUNDING = 1e-12
@@ -144,7 +144,7 @@ def _compare_twilight(
         ours += [run_ours(penalty=penalty) for _ in range(n_repeats - 1)]
 
     spreads = [np.std([run.pi0 for run in side], ddof=1) for side in (ours, theirs)]
-    standard_error = np.hypot(*spreads) / np.sqrt(n_repeats)
+    standard_error = np.hypot(spreads[0], spreads[1]) / np.sqrt(n_repeats)
     # Each run's pi0 is a mean of ten counts over m, so its spread can be 0 by chance.
     allowed = max(-stdtrit(2 * n_repeats - 2, _FALSE_ALARMS / 2) * standard_error, 0.5 / pvalues.m)
     # q-values and the local FDR are at most 1, and are pi0 times a curve that isn't random.

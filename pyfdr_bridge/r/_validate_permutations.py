@@ -31,7 +31,7 @@ def compare(
     n_jobs: int | None = None,
     **options: Any,
 ) -> Sides:
-    drawing = {"n_permutations": n_permutations, "balanced": balanced, "rng": rng}
+    drawing: dict[str, Any] = {"n_permutations": n_permutations, "balanced": balanced, "rng": rng}
     if permutations is not None and (balanced or filter_permutations):
         raise ValueError("Pass only one of permutations, balanced and filter_permutations.")
     with collect_warnings():  # genewise gives the same ones
@@ -48,9 +48,8 @@ def compare(
         return Sides(ours, error)
 
     def pair(name: str, attribute: str, genes: Any = slice(None)) -> Quantity:
-        return Quantity(
-            name, *(getattr(side, attribute)[genes] for side in (ours, theirs)), _TOLERANCE
-        )
+        python, r = (getattr(side, attribute)[genes] for side in (ours, theirs))
+        return Quantity(name, python, r, _TOLERANCE)
 
     scores, p = theirs.statistic[:, 0], ours.pvalues[:, 0]
     width = _TOLERANCE * np.maximum(np.abs(scores), 1)

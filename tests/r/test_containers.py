@@ -152,6 +152,8 @@ def test_given_p_values_and_the_users_own_columns(container):
         fdr.r.annotate(container, "two", key_added="mine")
     with pytest.raises(ValueError, match="mine_qvalue"):
         fdr.r.annotate(container, pvalues="misspelt")
+    with pytest.raises(ValueError, match="can't be empty"):
+        fdr.r.annotate(container, "two", key_added="")
     with pytest.raises(TypeError, match="assay="):
         fdr.r.annotate(container, "two", layer="counts")
 

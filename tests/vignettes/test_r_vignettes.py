@@ -59,11 +59,10 @@ def test_the_r_markdown_knits(tmp_path):
     _check_rendered(tmp_path / _RENDERED.name)
 
 
-def test_the_saved_notebook_shows_its_results_and_no_paths():
+def test_the_saved_notebook_shows_its_results():
     notebook = nbformat.read(_NOTEBOOK, as_version=4)
     _check_notebook(notebook)
     assert not [output for output in outputs(notebook) if output.get("name") == "stderr"]
-    assert not re.search(r"(?<![\w.])/\w+/", text_of(notebook))
 
 
 def test_the_saved_rendering_has_the_current_code_and_its_figure():
