@@ -49,7 +49,7 @@ def long_pvalue(values, in_group, rng, *, precision=0.02, most=2e7, smallest=1e-
         error = np.sqrt(max(squares / shuffles - p * p, 0) / shuffles) / p if p else np.inf
         # Until there have been 1/p shuffles, a rare but weighty one may not have come up.
         settled = error <= precision and total >= 1
-        if settled or shuffles >= most or total + 3 < smallest * shuffles:
+        if settled or shuffles >= most or total + 3 * np.sqrt(total) + 5 < smallest * shuffles:
             return p, error
 
 

@@ -14,9 +14,9 @@ from .._typing import Floats
 
 kernel = partial(njit, cache=True, nogil=True, error_model="numpy")
 
-# The last three are totals over the atoms below, so a pool has one row more than it has atoms.
-VALUE, COUNT, COUNT_BELOW, SUM_BELOW, SQUARES_BELOW = range(5)
-POOL_COLUMNS = 5
+# The last five are totals over the atoms below, so a pool has one row more than it has atoms.
+POOL_COLUMNS = 7
+VALUE, COUNT, COUNT_BELOW, SUM_BELOW, SQUARES_BELOW, CUBES_BELOW, FOURTHS_BELOW = range(7)
 
 # A coarse pool keeps this many atoms at each end, and two for each bin between them.
 KEPT_AT_ENDS = 4
@@ -48,16 +48,15 @@ def standardise(pool: Floats, size: int, ranks: bool) -> bool:
 
 @kernel()
 def _fill_totals(pool: Floats, size: int) -> None:
-    count = total = squares = 0.0
+    count = total = squares = cubes = fourths = 0.0
+    pool[0, COUNT_BELOW:] = 0
     for atom in range(size):
-        value = pool[atom, VALUE]
-        pool[atom, COUNT_BELOW], pool[atom, SUM_BELOW] = count, total
-        pool[atom, SQUARES_BELOW] = squares
-        count += pool[atom, COUNT]
-        total += pool[atom, COUNT] * value
-        squares += pool[atom, COUNT] * value * value
-    pool[size, COUNT_BELOW], pool[size, SUM_BELOW] = count, total
-    pool[size, SQUARES_BELOW] = squares
+        value, weight = pool[atom, VALUE], pool[atom, COUNT]
+        count = pool[atom + 1, COUNT_BELOW] = count + weight
+        total = pool[atom + 1, SUM_BELOW] = total + weight * value
+        squares = pool[atom + 1, SQUARES_BELOW] = squares + weight * value**2
+        cubes = pool[atom + 1, CUBES_BELOW] = cubes + weight * value**3
+        fourths = pool[atom + 1, FOURTHS_BELOW] = fourths + weight * value**4
 
 
 @kernel()

@@ -62,7 +62,7 @@ def solve(
         if abs(t) > steepest:
             break
         tilt = t * t * variance
-        if -du * size_excess - dt * sum_excess < 1e-6 * min(1.0, max(tilt * tilt, _CENTRE**4)):
+        if -du * size_excess - dt * sum_excess < 1e-4 * min(1.0, max(tilt * tilt, _CENTRE**4)):
             return u, t, centre, size_variance, variance
     return u, np.nan, centre, size_variance, variance
 

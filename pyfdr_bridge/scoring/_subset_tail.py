@@ -1,8 +1,9 @@
 """P(the sum of n values drawn from a pool without replacement >= target).
 
-A saddlepoint gives a first answer, and an estimate of its error. Where that is too large, the
-problem is counted exactly if it is small, or else split by how many of the lowest or highest
-value are drawn (the zeros, or an outlier), which is hypergeometric. The parts are treated alike.
+Edgeworth's series gives a first answer, and a saddlepoint a second, each with an estimate of its
+error. Where both are too large, the problem is counted exactly if it is small, or else split by
+how many of the lowest or highest value are drawn (the zeros, or an outlier), which is
+hypergeometric. The parts are treated alike.
 """
 
 import math
@@ -10,6 +11,7 @@ import math
 import numpy as np
 
 from .._typing import Floats
+from ._edgeworth import edgeworth_tail
 from ._enumeration import count_single, enumerate_tail
 from ._pool import (
     COUNT,
@@ -150,6 +152,10 @@ def _upper_tail(
             known = _plain_tail(pool, lo, hi, k, needed, log_factorials)
             if known == known:
                 probability += weight * known
+                continue
+            estimate, error = edgeworth_tail(pool, lo, hi, k, needed, lattice)
+            if weight * error <= _ACCURACY * (scale if scale == scale else estimate + other_tail):
+                probability += weight * estimate
                 continue
             estimate, counting_error, splitting_error, atom, drawn, spread = _approximate(
                 pool, size, coarse, bin_width, lattice, lo, hi, k, needed, log_factorials

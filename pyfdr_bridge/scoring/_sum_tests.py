@@ -6,7 +6,6 @@ at least as far from its mean, which is abs(score) >= abs(observed), as in the p
 
 import math
 from functools import partial
-from itertools import pairwise
 
 import numpy as np
 from scipy import sparse, special
@@ -28,6 +27,7 @@ from ._pool import (
     kernel,
     standardise,
 )
+from ._radix import sort_labelled
 from ._subset_tail import WAITING_PARTS, Scratch, permutation_tails
 
 # Up to this many observations in a contrast, rank sums get their exact distribution.
@@ -58,16 +58,12 @@ def _test_block(
     block: Block, genes: slice, *, design: Design, ranks: bool, normal: bool, direction: int
 ) -> tuple[Floats, Floats]:
     block = block if sparse.issparse(block) else sparse.csc_array(block)
-    starts = block.indptr.astype(np.int64)
-    order = np.empty(block.nnz, dtype=np.int64)
-    for start, stop in pairwise(starts.tolist()):
-        order[start:stop] = block.data[start:stop].argsort()
     z, pvalues = np.full((2, len(design.groups), block.shape[1]), np.nan)
     _test_genes(
         block.data.astype(np.float64),
-        design.codes.astype(np.int32).take(block.indices),
-        order,
-        starts,
+        block.indices.astype(np.uint32),
+        block.indptr.astype(np.int64),
+        design.codes.astype(np.int32),
         design.sizes,
         np.array(design.groups),
         -1 if design.reference is None else design.reference,
@@ -82,9 +78,9 @@ def _test_block(
 @kernel()
 def _test_genes(
     data: Floats,
-    labels: Ints,
-    order: Ints,
+    rows: Ints,
     starts: Ints,
+    labels: Ints,
     group_sizes: Ints,
     groups: Ints,
     reference: int,
@@ -111,12 +107,13 @@ def _test_genes(
             sizes[code] = group_sizes[code]
         stored = 0
         for at in range(starts[gene], starts[gene + 1]):
-            value, code = data[starts[gene] + order[at]], labels[starts[gene] + order[at]]
+            value, code = data[at], labels[rows[at]]
             if code >= 0 and value != value:
                 sizes[code] -= 1
             elif code >= 0 and value != 0:
                 values[stored], codes[stored] = value, code
                 stored += 1
+        sort_labelled(values[:stored], codes[:stored], by_group, pair_codes)
         if reference < 0:
             out = z[:, gene], pvalues[:, gene]
             _test_pool(values[:stored], codes[:stored], sizes, groups, mode, work, *out)
