@@ -10,8 +10,12 @@ from scipy import sparse
 
 from .._checks import as_choice, as_count, as_flag
 from .._typing import Bools
-from .._vectors import as_floats, from_r_vector, is_r_object
+from .._vectors import as_floats, from_r_vector, is_r_object, with_reticulate_na
+from ..scoring._storage import Transposed
 from ..scoring._values import LOG1P_BASES
+
+# In the `attrs` of a bare matrix's obs and var, whose row numbers name nothing.
+_UNNAMED = "unnamed"
 
 
 @dataclass(frozen=True)
@@ -79,8 +83,9 @@ def read_data(
     else:
         matrix = _as_matrix(data)
         if _genes_axis(matrix.shape, groupby, genes_axis) == 0:
-            matrix = matrix.T
+            matrix = matrix.T if hasattr(matrix, "T") else Transposed(matrix)
         obs, var = (pd.DataFrame(index=pd.RangeIndex(size)) for size in matrix.shape)
+        obs.attrs[_UNNAMED] = var.attrs[_UNNAMED] = True
     if 0 in matrix.shape:
         raise ValueError(
             f"The matrix is empty: {matrix.shape[0]} observations x {matrix.shape[1]} genes."
@@ -105,12 +110,8 @@ def aligned(value: Any, table: Any, name: str, items: str) -> pd.Series:
         )
         return column.reset_index(drop=True)
     series = _as_series(value, name)
-    named = not _is_positional(series.index) and not _is_positional(index)
-    if named and not series.index.equals(index):
+    if not getattr(table, "attrs", {}).get(_UNNAMED) and _needs_matching(series.index, index):
         series = _by_name(series, index, name, items)
-    elif _is_shuffled(series.index) and not series.index.equals(index):
-        if _is_shuffled(index) or set(series.index) == set(index):
-            series = _by_name(series, index, name, items)
     if len(series) != len(index):
         raise ValueError(
             f"{name} has {len(series):,} values, but there are {len(index):,} {items}."
@@ -122,8 +123,13 @@ def _is_positional(index: pd.Index) -> bool:
     return isinstance(index, pd.RangeIndex)
 
 
-def _is_shuffled(index: pd.Index) -> bool:
-    return pd.api.types.is_integer_dtype(index) and not index.is_monotonic_increasing
+def _needs_matching(own: pd.Index, wanted: pd.Index) -> bool:
+    if own.equals(wanted):
+        return False
+    if _is_positional(own) or _is_positional(wanted):
+        # The same row numbers in another order are names, as they are to pandas.
+        return len(own) == len(wanted) and bool(wanted.isin(own).all())
+    return True
 
 
 def _by_name(series: pd.Series, index: pd.Index, name: str, items: str) -> pd.Series:
@@ -139,8 +145,7 @@ def _by_name(series: pd.Series, index: pd.Index, name: str, items: str) -> pd.Se
 
 
 def _as_series(value: Any, name: str) -> pd.Series:
-    if is_r_object(value):
-        value = from_r_vector(value)
+    value = from_r_vector(value) if is_r_object(value) else with_reticulate_na(value)
     if isinstance(value, pd.DataFrame) and value.shape[1] == 1:
         value = value.iloc[:, 0]
     if not isinstance(value, pd.Series | dict) and np.ndim(value) != 1:
@@ -214,6 +219,8 @@ def _frame_values(frame: pd.DataFrame) -> Any:
 
 
 def _as_matrix(data: Any) -> Any:
+    if hasattr(data, "dims"):  # xarray
+        data = data.data
     if not (sparse.issparse(data) or hasattr(data, "dtype")) or is_r_object(data):
         data = as_floats(data, "The matrix's values")
     if len(data.shape) != 2:

@@ -1,5 +1,6 @@
 """`genewise`: from any container to statistics and p-values."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ from .._checks import as_choice, as_count
 from .._typing import Seed
 from ..scoring._matrix import Matrix
 from ..scoring._options import DEFAULT_PERMUTATIONS, Options
-from ..scoring._profiles import aggregate
+from ..scoring._profiles import aggregate, warn_if_uneven
 from ..scoring._result import GenewiseResult
 from ..scoring._score import score_genes
 from ..scoring._values import SCALES
@@ -75,8 +76,8 @@ def genewise(
         use_raw: test `.raw`, which is never used unasked. The genes are then `.raw`'s.
         mask_var: a boolean column of `var`, or True for each gene to test.
         min_cells: test only genes that aren't zero in at least this many observations, in
-            all groups together. By default all are tested, except that profiles made from
-            counts must average 5 counts.
+            all groups together. By default all are tested. With `sample_key` a gene also uses
+            only the profiles deep enough to expect 3 counts of it, unless this is 0.
         scale: what the values are: "counts", "linear", "log1p", "log1p_2", "log1p_10",
             "log2", "log", "log10" or "scaled". It decides the fold change, and how
             `sample_key` aggregates. By default only counts and log1p are recognised.
@@ -149,19 +150,16 @@ def genewise(
         "use_raw": bool(use_raw),
         "n_missing_labels": int(unlabelled.sum()),
     }
-    if samples is not None:
-        profiles = aggregate(
-            matrix, source.genes, cell_profiles, **values | {"min_cells": min_cells}
-        )
-        matrix = Matrix(profiles.values, n_jobs)
-        values |= {
-            "mask": profiles.tested,
-            "min_cells": 0,
-            "scale": profiles.scale,
-            "profiles": True,
-        }
-        params |= profiles.params
-    return score_genes(matrix, source.genes, design, options, params=params, **values)
+    if samples is None:
+        return score_genes(matrix, source.genes, design, options, params=params, **values)
+
+    warn_if_uneven(cell_profiles, design, test)
+    profiles = aggregate(matrix, source.genes, cell_profiles, **values | {"min_cells": min_cells})
+    values |= {"mask": profiles.tested, "min_cells": 0, "scale": profiles.scale, "profiles": True}
+    matrix, params = Matrix(profiles.values, n_jobs), params | profiles.params
+    result = score_genes(matrix, source.genes, design, options, params=params, **values)
+    fractions: dict[str, Any] = profiles.fractions(design) if design.groups else {}
+    return replace(result, **fractions)
 
 
 def _column_name(value: Any) -> str | None:

@@ -147,13 +147,17 @@ def _baseline(
 
 def _check_blocks(design: Design, test: str) -> None:
     assert design.blocks is not None
+    if not design.groups:
+        return
     n_blocks = design.blocks.max() + 1
     lonely = 0
+    kept = design.codes >= 0
+    cells = design.codes[kept] * n_blocks + design.blocks[kept]
+    table = np.bincount(cells, minlength=len(design.levels) * n_blocks).reshape(-1, n_blocks)
+    totals = table.sum(axis=0)
     for group, name in zip(design.groups, design.contrasts, strict=False):
-        side = design.sides(group)
-        counts = np.array(
-            [np.bincount(design.blocks[side == s], minlength=n_blocks) for s in (0, 1)]
-        )
+        other = totals - table[group] if design.reference is None else table[design.reference]
+        counts = np.array([other, table[group]])
         if not (counts > 0).all(axis=0).any():
             raise ValueError(
                 f"No block holds both {name!r} and its reference, so nothing can be compared "

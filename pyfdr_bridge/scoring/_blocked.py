@@ -4,7 +4,6 @@ from functools import partial
 
 import numpy as np
 
-from .._typing import Floats, Ints
 from ._blocks import Block
 from ._design import Design
 from ._matrix import Matrix
@@ -16,22 +15,24 @@ def fit_within_blocks(matrix: Matrix, design: Design) -> Fit:
     """Each contrast is fitted to its own group and reference, with a mean for each block."""
     assert design.blocks is not None
     n_blocks = int(design.blocks.max()) + 1
-    sides = [design.sides(group) for group in design.groups]
-    cells = [np.where(side < 0, -1, 2 * design.blocks + side) for side in sides]
-    fit = partial(_fit_block, cells=cells, n_blocks=n_blocks)
-    return Fit(*join_genes(matrix.map_genes(fit, max_genes=4 * CELLS_AT_ONCE // n_blocks)))
+    fit = partial(_fit_genes, design=design, n_blocks=n_blocks)
+    max_genes = 4 * CELLS_AT_ONCE // (n_blocks * len(design.levels))
+    return Fit(*join_genes(matrix.map_genes(fit, max_genes=max_genes)))
 
 
-def _fit_block(block: Block, genes: slice, *, cells: list[Ints], n_blocks: int) -> list[Floats]:
-    fits = []
-    for codes in cells:
-        moments, _ = block_moments(block, genes, codes=codes, n_groups=2 * n_blocks)
-        fits.append(_fit_contrast(moments[1::2], moments[0::2]))
-    return [np.stack(rows) for rows in zip(*fits, strict=True)]
+def _fit_genes(block: Block, genes: slice, *, design: Design, n_blocks: int) -> Fit:
+    n_levels, width = len(design.levels), block.shape[1]
+    codes = np.where(design.codes < 0, -1, design.codes * n_blocks + design.blocks)
+    moments, _ = block_moments(block, genes, codes=codes, n_groups=n_levels * n_blocks)
+    sides = moments.map(lambda array: array.reshape(n_levels, -1)).sides(design)
+    # As blocks x contrasts x genes.
+    return _fit_contrasts(
+        *(side.map(lambda a: a.reshape(-1, n_blocks, width).swapaxes(0, 1)) for side in sides)
+    )
 
 
 @quietly()
-def _fit_contrast(group: Moments, reference: Moments) -> Fit:
+def _fit_contrasts(group: Moments, reference: Moments) -> Fit:
     sizes = group.n + reference.n
     weights = group.n * reference.n / np.maximum(sizes, 1)
     differences = difference(group, reference)
@@ -39,7 +40,8 @@ def _fit_contrast(group: Moments, reference: Moments) -> Fit:
     first = np.take_along_axis(differences, weights.argmax(axis=0)[None], axis=0)[0]
     deviations = np.where(weights > 0, differences - first, 0)
     weight = weights.sum(axis=0)
-    mean = (weights * deviations).sum(axis=0) / weight
+    # Where no block holds both sides there is no difference, but still a variance.
+    mean = np.where(weight > 0, (weights * deviations).sum(axis=0) / weight, 0)
     squares = (group.squares + reference.squares + weights * (deviations - mean) ** 2).sum(axis=0)
-    df = sizes.sum(axis=0) - (sizes > 0).sum(axis=0) - 1
+    df = sizes.sum(axis=0) - (sizes > 0).sum(axis=0) - (weight > 0)
     return Fit(first + mean, 1 / weight, np.where(df > 0, squares / df, np.nan), df)

@@ -5,12 +5,16 @@ from itertools import pairwise
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+from numba import njit
 from scipy import sparse
 
 from .._typing import Ints
 
-# Observations x genes, float32 or float64: an ndarray, or a canonical csr_array or csc_array.
+# Observations x genes, float32 or float64: an ndarray, a canonical csc_array, or a csr_array
+# without duplicates.
 Block: TypeAlias = Any
+
+_DAMAGED = "The sparse matrix is damaged: its indices don't fit its shape."
 
 
 class Tile(NamedTuple):
@@ -19,6 +23,16 @@ class Tile(NamedTuple):
     rows: slice
     genes: slice
     block: Block
+
+
+class Compressed(NamedTuple):
+    """The parts of a CSR or CSC matrix. `data` and `indices` need only be sliceable."""
+
+    format: str
+    shape: tuple[int, int]
+    data: Any
+    indices: Any
+    indptr: Ints
 
 
 def as_block(piece: Any) -> Block:
@@ -30,31 +44,50 @@ def as_block(piece: Any) -> Block:
         return np.asarray(piece, dtype=dtype)
     if piece.format not in ("csr", "csc"):
         piece = piece.tocsr()
-    kind = sparse.csr_array if piece.format == "csr" else sparse.csc_array
-    block = kind((piece.data.astype(dtype, copy=False), piece.indices, piece.indptr), piece.shape)
-    _check_structure(block)
-    if not block.has_canonical_format:
-        block = block.copy()
-        block.sum_duplicates()
+    block = major_slice(piece, slice(0, len(piece.indptr) - 1))
+    block.data = block.data.astype(dtype, copy=False)
+    width = block.shape[1 if block.format == "csr" else 0]
+    # Compiled code trusts these indices, so a damaged file must stop here.
+    if block.nnz and (block.indices.min() < 0 or block.indices.max() >= width):
+        raise ValueError(_DAMAGED)
+    if block.has_canonical_format:
+        return block
+    # Selecting genes leaves rows unsorted, and sorting them would cost more than the test.
+    if block.format == "csr" and not _has_duplicates(block.indices, block.indptr, width):
+        return block
+    block = block.copy()
+    block.sum_duplicates()
     return block
 
 
-def _check_structure(block: Block) -> None:
-    """Compiled code trusts these indices, so a damaged file must stop here."""
-    width = block.shape[1 if block.format == "csr" else 0]
-    inside = block.nnz == 0 or (block.indices.min() >= 0 and block.indices.max() < width)
-    if not inside or (np.diff(block.indptr) < 0).any():
-        raise ValueError("The sparse matrix is damaged: its indices don't fit its shape.")
+@njit(cache=True, nogil=True)
+def _has_duplicates(indices: Ints, indptr: Ints, width: int) -> bool:
+    last_row = np.full(width, -1)
+    for row in range(len(indptr) - 1):
+        for index in indices[indptr[row] : indptr[row + 1]]:
+            if last_row[index] == row:
+                return True
+            last_row[index] = row
+    return False
 
 
 def major_slice(matrix: Any, span: slice) -> Any:
-    """Rows of a CSR matrix or columns of a CSC one. Twice as fast as scipy's indexing."""
-    indptr = matrix.indptr[span.start : span.stop + 1]
-    stored = slice(indptr[0], indptr[-1])
-    arrays = (matrix.data[stored], matrix.indices[stored], indptr - indptr[0])
+    """Rows of a CSR matrix or columns of a CSC one, sharing its memory where it has any."""
+    ends = matrix.indptr[span.start : span.stop + 1].astype(np.int64)
+    stored = slice(int(ends[0]), int(ends[-1]))
+    data, indices = matrix.data[stored], matrix.indices[stored]
+    if (np.diff(ends) < 0).any() or not len(data) == len(indices) == ends[-1] - ends[0]:
+        raise ValueError(_DAMAGED)
     if matrix.format == "csr":
-        return sparse.csr_array(arrays, (len(indptr) - 1, matrix.shape[1]))
-    return sparse.csc_array(arrays, (matrix.shape[0], len(indptr) - 1))
+        block = sparse.csr_array((len(ends) - 1, matrix.shape[1]))
+    else:
+        block = sparse.csc_array((matrix.shape[0], len(ends) - 1))
+    narrow = np.can_cast(indices.dtype, np.int32) and len(data) < 2**31
+    index_type = np.int32 if narrow else np.int64
+    # SciPy's constructor would copy a slice of a longer array.
+    block.data, block.indices = data, indices.astype(index_type, copy=False)
+    block.indptr = (ends - ends[0]).astype(index_type)
+    return block
 
 
 def gene_major(block: Block) -> Block:

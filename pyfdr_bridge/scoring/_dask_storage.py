@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property, reduce
-from itertools import count
 from typing import Any
 
 import dask
@@ -40,10 +39,10 @@ class DaskStorage:
         self._genes = consecutive(array.chunks[1])
 
     def accumulate(self, start: Callable[[int], Sums]) -> list[Sums]:
-        totals = []
+        totals, shipped = [], _ship(start)
         for genes, bands in self._bands:
             width = genes.stop - genes.start
-            parts = [dask.delayed(_sum_band)(start, width, *band) for band in bands]
+            parts = [dask.delayed(_sum_band)(shipped, width, *band) for band in bands]
             while len(parts) > 1:
                 parts = [
                     dask.delayed(_merge)(parts[first : first + _MERGE_FAN_IN])
@@ -64,7 +63,7 @@ class DaskStorage:
     ) -> Iterator[Output]:
         panels, stored = self._on_workers
         budget = _storage.BLOCK_VALUES * _CLUSTER_BLOCK_FACTOR
-        shipped = dask.delayed(_Opaque(function), traverse=False)
+        shipped = _ship(function)
         tasks = [
             dask.delayed(_apply)(
                 shipped, [dask.delayed(_cut)(band, span) for band in panels[panel]], keep, place
@@ -106,17 +105,12 @@ class DaskStorage:
     def _spilled(self) -> list[tuple[Ints, GeneReader]]:
         """Dask's threads can't spill, so its own rechunk would hold the whole matrix."""
         store = GeneStore(spill=True)
-        names = (f"keep-{id(store)}-{number}" for number in count())
 
         def keep(rows: list[slice], chunks: list[Any], genes: slice) -> None:
             store.add(Tile(slice(rows[0].start, rows[-1].stop), genes, _join(chunks)))
 
         self._compute(
-            [
-                dask.delayed(keep, name=next(names))(*band, genes)
-                for genes, bands in self._bands
-                for band in bands
-            ]
+            [dask.delayed(keep)(*band, genes) for genes, bands in self._bands for band in bands]
         )
         return list(store.panels())
 
@@ -137,12 +131,17 @@ class _Opaque:
         self.function = function
 
 
+def _ship(function: Callable[..., Any]) -> Any:
+    """One task that holds the function and its labels, so that each worker gets them once."""
+    return dask.delayed(_Opaque(function), traverse=False)
+
+
 def _density(chunk: Any) -> float:
     return max(chunk.nnz / np.prod(chunk.shape), 0.01) if sparse.issparse(chunk) else 1.0
 
 
-def _sum_band(start: Callable[[int], Sums], width: int, rows: list[slice], chunks: list) -> Sums:
-    sums = start(width)
+def _sum_band(start: _Opaque, width: int, rows: list[slice], chunks: list[Any]) -> Any:
+    sums = start.function(width)
     for chunk_rows, chunk in zip(rows, chunks, strict=True):
         sums.add(as_block(chunk), chunk_rows, slice(0, width))
     return sums

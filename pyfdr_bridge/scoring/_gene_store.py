@@ -11,7 +11,16 @@ import numpy as np
 from scipy import sparse
 
 from .._typing import Ints
-from ._blocks import Block, Tile, gene_major, gene_slice, stack_rows, stored_per_gene
+from ._blocks import (
+    Block,
+    Compressed,
+    Tile,
+    gene_major,
+    gene_slice,
+    major_slice,
+    stack_rows,
+    stored_per_gene,
+)
 
 GeneReader = Callable[[slice], Block]
 
@@ -55,23 +64,15 @@ class _SpillFile:
         self._lock = threading.Lock()
 
     def keep(self, block: Block) -> GeneReader:
-        height = block.shape[0]
-        if not sparse.issparse(block):
-            read = self._write(block.ravel(order="F"))
-            return lambda genes: (
-                read(genes.start * height, genes.stop * height).reshape(-1, height).T
-            )
-        indptr = block.indptr
-        read_data, read_indices = self._write(block.data), self._write(block.indices)
+        if sparse.issparse(block):
+            arrays = self._write(block.data), self._write(block.indices)
+            return partial(major_slice, Compressed("csc", block.shape, *arrays, block.indptr))
+        height, values = block.shape[0], self._write(block.ravel(order="F"))
+        return lambda genes: (
+            values[genes.start * height : genes.stop * height].reshape(-1, height).T
+        )
 
-        def read_sparse(genes: slice) -> Block:
-            ends = indptr[genes.start : genes.stop + 1]
-            arrays = read_data(ends[0], ends[-1]), read_indices(ends[0], ends[-1]), ends - ends[0]
-            return sparse.csc_array(arrays, (height, len(ends) - 1))
-
-        return read_sparse
-
-    def _write(self, values: np.ndarray) -> Callable[[int, int], np.ndarray]:
+    def _write(self, values: np.ndarray) -> "_SpilledVector":
         with self._lock:
             offset = self._file.seek(0, 2)
             try:
@@ -82,11 +83,19 @@ class _SpillFile:
                     f"This test needs a temporary copy of the matrix in {tempfile.gettempdir()}, "
                     f"which failed: {error}. Set TMPDIR to a disk with more room."
                 ) from error
-        return partial(self._read, offset, values.dtype)
+        return _SpilledVector(self, offset, values.dtype)
 
-    def _read(self, offset: int, dtype: np.dtype, start: int, stop: int) -> np.ndarray:
-        values = np.empty(stop - start, dtype)
+    def read_into(self, values: np.ndarray, offset: int) -> None:
         with self._lock:
-            self._file.seek(offset + int(start) * dtype.itemsize)
+            self._file.seek(offset)
             self._file.readinto(values.data)
+
+
+class _SpilledVector:
+    def __init__(self, file: _SpillFile, offset: int, dtype: np.dtype) -> None:
+        self._file, self._offset, self._dtype = file, offset, dtype
+
+    def __getitem__(self, span: slice) -> np.ndarray:
+        values = np.empty(span.stop - span.start, self._dtype)
+        self._file.read_into(values, self._offset + span.start * self._dtype.itemsize)
         return values

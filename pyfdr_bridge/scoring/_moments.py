@@ -32,8 +32,11 @@ class Moments:
     mean: Floats
     squares: Floats  # about the mean
 
+    def map(self, function: Callable[[Floats], Floats]) -> "Moments":
+        return Moments(*map(function, vars(self).values()))
+
     def __getitem__(self, index: Any) -> "Moments":
-        return Moments(*(array[index] for array in vars(self).values()))
+        return self.map(lambda array: array[index])
 
     def __add__(self, other: "Moments") -> "Moments":
         """Of the union (Chan, Golub and LeVeque 1983). Equal means add no spread, exactly."""
@@ -48,7 +51,7 @@ class Moments:
         count = len(self.n)
         if count == 1:
             return Moments(*np.zeros((4, *self.n.shape)))
-        even = Moments(*(np.pad(a, ((0, count % 2), (0, 0))) for a in vars(self).values()))
+        even = self.map(lambda array: np.pad(array, ((0, 1), (0, 0)))) if count % 2 else self
         beyond_pair = (even[0::2] + even[1::2]).rest()
         groups = np.arange(count)
         return beyond_pair[groups // 2] + even[groups ^ 1]
@@ -83,7 +86,9 @@ def group_moments(matrix: Matrix, codes: Ints, n_groups: int) -> tuple[Moments, 
         parts = list(matrix.map_genes(summarise, max_genes=_CELLS_PER_CHUNK // n_groups))
     else:
         sizes = np.bincount(codes[codes >= 0], minlength=n_groups)
-        panels = matrix.accumulate(partial(GroupSums, codes, n_groups))
+        # The labels travel between workers with each partial sum.
+        compact = codes.astype(np.min_scalar_type(-n_groups))
+        panels = matrix.accumulate(partial(GroupSums, compact, n_groups))
         pieces = [(sums, cut) for sums in panels for cut in _gene_cuts(sums.missing.shape)]
         parts = list(thread_map(lambda piece: _finish(*piece, sizes), pieces, matrix.n_jobs))
     moments = Moments(*join_genes(list(vars(part).values()) for part, _ in parts))

@@ -88,11 +88,18 @@ def t_pvalues(t: Floats, df: Floats, alternative: str, n_jobs: int) -> Floats:
 
 
 def f_test(
-    moments: Moments, test: str, covariate: Floats | None, n_jobs: int
+    moments: Moments,
+    test: str,
+    covariate: Floats | None,
+    n_jobs: int,
+    squares: tuple[Floats, ...] | None = None,
 ) -> tuple[Floats, Floats, dict[str, Any]]:
-    """Statistics and p-values as 1 x genes, and what was fitted."""
+    """Statistics and p-values as 1 x genes, and what was fitted.
+
+    `squares` are another model's mean squares and their df, in place of the one-way model's.
+    """
     ratio = _welch_ratio if test == "welch_f" else _variance_ratio
-    between, within, df_between, df_within = map_moments(ratio, moments, n_jobs)
+    between, within, df_between, df_within = squares or map_moments(ratio, moments, n_jobs)
     params = {}
     if test == "moderated_f":
         squeezed = squeeze_variances(within, df_within, covariate)

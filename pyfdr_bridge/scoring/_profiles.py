@@ -4,25 +4,44 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from .._typing import Bools, Floats, Ints
 from .._warnings import warn
+from ._design import Design
 from ._matrix import Matrix
-from ._moments import group_moments
+from ._moments import Moments, group_moments
+from ._parametric import quietly
 from ._score import check_size, choose_genes
 from ._values import settle_scale
 
 # Fewer genes than this, seen in every profile, make a median of ratios noisier than the total.
 _GENES_FOR_RATIOS = 50
-# Below this mean count in a profile, the log of a count depends on depth as much as on expression.
-_LOWEST_MEAN_COUNT = 5
+# A profile that should hold fewer counts of a gene than this is empty by chance over 5% of the
+# time. A small group's profiles would then agree on zero, and pass for a precise difference.
+_LOWEST_EXPECTED_COUNT = 3
+# With half a count, the mean of the logarithm hardly depends on depth, as in limma's voom.
+_PRIOR_COUNT = 0.5
+_UNEVEN_CELLS = 10
 
 
 class Profiles(NamedTuple):
     values: Floats  # profiles x genes
     tested: Bools
-    scale: str | None
+    scale: str
     params: dict[str, object]
+    cells: Moments  # of each profile's cells
+
+    def fractions(self, design: Design) -> dict[str, Floats]:
+        """The share of each side's cells that aren't zero, as genes x contrasts."""
+        member = design.codes == np.arange(len(design.levels))[:, None]
+        n, nonzero = (sparse.csr_array(member) @ a for a in (self.cells.n, self.cells.nonzero))
+        group, reference = Moments(n, nonzero, *np.zeros((2, *n.shape))).sides(design)
+        with quietly():
+            return {
+                name: np.where(self.tested, side.nonzero / side.n, np.nan).T
+                for name, side in {"fraction_group": group, "fraction_reference": reference}.items()
+            }
 
 
 def aggregate(
@@ -56,21 +75,49 @@ def aggregate(
         "min_cells": min_cells,
         "n_profiles": n_profiles,
     }
-    if not counts:
-        return Profiles(means, tested, scale, params)
-
-    sums = means * np.bincount(codes[codes >= 0])[:, None]
-    factors = _size_factors(sums)
-    normalised = sums / factors[:, None]
-    if min_cells is None:
-        typical = np.nansum(normalised, axis=0) / n_profiles
-        tested &= typical * np.median(factors) >= _LOWEST_MEAN_COUNT
-        if not tested.any():
+    if counts:
+        sums = means * np.bincount(codes[codes >= 0])[:, None]
+        factors = _size_factors(sums)[:, None]
+        values, scale = np.log2((sums + _PRIOR_COUNT) / factors), "log2"
+        expected = factors * _mean_of_profiles(sums / factors)
+    else:
+        # Averages hide what told the scale, so it must not be guessed again from them.
+        values, scale = means, scale or "scaled"
+        with quietly():
+            expected = -moments.n * np.log1p(-_mean_of_profiles(moments.nonzero / moments.n))
+    if min_cells != 0:
+        values[expected < _LOWEST_EXPECTED_COUNT] = np.nan
+        if np.isnan(values[:, tested]).all():
             raise ValueError(
-                f"No gene averages {_LOWEST_MEAN_COUNT} counts in a sample's profile. "
-                "Give min_cells to filter genes by that instead."
+                "The samples' profiles are too shallow: none can expect "
+                f"{_LOWEST_EXPECTED_COUNT} counts of any gene. Check sample_key, or pass "
+                "min_cells=0 to test them all the same."
             )
-    return Profiles(np.log2(normalised + 1), tested, "log1p_2", params)
+    # Half a count over each profile's depth would make even an absent gene vary.
+    values[:, facts.nonzero == 0] *= 0
+    return Profiles(values, tested, scale, params, moments)
+
+
+@quietly()
+def _mean_of_profiles(values: Floats) -> Floats:
+    """Each profile weighs the same, so that a rare group's markers count as expressed."""
+    return np.nansum(values, axis=0) / np.count_nonzero(~np.isnan(values), axis=0)
+
+
+def warn_if_uneven(codes: Ints, design: Design, test: str) -> None:
+    """Profiles of few cells are noisier, which a pooled variance hides."""
+    if test not in ("t", "moderated", "f", "moderated_f"):
+        return
+    cells = pd.Series(np.bincount(codes[codes >= 0])).groupby(design.codes).median()
+    compared = cells.index if design.reference is None else [*design.groups, design.reference]
+    cells = cells[cells.index.isin(compared) & (cells.index >= 0)]
+    if cells.max() > _UNEVEN_CELLS * cells.min():
+        few, many = (design.levels[int(code)] for code in (cells.idxmin(), cells.idxmax()))
+        warn(
+            f"Profiles of {few!r} typically hold {cells.min():,.0f} cells, and those of {many!r} "
+            f"{cells.max():,.0f}. The smaller are noisier, but test={test!r} assumes one variance, "
+            "so its p-values may be too small. Welch's tests and test='paired' don't assume that."
+        )
 
 
 def _size_factors(sums: Floats) -> Floats:

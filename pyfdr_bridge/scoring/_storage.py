@@ -9,7 +9,7 @@ from scipy import sparse
 
 from .._parallel import progress, thread_map
 from .._typing import Bools, Ints
-from ._blocks import Block, Tile, as_block, major_slice, spans
+from ._blocks import Block, Compressed, Tile, as_block, major_slice, spans
 from ._gene_store import GeneReader, GeneStore
 
 # Stored values in a tile or a block of genes.
@@ -30,18 +30,27 @@ class Accumulator(Protocol):
 Sums = TypeVar("Sums", bound=Accumulator)
 
 
+class Transposed:
+    """An array on disk with genes in its rows, which unlike one in memory has no `.T`."""
+
+    def __init__(self, array: Any) -> None:
+        self.array, self.shape, self.dtype = array, array.shape[::-1], array.dtype
+
+
 class LocalStorage:
     """NumPy and SciPy arrays, HDF5 and zarr arrays, and anndata's sparse datasets."""
 
     def __init__(self, array: Any, n_jobs: int | None) -> None:
-        if sparse.issparse(array) and array.format not in ("csr", "csc"):
-            array = array.tocsr()
-        self._array, self._n_jobs = array, n_jobs
-        self._format = getattr(array, "format", "dense")
+        self._n_jobs, self._shape = n_jobs, array.shape
         self._in_memory = sparse.issparse(array) or isinstance(array, np.ndarray)
+        self._transposed = isinstance(array, Transposed)
+        array = array.array if self._transposed else array
+        self._sparse = hasattr(array, "format")
+        self._array = _compressed(array) if self._sparse else array
+        self._by_gene = (self._sparse and self._array.format == "csc") != self._transposed
 
     def accumulate(self, start: Callable[[int], Sums]) -> list[Sums]:
-        sums = start(self._array.shape[1])
+        sums = start(self._shape[1])
         for tile in self._tiles("Reading"):
             sums.add(tile.block, tile.rows, tile.genes)
         return [sums]
@@ -53,11 +62,11 @@ class LocalStorage:
 
     @cached_property
     def _panels(self) -> list[tuple[Ints, GeneReader]]:
-        height, width = self._array.shape
-        if self._format == "csc":
-            return [(self._major_costs, self._read_genes)]
+        height, width = self._shape
+        if self._by_gene:
+            return [(self._major_costs, self._read_major)]
         if isinstance(self._array, np.ndarray):
-            return [(np.full(width, height), self._read_genes)]
+            return [(np.full(width, height), lambda genes: as_block(self._array[:, genes]))]
         store = GeneStore(spill=not self._in_memory)
         for _ in thread_map(store.add, self._tiles("Sorting by gene"), self._n_jobs):
             pass
@@ -66,25 +75,31 @@ class LocalStorage:
     @cached_property
     def _major_costs(self) -> Ints:
         """Stored values in each row, or in each column of a CSC matrix."""
-        if self._format == "dense":
-            return np.full(self._array.shape[0], self._array.shape[1])
-        return np.diff(self._array.indptr if self._in_memory else self._array.group["indptr"][:])
+        if self._sparse:
+            return np.diff(self._array.indptr.astype(np.int64))
+        return np.full(*self._array.shape)
 
     def _tiles(self, label: str) -> Iterator[Tile]:
         cuts = list(spans(self._major_costs, BLOCK_VALUES))
         yield from progress(thread_map(self._read_tile, cuts, self._n_jobs), len(cuts), label)
 
     def _read_tile(self, span: slice) -> Tile:
-        height, width = self._array.shape
-        if self._format == "csc":
-            return Tile(slice(0, height), span, self._read_genes(span))
-        rows = major_slice(self._array, span) if sparse.issparse(self._array) else self._array[span]
-        return Tile(span, slice(0, width), as_block(rows))
+        rows, genes = (slice(0, size) for size in self._shape)
+        block = self._read_major(span)
+        return Tile(rows, span, block) if self._by_gene else Tile(span, genes, block)
 
-    def _read_genes(self, genes: slice) -> Block:
-        if sparse.issparse(self._array):
-            return as_block(major_slice(self._array, genes))
-        return as_block(self._array[:, genes])
+    def _read_major(self, span: slice) -> Block:
+        piece = major_slice(self._array, span) if self._sparse else self._array[span]
+        return as_block(piece.T if self._transposed else piece)
+
+
+def _compressed(array: Any) -> Any:
+    if sparse.issparse(array):
+        return array if array.format in ("csr", "csc") else array.tocsr()
+    group = array.group
+    return Compressed(
+        array.format, array.shape, group["data"], group["indices"], group["indptr"][:]
+    )
 
 
 def plan_gene_blocks(

@@ -20,13 +20,13 @@ class GroupSums:
     """Zeros are never visited, so every storage format does the same arithmetic."""
 
     def __init__(self, codes: Ints, n_groups: int, n_genes: int) -> None:
-        self._codes = codes.astype(np.int64, copy=False)
+        self._codes = codes
         self.cells = np.zeros((n_groups, n_genes, 4))
         self.missing = np.zeros((n_groups, n_genes), dtype=np.int32)
         self.extremes = np.tile([np.inf, 0, -np.inf, 0], (n_genes, 1))
 
     def add(self, block: Block, rows: slice, genes: slice) -> None:
-        codes = self._codes[rows]
+        codes = self._codes[rows].astype(np.int64, copy=False)
         state = (genes.start, self.cells, self.missing, self.extremes)
         if sparse.issparse(block) and block.format == "csc":
             _add_csc(block.data, block.indices, block.indptr, codes, *state)
@@ -58,6 +58,10 @@ class GroupSums:
         return total
 
 
+# These allocate nothing, and counting references to their arrays would take most of their time.
+_kernel = njit(cache=True, nogil=True, _nrt=False)
+
+
 @njit(inline="always")
 def _add_value(
     value: float, group: int, gene: int, cells: Floats, missing: Ints, extremes: Floats
@@ -79,7 +83,7 @@ def _add_value(
         extremes[gene, FRACTIONAL] = max(extremes[gene, FRACTIONAL], value - np.floor(value))
 
 
-@njit(cache=True, nogil=True)
+@_kernel
 def _add_csr(
     data: Floats,
     indices: Ints,
@@ -98,7 +102,7 @@ def _add_csr(
             _add_value(np.float64(data[at]), group, gene, cells, missing, extremes)
 
 
-@njit(cache=True, nogil=True)
+@_kernel
 def _add_csc(
     data: Floats,
     indices: Ints,
@@ -116,7 +120,7 @@ def _add_csc(
                 _add_value(np.float64(data[at]), group, first + column, cells, missing, extremes)
 
 
-@njit(cache=True, nogil=True)
+@_kernel
 def _add_dense(
     values: Floats,
     order: Ints,
