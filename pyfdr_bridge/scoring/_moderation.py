@@ -6,9 +6,12 @@ import numpy as np
 from scipy import optimize, special
 
 from .._typing import Bools, Floats
+from .._warnings import warn
 
 # A variance of zero has no logarithm, so the fit raises it to this share of the median.
 _FLOOR = 1e-5
+# Each hundredth of the genes at that floor adds 1.3 to the variance of the logarithms.
+_HARMFUL_SHARE, _HARMFUL_COUNT = 0.01, 10
 
 
 class Moderated(NamedTuple):
@@ -35,6 +38,12 @@ def squeeze_variances(
         fitted &= np.isfinite(covariate)
     own = np.where(fitted, np.maximum(variances, 0), 0.0)
     df = np.where(fitted, df, 0.0)
+    if np.count_nonzero(own[fitted] == 0) >= max(_HARMFUL_COUNT, _HARMFUL_SHARE * fitted.sum()):
+        warn(
+            f"{_HARMFUL_SHARE:.0%} or more of the genes don't vary within the groups. As in limma, "
+            "they distort the prior, and the other genes' variances are moderated too little. "
+            "Leave out unexpressed genes with min_cells or mask_var."
+        )
     prior_df, prior = _fit_prior(own, df, fitted, covariate)
     return Moderated(
         variances=posterior_variances(own * df, df, prior_df, prior),

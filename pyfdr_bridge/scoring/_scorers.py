@@ -73,7 +73,7 @@ class _Grouped:
 
     def gaps(self, labellings: Ints) -> Iterator[tuple[int, Floats]]:
         """Blocks where missing values make groups' sizes vary, and those sizes (0 elsewhere)."""
-        for block in np.flatnonzero(self.gappy.any(axis=1)):
+        for block in np.flatnonzero(self.gappy.any(axis=1)).tolist():
             rows = slice(self.starts[block], self.starts[block + 1])
             lost = group_sums(self.data.missing[rows], labellings[:, rows], self.groups)
             yield block, (self.sizes[:, block, None, None] - lost) * self.gappy[block]

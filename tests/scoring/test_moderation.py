@@ -1,3 +1,5 @@
+from contextlib import nullcontext
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -168,7 +170,8 @@ def test_squeezing_matches_live_limma(case, covariate):
     }.get(covariate)
     source = "function(v, df, a) suppressWarnings(limma::squeezeVar(v, df, covariate = a))"
     theirs = call_r(source, variances, df, covariate)
-    ours = squeeze_variances(variances, df, covariate)
+    with pytest.warns(fdr.FDRWarning, match="don't vary") if "zeros" in case else nullcontext():
+        ours = squeeze_variances(variances, df, covariate)
     assert_allclose(ours.prior_df, theirs["df.prior"], rtol=1e-6)
     assert_allclose(ours.prior_variances, theirs["var.prior"], rtol=1e-6)
     assert_allclose(ours.variances, theirs["var.post"], rtol=1e-6)
@@ -181,6 +184,15 @@ def test_the_prior_is_recovered():
     assert fit.prior_df == pytest.approx(6, rel=0.05)
     assert_allclose(fit.prior_variances, 0.25, rtol=0.02)
     assert_allclose(fit.df, 4 + fit.prior_df)
+
+
+def test_unexpressed_genes_warn_until_they_are_left_out():
+    values, groups = np.random.default_rng(0).normal(8, 1, (6, 500)), np.arange(6) // 3
+    values[:, :20] = 0
+    with pytest.warns(fdr.FDRWarning, match="distort the prior"):
+        distorted = fdr.genewise(values, groups, test="moderated")
+    filtered = fdr.genewise(values, groups, test="moderated", min_cells=1)
+    assert distorted.params["prior_df"][0] < 2 < 20 < filtered.params["prior_df"][0]
 
 
 def test_too_little_to_fit():
