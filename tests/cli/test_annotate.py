@@ -67,6 +67,19 @@ def test_a_rerun_in_place_leaves_no_stale_column(format, arrays):
     assert {values.shape for values in out.varm.values()} == {(300, 5)}
 
 
+def test_a_tables_column_can_mask_its_genes(arrays):
+    text = arrays.to_df().T.assign(coding=["TRUE", "no", "1"] * 100).to_csv()
+    table = table_of("annotate - -s design.csv -g group -m bh --mask-var coding", stdin=text)
+    assert table["qvalue"].notna().tolist() == [True, False, True] * 100
+
+
+def test_raw_is_streamed_with_its_own_genes(arrays):
+    arrays.raw = arrays
+    fdr.io.write_anndata(arrays[:, :50].copy(), "some.h5ad")
+    table = table_of("annotate some.h5ad -g group -m bh --use-raw")
+    assert_allclose(table["pvalue"], ttest_ind(arrays.X[6:], arrays.X[:6]).pvalue, rtol=1e-9)
+
+
 def test_pvalues_that_are_there_already(arrays):
     arrays.var["pvalue"] = p = fdr.datasets.hedenfalk().to_numpy()[:300]
     fdr.io.write_anndata(arrays, "tested.h5ad")
