@@ -23,6 +23,8 @@ _FIELD_BYTES = 56
 # What h5ad or zarr can't take as the name of a column, which is a path in both.
 _UNSAFE_KEY = re.compile(r"[/\\\0]|^$|^\.\.?$|^\.z(attrs|group|array)$|^(_index|zarr\.json)$")
 _LONGEST_FILE_NAME = 255
+# Each column of a DataFrame is saved as an array of its own, which takes zarr 10 ms or more.
+_MOST_GROUPS_WITH_FRACTIONS = 100
 
 
 def is_safe_key(name: str) -> bool:
@@ -129,7 +131,7 @@ def _fractions(analysis: Analysis) -> dict[str, pd.DataFrame]:
     storable = all(map(is_safe_key, labels)) and len(set(map(str.casefold, labels))) == len(labels)
     # scanpy joins on gene names, after moving them into a column called "names".
     joinable = analysis.genes.is_unique and not {"names", "pct_nz_group"} & set(labels)
-    if inside is None or not (storable and joinable):
+    if inside is None or not (storable and joinable) or len(labels) > _MOST_GROUPS_WITH_FRACTIONS:
         return {}
 
     def frame(values: Floats) -> pd.DataFrame:

@@ -176,12 +176,12 @@ def test_thousands_of_groups_run_and_save(kind, tmp_path):
 @pytest.mark.parametrize(("width", "most"), [(7, 1015), (100, 406)])
 def test_the_largest_scanpy_layout_fits_the_hdf5_header(width, most, tmp_path):
     adata = make_adata([f"{i:0{width}}" for i in range(most + 1)], size=2, n_genes=3)
-    adata.var_names = ["twin"] * 3  # no pts, which is slow to write
     with pytest.warns(fdr.FDRWarning, match="left out"):
         fdr.annotate(adata, "group", method="bh")
     adata = adata[:-2].copy()
     fdr.annotate(adata, "group", method="bh")
     assert len(round_trip(adata, tmp_path, "h5ad").uns["fdr"]["names"].dtype) == most
+    assert "pts" not in adata.uns["fdr"] and "fdr_fraction_group" in adata.varm
 
 
 def test_a_rerun_leaves_nothing_stale_and_all_that_is_the_users():
