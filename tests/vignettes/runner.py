@@ -5,6 +5,7 @@
 
 import json
 import os
+import re
 import sys
 import tempfile
 from pathlib import Path
@@ -15,6 +16,8 @@ from jupyter_client.kernelspec import KernelSpecManager
 from nbclient import NotebookClient
 
 VIGNETTES = Path(__file__).parents[2] / "vignettes"
+# A warning starts with the kernel's temporary file, and ends with the line that raised it.
+_WARNING = re.compile(r"^\S+\.py:\d+: (\w*Warning: .*\n)(?:  .*\n)?", re.MULTILINE)
 
 
 def execute(notebook):
@@ -61,6 +64,9 @@ def refresh(path):
     for cell in notebook.cells:
         if cell.cell_type == "code":
             cell.outputs = [output for output in cell.outputs if not is_progress_bar(output)]
+    for output in outputs(notebook):
+        if output.get("name") == "stderr":
+            output.text = _WARNING.sub(r"\1", output.text)
     notebook.metadata = {
         "kernelspec": {"name": "python3", "display_name": "Python 3", "language": "python"},
         "language_info": {"name": "python"},
