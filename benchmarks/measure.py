@@ -33,6 +33,12 @@ def in_fresh_process(code: str) -> dict[str, float]:
     return {"wall": time.perf_counter() - start, **json.loads(output.splitlines()[-1])}
 
 
+def compare(what: str, ours: float, theirs: float, at_least: float | None) -> None:
+    """Report how many times as fast ours is, from the two times in seconds."""
+    detail = f"{ours * 1e3:,.1f} ms against {theirs * 1e3:,.1f} ms"
+    report(what, theirs / ours, detail, at_least=at_least)
+
+
 def report(
     what: str,
     value: float,

@@ -8,11 +8,11 @@ whole multiples of its step.
 from functools import partial
 
 import numpy as np
-from numba import njit
 
+from .._compiled import compiled
 from .._typing import Floats
 
-kernel = partial(njit, cache=True, nogil=True, error_model="numpy")
+kernel = partial(compiled, error_model="numpy")
 
 # The last five are totals over the atoms below, so a pool has one row more than it has atoms.
 POOL_COLUMNS = 7
