@@ -3,10 +3,10 @@
 from functools import partial
 from typing import Any
 
-import numba
 import numpy as np
 from scipy import sparse, special
 
+from .._compiled import compiled
 from .._typing import Floats, Ints
 from ._centring import Centred, genes_that_fit, take_rows, weighted_sums
 from ._comparisons import Comparison, joint_comparison
@@ -82,7 +82,7 @@ class Correlation:
         return products / np.sqrt(self.data.squares[self.gappy])
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled()
 def _project(
     values: Any, missing: Any, labellings: Any, levels: Any, starts: Any, ranked: bool, out: Any
 ) -> None:

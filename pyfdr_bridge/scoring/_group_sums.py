@@ -2,10 +2,10 @@
 
 from typing import Any
 
-import numba
 import numpy as np
 from scipy import sparse
 
+from .._compiled import compiled
 from .._typing import Floats, Ints
 from ._centring import weighted_sums
 
@@ -38,7 +38,7 @@ def group_sums(values: Any, labellings: Ints, groups: Ints) -> Floats:
     return (indicator @ values).reshape(n_codes, n_labellings, -1)[groups]
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled()
 def _scatter(data: Any, indices: Any, indptr: Any, by_row: Any, sums: Any) -> None:
     for gene in range(indptr.size - 1):
         own = sums[gene]

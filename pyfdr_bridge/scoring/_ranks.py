@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 from typing import Any
 
-import numba
 import numpy as np
 from scipy import sparse
 
+from .._compiled import compiled
 from .._typing import Floats, Ints
 
 _BATCH_KEYS = 2**16  # sorted at a time, so that they stay in the cache
@@ -55,7 +55,7 @@ def _batches(lengths: Ints) -> Iterator[tuple[Ints, int]]:
         stop = start
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled()
 def _pack(values: Any, starts: Any, genes: Any, bits: int, keys: Any) -> None:
     leading = _PADDING << np.uint64(bits)
     for row, gene in enumerate(genes):
@@ -70,7 +70,7 @@ def _pack(values: Any, starts: Any, genes: Any, bits: int, keys: Any) -> None:
         packed[own.size :] = _PADDING
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled()
 def _unpack(
     values: Any,
     starts: Any,
@@ -114,7 +114,7 @@ def _unpack(
             first = stop
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled()
 def _settle_near_ties(values: Any, keys: Any, trailing: Any) -> None:
     """Order the values that differ only in the bits that their keys gave up."""
     first = 0
@@ -128,7 +128,7 @@ def _settle_near_ties(values: Any, keys: Any, trailing: Any) -> None:
         first = stop
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled()
 def _heapsort(values: Any, keys: Any, trailing: Any) -> None:
     """numba's own argsort takes seconds to compile, for a case that is rare."""
     start, stop = keys.size // 2, keys.size

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
-import numba
 import numpy as np
 
+from ..._compiled import compiled
 from ..._parallel import progress
 from ..._typing import Floats, Ints
 from ..._warnings import warn
@@ -121,7 +121,7 @@ def _bin(
     return counts
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled()
 def _count_in_bins(scores: Any, grid: Any, counts: Any) -> None:
     padded = np.full(_GRID_POINTS, np.inf)
     for point in range(grid.size):

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, Protocol
 
-import numba
 import numpy as np
 from scipy import special
 
+from ..._compiled import compiled
 from ..._typing import Ints
 
 MAX_HELD_LABELS = 2**28  # labellings x observations, wherever a whole set is kept in memory
@@ -141,7 +141,7 @@ def _multinomial(repeats: Ints) -> int:
     return math.prod(map(math.comb, np.cumsum(repeats).tolist(), repeats.tolist()))
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled()
 def _unrank(rows: Any, numbers: Any, starts: Any, counts: Any) -> None:
     """Turn sorted codes into their `numbers`-th arrangements, lexicographically by stratum."""
     for index in range(numbers.size):
@@ -163,7 +163,7 @@ def _unrank(rows: Any, numbers: Any, starts: Any, counts: Any) -> None:
                 position += 1
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled()
 def _bisect(row: Any, low: int, high: int, code: int) -> int:
     """The first position that holds more than `code`."""
     while low < high:
@@ -175,7 +175,7 @@ def _bisect(row: Any, low: int, high: int, code: int) -> int:
     return low
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled()
 def _shuffle(rows: Any, numbers: Any, starts: Any, seed: Any) -> None:
     """Fisher-Yates, with a SplitMix64 stream for each number, so that batching can't matter."""
     step = np.uint64(0x9E3779B97F4A7C15)
@@ -191,7 +191,7 @@ def _shuffle(rows: Any, numbers: Any, starts: Any, seed: Any) -> None:
                 codes[last], codes[other] = codes[other], codes[last]
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled()
 def _mix(state: Any) -> Any:
     state = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     state = (state ^ (state >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)

@@ -4,9 +4,9 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
-import numba
 import numpy as np
 
+from ..._compiled import compiled
 from ..._parallel import progress, thread_map
 from ..._typing import Bools, Floats, Ints
 from .._matrix import Matrix
@@ -157,7 +157,7 @@ def _deviate(chunk: tuple[_Pool, Floats], *, is_sorted: bool) -> tuple[_Pool, Fl
     return pool, deviations
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled()
 def _tally_sorted(
     scores: Any, sign: float, ladder: Any, histogram: Any, sums: Any, counts: Any
 ) -> None:
@@ -173,7 +173,7 @@ def _tally_sorted(
             counts[rank] += finite
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled()
 def _largest_deviations(scores: Any, expected: Any, deviations: Any) -> None:
     for labelling in range(len(scores)):
         row, largest = scores[labelling], 0.0
@@ -185,14 +185,14 @@ def _largest_deviations(scores: Any, expected: Any, deviations: Any) -> None:
         deviations[labelling] = largest
 
 
-@numba.njit(cache=True, nogil=True, inline="always")
+@compiled(inline="always")
 def _count_defined(row: Any, size: int) -> int:
     while size and np.isnan(row[size - 1]):
         size -= 1
     return size
 
 
-@numba.njit(cache=True, nogil=True, inline="always")
+@compiled(inline="always")
 def _at_rank(row: Any, rank: int, count: int, size: int) -> float:
     """Where a labelling leaves some scores undefined, the same quantile of the others."""
     return row[rank] if count == size else row[(2 * rank + 1) * count // (2 * size)]

@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ..._checks import as_number
+from ..._parallel import stop_if_abandoned
 from ..._typing import Floats, Ints
 from .._centring import genes_that_fit, take_rows
 from .._comparisons import Comparison
@@ -24,7 +25,7 @@ Output = TypeVar("Output")
 _TILE_SCORES = 2**16  # scored at once, to stay in the cache
 _TILE_WEIGHTS = 2**22
 _TASK_SCORES = 2**21
-_TASK_PRODUCTS = 2**36  # with the above, about a second's work: Ctrl-C waits for a task
+_TASK_PRODUCTS = 2**36  # with the above, about a second's work
 _ROUND_CODES = 2**26
 _ROUND_LABELLINGS = 4096
 
@@ -71,6 +72,7 @@ class Statistic:
             max(1, _TASK_SCORES // (n_groups * block.shape[1])),
         )
         for start in range(0, len(labellings), step):
+            stop_if_abandoned()
             with np.errstate(divide="ignore", invalid="ignore"):
                 scores = scorer(labellings[start : start + step])
             yield scores

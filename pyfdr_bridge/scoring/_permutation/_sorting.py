@@ -2,9 +2,9 @@
 
 from typing import Any, NamedTuple
 
-import numba
 import numpy as np
 
+from ..._compiled import compiled
 from ..._typing import Floats, Ints
 
 _BUCKETS_PER_SCORE = 3
@@ -24,7 +24,7 @@ def sort_rows(scores: Floats) -> None:
         scores[row].sort()
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
+@compiled(error_model="numpy")
 def _bucket_sort(
     scores: Any, lows: Any, highs: Any, dealt: Any, buckets: Any, starts: Any, done: Any
 ) -> None:
@@ -54,7 +54,7 @@ def _bucket_sort(
             row[position] = dealt[position]
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled()
 def _finish_sorting(values: Any) -> bool:
     # Exchanges between neighbours settle small buckets without a branch to mispredict.
     for turn in range(4):
@@ -99,7 +99,7 @@ class Ladder(NamedTuple):
         return cls(np.r_[thresholds, np.nan, np.nan, np.nan], before, float(low), float(scale))
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled()
 def count_reached(scores: Any, sign: float, ladder: Any, histogram: Any) -> None:
     """Count scores, times `sign` or else their magnitudes, by how many steps they reach."""
     steps, before, low, scale = ladder

@@ -11,7 +11,8 @@ import pytest
 import tqdm
 
 import pyfdr_bridge as fdr
-from pyfdr_bridge.scoring import _storage
+from pyfdr_bridge import _parallel
+from pyfdr_bridge.scoring import _scorers, _storage
 from pyfdr_bridge.scoring._permutation import _scoring
 
 LONG_RUNS = {
@@ -55,3 +56,19 @@ def test_ctrl_c_starts_no_further_work(options, n_jobs, monkeypatch):
     with pytest.raises(KeyboardInterrupt):
         run(n_jobs=n_jobs, n_permutations=20_000, **options)
     assert next(tasks) < 10
+
+
+def test_ctrl_c_ends_a_task_that_is_under_way(monkeypatch):
+    tiles, score = itertools.count(), _scorers.TwoSample.__call__
+
+    def interrupted(self, labellings, lenient=False):
+        if len(labellings) > 1 and next(tiles) == 3:
+            signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+            _parallel._worker.abandoned.wait(60)
+        return score(self, labellings, lenient)
+
+    monkeypatch.setattr(_scorers.TwoSample, "__call__", interrupted)
+    monkeypatch.setattr(_scoring, "_TILE_SCORES", 1)
+    with pytest.raises(KeyboardInterrupt):
+        run(null="permutation", n_permutations=1000, n_jobs=2)
+    assert next(tiles) == 4
