@@ -163,7 +163,7 @@ def annotate(file: str, **options: Any) -> None:
     tuning, alpha = _tuning(options), options.pop("alpha")
     options["groups"] = list(options["groups"]) or None
     shared = {name: tuning.pop(name) for name in ("rng", "n_jobs") if name in tuning}
-    chosen = {**take(options, *options), **shared, "method_options": tuning}
+    chosen: dict[str, Any] = {**take(options, *options), **shared, "method_options": tuning}
     run(Inputs(file, reading, **sheet), output, alpha, chosen)
 
 

@@ -111,7 +111,7 @@ def _sample_column_of(
 
 
 def read_expression_table(
-    source: Source, sheet: SampleSheet | None, **options: Unpack[ReadOptions]
+    source: Source, sheet: SampleSheet | None, /, **options: Unpack[ReadOptions]
 ) -> Any:
     if options.get("header") is False:
         raise ValueError("An expression table needs a header, to match its samples by name.")

@@ -52,9 +52,10 @@ def read_workbook(
 
 @contextmanager
 def _damage(source: str, *kinds: type[Exception]) -> Iterator[None]:
+    kinds += _DAMAGE
     try:
         yield
-    except (*_DAMAGE, *kinds) as error:
+    except kinds as error:
         raise ValueError(f"{source} is damaged or cut short: {error}. Save it again.") from error
 
 

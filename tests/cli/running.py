@@ -17,8 +17,14 @@ def pyfdr(line, code=0, stdin=None):
 
 
 def table_of(line, **options):
-    text = StringIO(pyfdr(line, **options).stdout)
-    return pd.read_csv(text, dtype={"gene": str, "symbol": str}, float_precision="round_trip")
+    """Converted by `float`, since pandas 2 rounds the last digit wrongly."""
+    table = pd.read_csv(StringIO(pyfdr(line, **options).stdout), dtype=object)
+    numbers = table.columns.difference(["contrast", "cluster", "gene", "symbol", "coding"])
+    return table.assign(**{name: table[name].map(_number) for name in numbers})
+
+
+def _number(cell):
+    return cell == "True" if cell in ("True", "False") else float(cell)
 
 
 def files():

@@ -33,8 +33,13 @@ def before(pvalues, arrays):
     return files()
 
 
-def run_out_of_room(line):
+def leave_little_room(line):
+    pyfdr(line.partition(" -o ")[0])  # so that the write that fails isn't one of numba's cache
     cap(resource.RLIMIT_FSIZE, ROOM)
+
+
+def run_out_of_room(line):
+    leave_little_room(line)
     message = pyfdr(f"{line} -q --overwrite", code=3).stderr
     assert message == f"Error: {line.split()[-1]}: {os.strerror(errno.EFBIG)}.\n", message
 
@@ -44,7 +49,7 @@ def die_half_way(line):
     tempfile.tempdir = tempfile.mkdtemp(dir=".")
     signal.signal(signal.SIGXFSZ, signal.SIG_DFL)
     cap(resource.RLIMIT_CORE, 0)
-    cap(resource.RLIMIT_FSIZE, ROOM)
+    leave_little_room(line)
     pyfdr(f"{line} --overwrite")
 
 

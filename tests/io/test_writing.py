@@ -27,7 +27,9 @@ def test_random_tables_come_back_exactly(name, tmp_path):
         theirs = pd.read_excel(path, index_col=0)
     else:
         sep = "\t" if "tsv" in name else ","
-        theirs = pd.read_csv(path, sep=sep, index_col=0, float_precision="round_trip")
+        theirs = pd.read_csv(
+            path, sep=sep, index_col=0, converters={"p": lambda p: float(p or "nan")}
+        )
     for p in (theirs["p"], fdr.io.read_pvalues(path)):
         assert p.index.tolist() == genes
         assert_array_equal(p, numbers)
