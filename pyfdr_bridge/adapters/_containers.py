@@ -159,10 +159,13 @@ def _anndata_matrix(adata: Any, layer: str | None, use_raw: bool) -> tuple[Any, 
             raise ValueError("Give layer or use_raw, not both.")
         if adata.raw is None:
             raise ValueError("use_raw=True, but this AnnData has no .raw.")
-        inherited = [name for name in adata.var.columns if name not in adata.raw.var.columns]
-        var = adata.raw.var
-        if isinstance(adata.var, pd.DataFrame) and adata.var_names.is_unique:
-            var = var.assign(**{str(n): adata.var[n].reindex(var.index).array for n in inherited})
+        own, var = (
+            table if isinstance(table, pd.DataFrame) else table.to_memory()
+            for table in (adata.var, adata.raw.var)
+        )
+        if own.index.is_unique:
+            inherited = own.columns.difference(var.columns)
+            var = var.assign(**{str(n): own[n].reindex(var.index).array for n in inherited})
         return adata.raw.X, var
     if layer is not None:
         names = [name for name in adata.layers if name is not None]
@@ -219,7 +222,7 @@ def _frame_values(frame: pd.DataFrame) -> Any:
 
 
 def _as_matrix(data: Any) -> Any:
-    if hasattr(data, "dims"):  # xarray
+    if hasattr(data, "coords") and hasattr(data, "dims"):  # xarray
         data = data.data
     if not (sparse.issparse(data) or hasattr(data, "dtype")) or is_r_object(data):
         data = as_floats(data, "The matrix's values")

@@ -5,9 +5,9 @@ from itertools import pairwise
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
-from numba import njit
 from scipy import sparse
 
+from .._compiled import compiled
 from .._typing import Ints
 
 # Observations x genes, float32 or float64: an ndarray, a canonical csc_array, or a csr_array
@@ -60,7 +60,7 @@ def as_block(piece: Any) -> Block:
     return block
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _has_duplicates(indices: Ints, indptr: Ints, width: int) -> bool:
     last_row = np.full(width, -1)
     for row in range(len(indptr) - 1):

@@ -70,7 +70,7 @@ def difference(group: Moments, reference: Moments) -> Floats:
 
 
 def moderate(fit: Fit, covariate: Floats | None, shared: bool) -> tuple[Fit, list[float]]:
-    """The fit with posterior variances, and each prior's df. `shared`: all rows have one variance."""
+    """The fit with posterior variances, and each prior's df. `shared`: rows share a variance."""
     rows = range(1 if shared else len(fit.df))
     squeezed = [squeeze_variances(fit.variance[row], fit.df[row], covariate) for row in rows]
     variance = np.broadcast_to([each.variances for each in squeezed], fit.df.shape)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from .._limits import MAX_TESTS
 from .._typing import Bools, Floats
@@ -21,6 +22,8 @@ from ._values import is_zero_heavy, log2_fold_change, settle_scale
 
 # The arrays of a `GenewiseResult` by name, here as contrasts x tested genes.
 Arrays = dict[str, Any]
+
+_FEWEST_LABELLINGS = 1000
 
 
 def score_genes(
@@ -58,6 +61,8 @@ def score_genes(
         sides = (arrays[name] for name in ("effect", "mean_group", "mean_reference"))
         arrays["log2_fold_change"] = log2_fold_change(scale, *sides)
     _review(arrays, facts, null)
+    if null == "saddlepoint" or (null, options.test) == ("parametric", "wilcoxon"):
+        _warn_if_few_labellings(design)
 
     line = arrays.pop("confidence_line", None)
     used = {"test": options.test, "null": null, "alternative": options.alternative, "scale": scale}
@@ -191,6 +196,22 @@ def _review(arrays: Arrays, facts: GeneFacts, null: str) -> None:
             f"In {infinite:,} test(s) the groups differ but the values within them don't vary, "
             "so the statistic is infinite and the p-value is 0 (or 1, if one-sided the other way). "
             "A permutation null or test='moderated' gives them a fair p-value."
+        )
+
+
+def _warn_if_few_labellings(design: Design) -> None:
+    """An exact p-value is a share of the labellings, so it can't be less than one of them."""
+    sizes = design.sizes
+    own = sizes[list(design.groups)]
+    both = sizes.sum() if design.reference is None else own + sizes[design.reference]
+    labellings = np.rint(special.comb(both, own))
+    if few := [design.contrasts[at] for at in np.flatnonzero(labellings < _FEWEST_LABELLINGS)]:
+        shown = ", ".join(map(repr, few[:10])) + (", ..." if len(few) > 10 else "")
+        warn(
+            f"There are too few observations for an exact test of {shown}: no p-value can be below "
+            f"{1 / labellings[labellings < _FEWEST_LABELLINGS].max():.2g}, so among many genes "
+            "little can be discovered. Use test='moderated' on logged values, null='pooled', "
+            "or more observations."
         )
 
 

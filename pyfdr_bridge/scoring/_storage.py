@@ -14,6 +14,8 @@ from ._gene_store import GeneReader, GeneStore
 
 # Stored values in a tile or a block of genes.
 BLOCK_VALUES = 2**21
+# Tiles that are mere views take no memory, and longer ones keep a group's sums in the cache longer.
+_VIEW_FACTOR = 8
 
 Output = TypeVar("Output")
 GeneFunction = Callable[[Block, slice], Output]
@@ -51,7 +53,8 @@ class LocalStorage:
 
     def accumulate(self, start: Callable[[int], Sums]) -> list[Sums]:
         sums = start(self._shape[1])
-        for tile in self._tiles("Reading"):
+        views = sparse.issparse(self._array) and self._array.dtype.kind == "f"
+        for tile in self._tiles("Reading", BLOCK_VALUES * (_VIEW_FACTOR if views else 1)):
             sums.add(tile.block, tile.rows, tile.genes)
         return [sums]
 
@@ -68,7 +71,7 @@ class LocalStorage:
         if isinstance(self._array, np.ndarray):
             return [(np.full(width, height), lambda genes: as_block(self._array[:, genes]))]
         store = GeneStore(spill=not self._in_memory)
-        for _ in thread_map(store.add, self._tiles("Sorting by gene"), self._n_jobs):
+        for _ in thread_map(store.add, self._tiles("Sorting by gene", BLOCK_VALUES), self._n_jobs):
             pass
         return list(store.panels())
 
@@ -79,8 +82,8 @@ class LocalStorage:
             return np.diff(self._array.indptr.astype(np.int64))
         return np.full(*self._array.shape)
 
-    def _tiles(self, label: str) -> Iterator[Tile]:
-        cuts = list(spans(self._major_costs, BLOCK_VALUES))
+    def _tiles(self, label: str, budget: int) -> Iterator[Tile]:
+        cuts = list(spans(self._major_costs, budget))
         yield from progress(thread_map(self._read_tile, cuts, self._n_jobs), len(cuts), label)
 
     def _read_tile(self, span: slice) -> Tile:

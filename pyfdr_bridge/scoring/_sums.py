@@ -6,6 +6,7 @@ import numpy as np
 from numba import njit
 from scipy import sparse
 
+from .._compiled import compiled
 from .._typing import Floats, Ints
 from ._blocks import Block
 
@@ -59,7 +60,7 @@ class GroupSums:
 
 
 # These allocate nothing, and counting references to their arrays would take most of their time.
-_kernel = njit(cache=True, nogil=True, _nrt=False)
+_kernel = compiled(_nrt=False)
 
 
 @njit(inline="always")

@@ -54,7 +54,7 @@ def _check_stated(scale: str, lowest: float, highest: float, count_like: bool) -
     if lowest < 0 and scale in ("counts", "linear", *LOG1P_BASES):
         raise ValueError(
             f"scale={scale!r} has no negative values, but the lowest here is {lowest:.4g}. "
-            "For centred data state scale='scaled', or test the layer that holds the unscaled values."
+            "For centred data state scale='scaled', or test a layer of unscaled values."
         )
     if scale in (*LOG1P_BASES, *_LOG_BASES) and (highest > LARGEST_LOG or count_like):
         warn(

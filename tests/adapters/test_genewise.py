@@ -244,6 +244,15 @@ def test_zero_heavy_is_a_matter_of_values_and_not_of_storage():
     assert fdr.genewise(sparse.csr_array(VALUES), LABELS).params["null"] == "parametric"
 
 
+def test_an_exact_test_of_few_observations_states_its_floor():
+    values = np.log1p(np.random.default_rng(0).poisson(0.7, (14, 50)))
+    with pytest.warns(fdr.FDRWarning, match="exact test of '1'.*below 0.05,"):
+        result = fdr.genewise(values[:6], [0, 0, 0, 1, 1, 1], alternative="greater")
+    assert np.nanmin(result.pvalues) >= 0.05 - 1e-12
+    with pytest.warns(fdr.FDRWarning, match="exact test of '0': .*below 0.011,"):
+        fdr.genewise(values, [0] * 2 + [1, 2] * 6, test="wilcoxon")
+
+
 def test_filters_ignore_the_labels_and_leave_genes_in_place():
     cells = small_cells()
     kept = cells.var["keep"].to_numpy() & ((np.nan_to_num(cells.X) != 0).sum(axis=0) >= 30)

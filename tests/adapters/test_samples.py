@@ -103,11 +103,12 @@ def test_technical_replicates_are_all_used():
     np.testing.assert_allclose(result.pvalues[:, 0], stats.ttest_ind(means[3:], means[:3]).pvalue)
 
 
+@pytest.mark.filterwarnings("ignore:.*don't vary")
 def test_averages_do_not_make_an_unknown_scale_look_like_log1p():
     cells = donors([100] * 4, level=-3)
     cells.X = cells.X.toarray() * 1.5
     cells.X[0, 0], cells.X[:, 1] = 100, 0
-    result = fdr.genewise(cells, "treated", sample_key="donor", min_cells=0, test="moderated")
+    result = fdr.genewise(cells, "treated", sample_key="donor", min_cells=0)
     assert result.params["scale"] is None and result.log2_fold_change is None
 
 

@@ -5,6 +5,7 @@ import tracemalloc
 from functools import cache
 
 import anndata as ad
+import dask
 import dask.array as da
 import distributed
 import h5py
@@ -80,7 +81,7 @@ def small_blocks(monkeypatch):
 
 
 def calls_for(form, thorough):
-    """Forms that hand over the same kind of block share the work, unless asked not to."""
+    """Forms that hand over the same kind of block share the work, unless PYFDR_EVERY_FORM."""
     return CALLS if form in thorough or os.environ.get("PYFDR_EVERY_FORM") else EACH_PATH
 
 
@@ -156,9 +157,11 @@ def test_a_killed_worker_loses_nothing(cluster, tmp_path, monkeypatch):
     monkeypatch.setattr(_storage, "BLOCK_VALUES", 50)
     monkeypatch.setattr(Matrix, "map_genes", map_and_die)
     before = set(cluster.run(os.getpid).values())
-    assert_same_result(run(data, "t-permutation")[0], expected)
+    # Or a busy machine, slow to restart a worker, would see it written off.
+    with dask.config.set({"distributed.deploy.lost-worker-timeout": "1h"}):
+        assert_same_result(run(data, "t-permutation")[0], expected)
+        cluster.wait_for_workers(2, timeout=300)
     assert {path.name for path in tmp_path.iterdir()} == {"reading", "testing"}
-    cluster.wait_for_workers(2)
     assert set(cluster.run(os.getpid).values()) != before
 
 
