@@ -90,7 +90,8 @@ def datta(p: Any, *, bandwidth: float = 1.0, n_null_sets: int = 500, rng: Seed =
 
     Each z = Φ⁻¹(p) moves to z + f'(z) / f(z), f being a kernel density of them all, and is
     compared with the extremes of simulated complete nulls. The result is an adjusted p-value,
-    aimed at the family-wise error rate, and so far stricter than an estimate of the FDR.
+    not an estimate of the FDR. It holds the family-wise error rate only if the tests are
+    independent and all null: where there are effects, expect some false discoveries among them.
 
     Args:
         p: p-values. NaN stays in its place and doesn't count as a test.

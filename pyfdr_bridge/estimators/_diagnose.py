@@ -168,7 +168,10 @@ def _misshapen(p: PValues) -> _Finding | None:
     if p.m < _ENOUGH_FOR_EMPIRICAL_NULL:
         advice = "There are too few tests to estimate the null from them; bh stays valid."
         return _Finding("conservative", "bh", seen + advice)
-    advice = "Otherwise empirical_null estimates the null from the data, best with `statistic`."
+    advice = (
+        "Otherwise empirical_null estimates the null from the data, best with `statistic`. Strong "
+        "correlation between tests can also give this shape by chance; then only bh is safe."
+    )
     return _Finding("conservative", "empirical_null", seen + advice)
 
 
