@@ -3,11 +3,8 @@
 python -m benchmarks.qvalue [SIZE ...]
 """
 
-import subprocess
 import sys
-import tempfile
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 from scipy.special import ndtr
@@ -16,16 +13,8 @@ from statsmodels.stats.multitest import fdrcorrection
 
 import pyfdr_bridge as fdr
 
-from .measure import in_fresh_process, report, seconds
-
-# Timed inside R, so that neither starting R nor moving the data counts against it.
-_TIME_R = """
-library(qvalue)
-file <- commandArgs(TRUE)[1]
-p <- readBin(file, "double", file.size(file) / 8)
-invisible(qvalue(head(p, 1e4)))
-cat(min(replicate(3, system.time(qvalue(p))[["elapsed"]])))
-"""
+from .measure import compare, in_fresh_process, report, seconds
+from .r_timing import seconds_in_r
 
 
 def pvalues(m: int) -> np.ndarray:
@@ -35,26 +24,15 @@ def pvalues(m: int) -> np.ndarray:
     return 2 * ndtr(-np.abs(rng.normal(effect)))
 
 
-def seconds_in_r(p: np.ndarray) -> float:
-    with tempfile.TemporaryDirectory() as folder:
-        file = Path(folder, "p.bin")
-        p.tofile(file)
-        return float(subprocess.check_output(["Rscript", "-e", _TIME_R.strip(), file], text=True))
-
-
-def compare(what: str, ours: float, theirs: float, at_least: float | None) -> None:
-    detail = f"{ours * 1e3:,.1f} ms against {theirs * 1e3:,.1f} ms"
-    report(what, theirs / ours, detail, at_least=at_least)
-
-
 def estimators(m: int) -> None:
     p = pvalues(m)
     ours = seconds(partial(fdr.qvalue, p))
     target = 5 if m >= 10**6 else None
-    compare(f"qvalue with lfdr, {m:,} p-values, against R", ours, seconds_in_r(p), target)
+    theirs = seconds_in_r(p, "qvalue(p)", setup="library(qvalue)")
+    compare(f"qvalue with lfdr, {m:,} p-values, against R", ours, theirs, at_least=target)
     ours = seconds(partial(fdr.bh, p))
     for name, peer in (("scipy", false_discovery_control), ("statsmodels", fdrcorrection)):
-        compare(f"bh, {m:,} p-values, against {name}", ours, seconds(partial(peer, p)), 1)
+        compare(f"bh, {m:,} p-values, against {name}", ours, seconds(partial(peer, p)), at_least=1)
 
 
 def imports() -> None:
