@@ -21,7 +21,7 @@ N_WITH_EFFECTS = 3
 STEP_UP = ("bky", "bky_modified")
 NAMES = (*fdr.METHODS, *STEP_UP)
 # The slow methods see only every so many data sets.
-EVERY = {"twilight": 2, "sep": 4, "beta_mixture": 4, "datta": 4}
+EVERY = {"robust": 2, "genemix": 4, "twilight": 4, "sep": 8, "beta_mixture": 8, "datta": 8}
 
 
 def _rejections(name, truth, rng):

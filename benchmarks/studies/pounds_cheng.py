@@ -10,11 +10,21 @@ REPLICATES = 1000
 PUBLISHED = {
     "BUM": (0.790, 0.014),
     "SPLOSH": (0.786, 0.065),
-    "Storey": (0.807, 0.039),
+    "Storey, smoother": (0.807, 0.039),
     "Storey, weighted_spline": (0.807, 0.039),
+    "Storey, aimed at the minimum": (0.807, 0.039),
 }
 PUBLISHED_CHANGES = {"SPLOSH": ("87.7%", 2.96), "Storey": ("0.0%", 788.5)}
 REJECTIONS = np.array([1, 5, 10, 25, 50, 100, 300])
+
+
+def _pi0_aimed_at_minimum(sorted_p):
+    """The "bootstrap" rule, with the least pi0(λ) as its target and not their 10% quantile."""
+    lambdas = np.arange(20) / 20
+    beyond = 1 - np.searchsorted(sorted_p, lambdas) / sorted_p.size
+    estimates = beyond / (1 - lambdas)
+    variances = beyond * (1 - beyond) / sorted_p.size / (1 - lambdas) ** 2
+    return estimates[np.argmin(variances + (estimates - estimates.min()) ** 2)]
 
 
 def _replicate(rng):
@@ -36,8 +46,9 @@ def _replicate(rng):
         "pi0": {
             "BUM": bum.pi0,
             "SPLOSH": splosh.pi0,
-            "Storey": storey.pi0,
+            "Storey, smoother": storey.pi0,
             "Storey, weighted_spline": fdr.estimate_pi0(p, "weighted_spline"),
+            "Storey, aimed at the minimum": _pi0_aimed_at_minimum(p),
         },
         "cfdr": {name: curve[REJECTIONS - 1] for name, curve in curves.items()},
         "changed": {

@@ -6,8 +6,8 @@ import pyfdr_bridge as fdr
 
 from .tables import seeds, table, with_error
 
-REPLICATES = 8
-RESAMPLES = 25
+REPLICATES = 12
+RESAMPLES = 100
 # The mean and the standard deviation of the squared error, and the largest absolute error.
 PUBLISHED = {
     "bum": (0.005166, 0.0043, 0.122),
@@ -19,7 +19,7 @@ PUBLISHED = {
 
 
 def _errors(truth, method, rng):
-    result = fdr.bootstrap(truth.pvalues, method, n_resamples=RESAMPLES, rng=rng)
+    result = fdr.bootstrap(truth.pvalues, method, n_resamples=RESAMPLES, rng=rng, n_jobs=1)
     error = result.lfdr - truth.lfdr
     return np.mean(error**2), np.std(error**2), np.abs(error).max(), result.pi0
 
