@@ -162,8 +162,8 @@ def annotate(file: str, **options: Any) -> None:
     sheet = take(options, "samples", "sample_column", "samples_option")
     tuning, alpha = _tuning(options), options.pop("alpha")
     options["groups"] = list(options["groups"]) or None
-    shared = {name: tuning.pop(name) for name in ("rng", "n_jobs") if name in tuning}
-    chosen: dict[str, Any] = {**take(options, *options), **shared, "method_options": tuning}
+    options |= {name: tuning.pop(name, None) for name in ("rng", "n_jobs")}
+    chosen = take(options, *options) | {"method_options": tuning}
     run(Inputs(file, reading, **sheet), output, alpha, chosen)
 
 

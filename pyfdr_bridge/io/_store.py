@@ -46,8 +46,14 @@ def _open(path: PathLike, format: str, mode: Any, **options: Any) -> Iterator[An
             yield file
         return
     # Through a Python file, a full disk is an ordinary OSError. HDF5's own driver crashes on it.
-    with path.open("w+b" if mode == "w" else "r+b") as raw, h5py.File(raw, mode) as file:
-        yield file
+    try:
+        with path.open("w+b" if mode == "w" else "r+b") as raw, h5py.File(raw, mode) as file:
+            yield file
+    except SystemError as error:  # h5py writes on while closing, which buries the first error
+        cause: BaseException | None = error
+        while cause is not None and not isinstance(cause, OSError):
+            cause = cause.__cause__ or cause.__context__
+        raise cause or error from None
 
 
 @contextmanager

@@ -26,6 +26,7 @@ def test_a_table_and_its_sheet_give_scipys_numbers(arrays):
 
 
 @pytest.mark.parametrize("test", TESTS)
+@pytest.mark.filterwarnings("ignore:There are too few observations")
 def test_every_test_gives_pythons_numbers(test, arrays):
     options = {"groupby": "dose" if test in CORRELATIONS else "group", "test": test}
     options |= {"block": "pair"} if test == "paired" else {}
