@@ -130,7 +130,7 @@ def genewise(
     unlabelled = np.any([each.isna() for each in (labels, blocks, samples) if each is not None], 0)
     values: dict[str, Any] = {
         "mask": source.gene_mask(mask_var),
-        "min_cells": min_cells or 0,
+        "min_cells": min_cells if samples is not None else min_cells or 0,
         "scale": scale,
         "recorded_scale": source.recorded_scale,
     }
@@ -141,7 +141,7 @@ def genewise(
     design = make_design(
         labels, test=test, reference=reference, groups=groups, block=blocks, units=units
     )
-    params = {
+    params: dict[str, Any] = {
         "groupby": _column_name(groupby),
         "reference": REST if design.reference is None else design.levels[design.reference],
         "block": _column_name(block),
@@ -154,7 +154,7 @@ def genewise(
         return score_genes(matrix, source.genes, design, options, params=params, **values)
 
     warn_if_uneven(cell_profiles, design, test)
-    profiles = aggregate(matrix, source.genes, cell_profiles, **values | {"min_cells": min_cells})
+    profiles = aggregate(matrix, source.genes, cell_profiles, **values)
     values |= {"mask": profiles.tested, "min_cells": 0, "scale": profiles.scale, "profiles": True}
     matrix, params = Matrix(profiles.values, n_jobs), params | profiles.params
     result = score_genes(matrix, source.genes, design, options, params=params, **values)

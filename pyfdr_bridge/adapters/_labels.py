@@ -169,6 +169,6 @@ def _check_blocks(design: Design, test: str) -> None:
                 f"block, but a block has {counts.max()} on one side. Use test='t' with block, "
                 "or sample_key to aggregate cells."
             )
-        lonely = max(lonely, np.count_nonzero(counts.sum(axis=0) == 1))
+        lonely = max(lonely, int((counts.sum(axis=0) == 1).sum()))
     if test == "paired" and lonely:
         warn(f"{lonely} observation(s) have no partner, and are left out of the paired test.")

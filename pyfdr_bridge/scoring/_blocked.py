@@ -21,6 +21,7 @@ def fit_within_blocks(matrix: Matrix, design: Design) -> Fit:
 
 
 def _fit_genes(block: Block, genes: slice, *, design: Design, n_blocks: int) -> Fit:
+    assert design.blocks is not None
     n_levels, width = len(design.levels), block.shape[1]
     codes = np.where(design.codes < 0, -1, design.codes * n_blocks + design.blocks)
     moments, _ = block_moments(block, genes, codes=codes, n_groups=n_levels * n_blocks)

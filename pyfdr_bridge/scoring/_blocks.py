@@ -39,7 +39,7 @@ def as_block(piece: Any) -> Block:
     """Never changes `piece`, and never makes a sparse one dense."""
     dtype = np.float32 if np.can_cast(piece.dtype, np.float32) else np.float64
     if isinstance(piece, np.ma.MaskedArray):
-        return np.asarray(piece.astype(dtype).filled(np.nan))
+        return np.asarray(np.ma.filled(piece.astype(dtype), np.nan))
     if not sparse.issparse(piece):
         return np.asarray(piece, dtype=dtype)
     if piece.format not in ("csr", "csc"):

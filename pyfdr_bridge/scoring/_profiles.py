@@ -69,14 +69,14 @@ def aggregate(
             f"The values look like {scale}, so each sample's cells are {treatment}. "
             "State `scale` to confirm or correct this."
         )
-    params = {
+    params: dict[str, object] = {
         "scale": scale,
         "scale_guessed": guessed,
         "min_cells": min_cells,
         "n_profiles": n_profiles,
     }
     if counts:
-        sums = means * np.bincount(codes[codes >= 0])[:, None]
+        sums: Floats = means * np.bincount(codes[codes >= 0])[:, None]
         factors = _size_factors(sums)[:, None]
         values, scale = np.log2((sums + _PRIOR_COUNT) / factors), "log2"
         expected = factors * _mean_of_profiles(sums / factors)

@@ -177,7 +177,8 @@ def _permute(
     from ._permutation import permutation_test
 
     settings = {name: value for name, value in vars(options).items() if name != "blocked"}
-    outcome = permutation_test(matrix, design, **settings | {"null": null})
+    settings["null"] = null
+    outcome = permutation_test(matrix, design, **settings)
     names = ("statistic", "pvalues", "expected", "candidates")
     arrays = {name: a.T for name in names if (a := getattr(outcome, name)) is not None}
     return {**arrays, "confidence_line": outcome.confidence_line}, dict(outcome.params)
