@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.optimize import brentq, minimize_scalar
+from scipy.optimize import minimize_scalar
 
 from .._typing import Floats
 from ._fallback import fall_back_to_bh
@@ -17,6 +17,7 @@ _MIN_TESTS = 10
 _BINS_PER_UNIT = 1024  # of log(1 - log p); pooling this finely moves the fit by about 1e-7
 _LOG_SHAPES = np.linspace(-7, 0, 15)  # at the smallest float, the best shape is exp(-6.6)
 _NEARLY_ONE = 1 - 1e-12
+_MAX_STEPS = 100
 
 
 @dataclass(frozen=True)
@@ -41,38 +42,47 @@ def _pooled(log_p: Floats) -> tuple[Floats, Floats]:
     return np.bincount(bins, log_p)[used] / counts[used], counts[used]
 
 
-def _profile(log_shape: float, log_p: Floats, counts: Floats) -> tuple[float, float]:
-    """The least negative log-likelihood at this shape, and the uniform's weight that gives it."""
-    log_beta = log_shape + np.expm1(log_shape) * log_p
-    excess = np.expm1(-log_beta)  # of the uniform density over the beta's, relatively
-    weighted = counts * excess
-
-    def score(weight: float) -> float:
-        return weighted @ (1 / (1 + weight * excess))
-
-    if score(0) <= 0:
-        weight = 0.0
-    elif score(_NEARLY_ONE) >= 0:
-        weight = _NEARLY_ONE
-    else:
-        weight = brentq(score, 0, _NEARLY_ONE, xtol=1e-11)
-    return -counts @ (log_beta + np.log1p(weight * excess)), weight
+def _best_weight(excess: Floats, counts: Floats, start: float) -> float:
+    """The root of the score, which falls with the weight: Newton's method, kept in a bracket."""
+    if counts @ excess <= 0:
+        return 0.0
+    if counts @ (excess / (1 + _NEARLY_ONE * excess)) >= 0:
+        return _NEARLY_ONE
+    low, high = 0.0, _NEARLY_ONE
+    weight = start if low < start < high else 0.5
+    for _ in range(_MAX_STEPS):
+        terms = excess / (1 + weight * excess)
+        weighted = counts * terms
+        step = float(weighted.sum() / (weighted @ terms))
+        if abs(step) < 1e-6 * min(weight, 1 - weight):  # what is left is about its square
+            return weight + step
+        low, high = (weight, high) if step > 0 else (low, weight)
+        weight = weight + step if low < weight + step < high else (low + high) / 2
+    return weight
 
 
 def _maximum_likelihood(log_p: Floats) -> _BetaUniform:
     """The likelihood is concave in the weight, but can have several peaks in the shape."""
-    pooled = _pooled(log_p)
+    means, counts = _pooled(log_p)
+    weight = 0.5
 
     def loss(log_shape: float) -> float:
-        return _profile(log_shape, *pooled)[0]
+        """The least negative log-likelihood at this shape. Leaves its weight in `weight`."""
+        nonlocal weight
+        log_beta = log_shape + np.expm1(log_shape) * means
+        excess = np.expm1(-log_beta)  # of the uniform density over the beta's, relatively
+        weight = _best_weight(excess, counts, start=weight)
+        return -counts @ (log_beta + np.log1p(weight * excess))
 
     # The last shape, 1, is the uniform itself: it bounds the search but says nothing.
     best = int(np.argmin([loss(log_shape) for log_shape in _LOG_SHAPES[:-1]]))
-    if _profile(_LOG_SHAPES[best], *pooled)[1] == _NEARLY_ONE:
+    loss(_LOG_SHAPES[best])
+    if weight == _NEARLY_ONE:
         best = _LOG_SHAPES.size - 2
     bounds = _LOG_SHAPES[max(best - 1, 0)], _LOG_SHAPES[best + 1]
     found = minimize_scalar(loss, bounds=bounds, method="bounded", options={"xatol": 1e-7}).x
-    return _BetaUniform(float(np.exp(found)), _profile(found, *pooled)[1])
+    loss(found)
+    return _BetaUniform(float(np.exp(found)), weight)
 
 
 def bum(p: Any) -> FDRResult:
