@@ -64,12 +64,16 @@ calibrated <- lapply(cases[c(1, 6, 10, 15)], function(case) {
   list(input = case, penalty = replicate(12, twilight.getlambda(build(case), verbose = FALSE)))
 })
 
+# twilight returns only summaries, so the replicates are read from its frame as it exits.
 case <- cases[[6]]
+trace("twilight", exit = quote(assign("inside", environment(), globalenv())), print = FALSE)
 fit <- twilight(build(case), lambda = case$penalty, B = 400, verbose = FALSE)
+untrace("twilight")
+replicates <- unname(rbind(inside$b.pi0, as.matrix(inside$b.H0[ranks_of(case$m), ])))
 band <- fit$result[ranks_of(case$m), ]
 bootstrap <- list(input = case, n_resamples = 400, pi0 = unname(unlist(fit$boot.pi0)),
                   ranks = ranks_of(case$m), lfdr = band$mean.fdr, lfdr_lower = band$lower.fdr,
-                  lfdr_upper = band$upper.fdr)
+                  lfdr_upper = band$upper.fdr, replicates = replicates)
 
 expression <- matrix(rnorm(6000), 600)
 expression[1:180, 6:10] <- expression[1:180, 6:10] + rep(c(-1.5, 2, 2), 60)

@@ -80,18 +80,28 @@ def test_knots_give_what_the_full_matrix_would(method, calls):
     np.testing.assert_array_equal(result.curves["bootstrap"]["pi0"], [c[2].pi0 for c in calls])
 
 
-def test_recorded_twilight():
+def summary_variances(replicates):
+    """How each row's mean and 95% limits vary when its replicates are drawn again."""
+    count = replicates.shape[1]
+    again = replicates[:, np.random.default_rng(0).integers(count, size=(500, count))]
+    return np.var([again.mean(axis=2), *np.quantile(again, [0.025, 0.975], axis=2)], axis=2).T
+
+
+def test_recorded_twilight(calls):
+    """Allows four standard errors. Both sides' are measured, as the cap at 1 can hide either's."""
     theirs = recording("twilight")["bootstrap"]
     p, rows = np.sort(rebuild(theirs["input"])), np.array(theirs["ranks"]) - 1
-    count = theirs["n_resamples"]
+    options = {"penalty": theirs["input"]["penalty"], "rng": 0, "n_jobs": 1}
     with collect_warnings():
-        result = fdr.bootstrap(p, "twilight", count, rng=0, penalty=theirs["input"]["penalty"])
+        result = fdr.bootstrap(p, "twilight", theirs["n_resamples"], **options)
     ours = np.vstack([[result.pi0, *result.pi0_interval], result.to_frame()[BAND].iloc[rows]])
     expected = np.vstack([theirs["pi0"], np.transpose([theirs[name] for name in BAND])])
-    # Four standard errors of a difference; a 2.5% point's is 2.7 times a mean's. The cap at 1
-    # cuts the upper arm of an interval short, so the lower arm gives the spread.
-    sd = (expected[:, :1] - expected[:, 1:2]) / 1.96
-    assert (abs(ours - expected) <= 4 * np.sqrt(2 / count) * sd * [1, 2.7, 2.7] + 1e-4).all()
+
+    own = np.transpose([[fit.pi0, *np.interp(p[rows], drawn, fit.lfdr)] for drawn, _, fit in calls])
+    recorded = np.array(theirs["replicates"])
+    gap, error = abs(ours - expected), np.sqrt(summary_variances(own) + summary_variances(recorded))
+    print(f"At most {(gap[error > 0] / error[error > 0]).max():.2f} standard errors from R's")
+    assert (gap <= 4 * error).all()
 
 
 @pytest.mark.parametrize("method", ["sep", "twilight"])
