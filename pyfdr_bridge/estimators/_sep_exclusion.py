@@ -12,7 +12,7 @@ from .._parallel import draw_seeds, progress, thread_count
 from .._typing import Floats, Ints, Seed
 from .._warnings import warn
 from ..smoothing._spline import smoothing_spline
-from ._fit_checks import fall_back_with_column, why_filtered
+from ._fit_checks import count_at_most, fall_back_with_column, why_filtered
 from ._pvalues import PValues
 from ._result import FDRResult
 from ._sep_calibration import Calibration
@@ -117,16 +117,26 @@ def _warn_of_doubts(p: PValues, method: str, pi0: float, fit: float, excluded: F
             "uniform, so pi0 and the local FDR are unreliable. Look at their histogram; lower "
             f"the penalty if you set one, or {cure}."
         )
-    # Real effects give small p-values. Beyond noise, the large ones should all be kept.
+    # Many weak effects leave large p-values to exclude too, but under a histogram that only falls.
     first_large = np.searchsorted(p.sorted, 0.5, side="right")
     n_large, n_lost = p.m - first_large, excluded[first_large:].sum()
-    if n_lost > 0.1 * n_large + 3 * np.sqrt(n_large):
+    if n_lost > 0.1 * n_large + 3 * np.sqrt(n_large) and _histogram_rises(p):
         warn(
             f"{method} excluded {n_lost / n_large:.0%} of the p-values above 0.5 as not null, so "
             f"pi0 = {pi0:.3g}, the q-values and the local FDR are probably too small. The "
-            "histogram isn't flat there, as with conservative or one-sided tests. "
+            "histogram rises, as with conservative or one-sided tests. "
             "Use 'robust' or 'bh'."
         )
+
+
+def _histogram_rises(p: PValues) -> bool:
+    """Whether a half, quarter or tenth of [0, 1] holds clearly more than an earlier one."""
+    for n_bins in (2, 4, 10):
+        counts = np.diff(count_at_most(p, np.arange(1, n_bins + 1) / n_bins), prepend=0)
+        least_so_far = np.minimum.accumulate(counts)
+        if np.any(counts - least_so_far > 3 * np.sqrt(counts + least_so_far)):
+            return True
+    return False
 
 
 def bin_counts(breaks: Floats, ends: Ints, excluded: Floats) -> dict[str, Any]:

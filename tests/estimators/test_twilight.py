@@ -90,3 +90,12 @@ def test_mostly_real_effects(shift):
         result = fdr.twilight(2 * ndtr(-abs(z)), penalty=0.01, rng=0)
     assert result.pi0 == pytest.approx(0.1, abs=0.03)
     assert np.median(result.lfdr[:4500]) < 0.01 and np.median(result.lfdr[4500:]) > 0.7
+
+
+@pytest.mark.parametrize("pi0", [0.1, 0.3])
+def test_weak_effects_that_reach_large_pvalues_raise_no_doubt(pi0):
+    rng = np.random.default_rng(0)
+    p = np.where(rng.random(10_000) < pi0, rng.random(10_000), rng.beta(0.3, 2, 10_000))
+    result = fdr.twilight(p, penalty=0.02, n_runs=1, rng=0)
+    assert result.to_frame()["excluded"][p > 0.5].mean() > 0.15
+    assert result.pi0 == pytest.approx(pi0, abs=0.05)
