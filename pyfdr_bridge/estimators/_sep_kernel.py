@@ -18,6 +18,7 @@ import math
 import numpy as np
 
 from .._compiled import compiled
+from .._splitmix import random_below
 from .._typing import Bools, Floats, Ints
 
 FANOUT = 8
@@ -37,16 +38,6 @@ _UNKNOWN = 1e300
 _ROUNDING = 1e-12
 
 _compiled = compiled(error_model="numpy")
-
-
-@_compiled
-def proposal(seed: int, number: int, m: int) -> int:
-    """The position that a run proposes at this step: SplitMix64 (Steele et al. 2014)."""
-    z = np.uint64(seed) + np.uint64(number) * np.uint64(0x9E3779B97F4A7C15)
-    z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    z ^= z >> np.uint64(31)
-    return int(np.int64(z >> np.uint64(12)) * (m * 2.0**-52))
 
 
 @_compiled
@@ -188,7 +179,7 @@ def descend(
 
     while failed < 2 * m and fit > good_enough and budget > 0:
         proposed, failed, budget = proposed + 1, failed + 1, budget - 1
-        position = proposal(seed, proposed, m)
+        position = random_below(seed, proposed, m)
         leaves = kept[np.uint64(position)]
         may_leave = leaves & (position >= leave_from) & (position < leave_to)
         may_join = (not leaves) & (position >= join_from) & (position < join_to)

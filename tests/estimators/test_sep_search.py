@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 from scipy.stats import chisquare
 
-from pyfdr_bridge.estimators._sep_kernel import proposal
+from pyfdr_bridge._splitmix import random_below
 from pyfdr_bridge.estimators._sep_search import PACKAGE, PAPER, Sample, Search, finish_all
 
 
@@ -27,7 +27,7 @@ def packages_fit(u):
 def plain_search(p, rules, penalty, seed):
     """Rescans everything for each proposal. Returns the kept set after each, and the last fit."""
     m, kept, history = p.size, np.ones(p.size, dtype=bool), []
-    proposals = (proposal(seed, number, m) for number in itertools.count(1))
+    proposals = (random_below(seed, number, m) for number in itertools.count(1))
     fit = papers_fit if rules is PAPER else packages_fit
 
     def objective(weight):
@@ -104,7 +104,7 @@ def test_same_end_as_the_plain_loop_in_a_deep_tree(rules, shape):
 
 
 def test_proposals_are_uniform_and_independent():
-    draws = np.array([proposal(3, number, 10) for number in range(1, 20_001)])
+    draws = np.array([random_below(3, number, 10) for number in range(1, 20_001)])
     pairs = np.bincount(10 * draws[::2] + draws[1::2])
     assert pairs.size == 100
     assert chisquare(pairs).pvalue > 0.001

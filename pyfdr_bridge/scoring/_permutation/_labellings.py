@@ -10,6 +10,7 @@ import numpy as np
 from scipy import special
 
 from ..._compiled import compiled
+from ..._splitmix import random_below, random_bits
 from ..._typing import Ints
 
 MAX_HELD_LABELS = 2**28  # labellings x observations, wherever a whole set is kept in memory
@@ -178,21 +179,13 @@ def _bisect(row: Any, low: int, high: int, code: int) -> int:
 @compiled()
 def _shuffle(rows: Any, numbers: Any, starts: Any, seed: Any) -> None:
     """Fisher-Yates, with a SplitMix64 stream for each number, so that batching can't matter."""
-    step = np.uint64(0x9E3779B97F4A7C15)
     for index in range(numbers.size):
         if numbers[index] == 0:
             continue
-        state = _mix(seed + step * np.uint64(numbers[index]))
+        stream, draws = random_bits(seed, numbers[index]), 0
         for stratum in range(starts.size - 1):
             codes = rows[index, starts[stratum] : starts[stratum + 1]]
             for last in range(codes.size - 1, 0, -1):
-                state += step
-                other = int(np.int64(_mix(state) >> np.uint64(12)) * 2.0**-52 * (last + 1))
+                draws += 1
+                other = random_below(stream, draws, last + 1)
                 codes[last], codes[other] = codes[other], codes[last]
-
-
-@compiled()
-def _mix(state: Any) -> Any:
-    state = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    state = (state ^ (state >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return state ^ (state >> np.uint64(31))
