@@ -9,6 +9,7 @@ from ..._typing import Bools, Floats, Seed
 from ..._warnings import warn
 from .._design import Design
 from .._matrix import Matrix
+from .._options import DEFAULT_PERMUTATIONS
 from ._filtering import filtered_labellings
 from ._labellings import Labellings, choose_labellings
 from ._per_gene import per_gene_pvalues
@@ -44,7 +45,7 @@ def permutation_test(
     test: str,
     null: str,
     alternative: str = "two-sided",
-    n_permutations: int = 1000,
+    n_permutations: int = DEFAULT_PERMUTATIONS,
     permutations: Any = None,
     balanced: bool = False,
     filter_permutations: bool = False,
@@ -70,6 +71,8 @@ def permutation_test(
     else:
         comparisons = [sole_comparison(design, pool_variance=pool_variance)]
         labellings = [given_labellings(permutations, comparisons[0], design.codes.size)]
+        if n_permutations not in (DEFAULT_PERMUTATIONS, n_given := labellings[0].size):
+            warn(f"n_permutations is ignored: the {n_given:,} rows of permutations are used.")
     _check_labellings(labellings, design, balanced)
 
     # The matrix's own threads already use the cores.
@@ -80,19 +83,25 @@ def permutation_test(
                 filtered_labellings(matrix, statistic, scheme, budget, seed, alternative)
                 for statistic, scheme in zip(statistics, schemes, strict=True)
             ]
-        observed, tolerance = observe(matrix, statistics)
+        observed, tolerance, n_values = observe(matrix, statistics)
         params = _params(statistics, labellings) | {
             "permutations_given": permutations is not None,
             "balanced": balanced,
             "filter_permutations": filtered,
         }
         if null == "pooled":
+            _warn_if_unlike(test, design, np.where(np.isnan(observed), 0, n_values))
             pvalues, expected, line, candidates = pooled_test(
                 matrix, statistics, labellings, observed, tolerance, alternative
             )
             return PermutationOutcome(observed.T, pvalues.T, expected.T, line, candidates.T, params)
         thresholds = orient(observed, alternative) - tolerance
         pvalues = per_gene_pvalues(matrix, statistics, labellings, thresholds, alternative)
+    if filtered:
+        warn(
+            "Filtering chooses labellings for the pooled null. Against them, a gene's own smallest "
+            'p-values come too often. Use null="pooled".'
+        )
     _warn_if_coarse(pvalues, _by_contrast(statistics, labellings))
     return PermutationOutcome(observed.T, pvalues.T, None, None, None, params)
 
@@ -129,6 +138,23 @@ def _params(statistics: list[Statistic], labellings: list[Labellings]) -> dict[s
         if arrays[0] is not None:
             values[name] = np.concatenate(arrays).tolist()
     return {name: each[0] if len(set(each)) == 1 else each for name, each in values.items()}
+
+
+def _warn_if_unlike(test: str, design: Design, n_values: Floats) -> None:
+    """Warn where the genes plainly don't share the one null distribution that pooling needs."""
+    if design.blocks is not None and test in ("welch", "welch_f"):
+        warn(
+            f"test={test!r} leaves differences between blocks in each gene's variance, so pooled "
+            'p-values are too small for genes that the blocks affect least. Use test="t" or "f", '
+            'or null="permutation".'
+        )
+    gappy = (n_values > 0) & (2 * n_values <= n_values.max(axis=1, keepdims=True))
+    if n_gappy := gappy.any(axis=0).sum():
+        warn(
+            f"{n_gappy:,} gene(s) lack half or more of their values. Their scores can spread "
+            "further than the others', so their pooled p-values may be far too small. Leave them "
+            'out with mask_var, or use null="permutation".'
+        )
 
 
 def _warn_if_coarse(pvalues: Floats, labellings: list[Labellings]) -> None:

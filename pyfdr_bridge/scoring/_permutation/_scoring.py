@@ -130,13 +130,13 @@ def orient(scores: Floats, alternative: str) -> Floats:
     return scores if alternative == "greater" else -scores
 
 
-def observe(matrix: Matrix, statistics: Sequence[Statistic]) -> tuple[Floats, Floats]:
-    """The observed scores and the tolerance for ties with each, contrasts x genes."""
+def observe(matrix: Matrix, statistics: Sequence[Statistic]) -> tuple[Floats, Floats, Floats]:
+    """The observed scores, their tolerance for ties and number of values, contrasts x genes."""
     parts = map_scores(matrix, statistics, partial(_observe, statistics=statistics), 1)
-    scores, least = np.concatenate(list(parts), axis=-1)
+    scores, least, n_values = np.concatenate(list(parts), axis=-1)
     finite = np.isfinite(scores)
     magnitudes = np.abs(scores, where=finite, out=np.zeros_like(scores))
-    return scores, np.where(finite, np.abs(magnitudes - least), 0)
+    return scores, np.where(finite, np.abs(magnitudes - least), 0), n_values
 
 
 @np.errstate(divide="ignore", invalid="ignore")
@@ -144,7 +144,8 @@ def _observe(block: Any, genes: slice, *, statistics: Sequence[Statistic]) -> Fl
     parts = []
     for statistic in statistics:
         scorer, observed = statistic.scorer(block, genes), statistic.comparison.codes[None]
-        parts.append(np.stack([scorer(observed, lenient)[:, 0] for lenient in (False, True)]))
+        scores = [scorer(observed, lenient)[:, 0] for lenient in (False, True)]
+        parts.append(np.stack(np.broadcast_arrays(*scores, scorer.data.counts.sum(axis=0))))
     return np.concatenate(parts, axis=1)
 
 

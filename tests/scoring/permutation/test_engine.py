@@ -18,6 +18,9 @@ ALL_TESTS = [*CONTRAST_TESTS, "moderated", "f", "welch_f", "moderated_f", "pears
 NULLS = ["permutation", "pooled"]
 BLOCKS = np.array([0, 1, 2] * 7 + [0, 0, 3])
 
+# These check the arithmetic of pooling, also where it is unwise.
+pools_anything = pytest.mark.filterwarnings("ignore:.*(lack half|differences between blocks)")
+
 
 def expression(n=24, m=6, missing=0.0, zeros=0.3):
     """The first gene has no zero and a large mean, and the second no missing value."""
@@ -42,6 +45,7 @@ def run(values, labels, **options):
 @pytest.mark.parametrize("missing", [0, 0.15])
 @pytest.mark.parametrize("blocks", [None, BLOCKS], ids=["free", "blocked"])
 @pytest.mark.parametrize("test", [*CONTRAST_TESTS, "f", "welch_f", "pearson", "spearman"])
+@pools_anything
 def test_matches_plain_loops(test, blocks, missing):
     values, labels = expression(missing=missing, zeros=0.2), labels_for(test)
     design = {"test": test, "block": blocks, "n_permutations": 25}
@@ -70,6 +74,7 @@ def test_matches_plain_loops(test, blocks, missing):
     + [{"test": "moderated_f"}, {"test": "moderated_f", "trend": True}, {"test": "welch_f"}],
     ids=str,
 )
+@pools_anything
 def test_statistic_is_the_parametric_one(options, missing):
     values, labels = expression(m=60, missing=missing, zeros=0), np.arange(24) // 8
     values[:, 5] = 2.5
@@ -235,6 +240,7 @@ def test_storage_threads_and_batching_change_nothing(test, null, monkeypatch):
 
 
 @pytest.mark.parametrize("test", ALL_TESTS)
+@pools_anything
 def test_sparse_counts_tie_the_same_way_on_any_scale(test):
     """Tiny, zero-heavy designs, where most scores are tied, infinite or undefined."""
     rng = np.random.default_rng(3)
@@ -315,3 +321,33 @@ def test_the_fudge_factor_is_the_median_standard_error():
 def test_bad_options(options, message):
     with pytest.raises(ValueError, match=message):
         run(expression(), labels_for("t"), null="pooled", **options)
+
+
+@pytest.mark.parametrize("form", [np.asarray, sparse.csr_array])
+def test_pooling_genes_with_few_values_warns(form):
+    values, labels = np.random.default_rng(0).normal(size=(12, 2000)), np.arange(12) % 2
+    values[-2:, 500:1000] = np.nan
+    run(form(values), labels, null="pooled", n_permutations=50)
+    values[4:, :500] = np.nan
+    with pytest.warns(fdr.FDRWarning, match="500 gene.* lack half"):
+        result = run(form(values), labels, null="pooled", n_permutations=50)
+    assert (result.pvalues[:500] <= 0.01).mean() > 0.02  # the harm is real
+
+
+def test_pooling_welch_within_blocks_warns():
+    rng, labels, blocks = np.random.default_rng(0), labels_for("t"), np.arange(24) % 3
+    values = rng.normal(size=(24, 2000))
+    values[:, 500:] += 5 * blocks[:, None]
+    with pytest.warns(fdr.FDRWarning, match="differences between blocks"):
+        result = run(values, labels, test="welch", block=blocks, null="pooled", n_permutations=50)
+    assert (result.pvalues[:500] <= 0.01).mean() > 0.02  # the harm is real
+
+
+def test_options_that_do_not_suit_each_other_warn():
+    values, labels = expression(), labels_for("t")
+    with pytest.warns(fdr.FDRWarning, match="for the pooled null"):
+        run(values, labels, filter_permutations=True, n_permutations=20)
+    rows = fdr.make_permutations(labels, n_permutations=20, rng=0)
+    run(values, labels, permutations=rows, n_permutations=20)
+    with pytest.warns(fdr.FDRWarning, match="n_permutations is ignored: the 20 rows"):
+        run(values, labels, permutations=rows, n_permutations=5000)
