@@ -38,7 +38,8 @@ def _shrunken(ascending_z: Floats, bandwidth: float) -> Floats:
     below = position.astype(np.intp)
     upper_share = position - below
     n = below[-1] + 2
-    counts = np.bincount(below, 1 - upper_share, n) + np.bincount(below + 1, upper_share, n)
+    counts = np.bincount(below, 1 - upper_share, n).astype(np.float64)
+    counts += np.bincount(below + 1, upper_share, n)
     return ascending_z + np.interp(position, np.arange(n), _shrinkage(counts, bandwidth))
 
 

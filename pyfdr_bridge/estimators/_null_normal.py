@@ -37,7 +37,8 @@ def _log_linear_fit(design: Floats, totals: Floats, exposure: Floats, start: Flo
     """Coefficients at which design.T @ (exposure exp(design b)) = totals: a Poisson regression."""
 
     def loss(coefficients: Floats) -> float:
-        return exposure @ np.exp(np.minimum(design @ coefficients, 500)) - totals @ coefficients
+        means = np.exp(np.minimum(design @ coefficients, 500))
+        return float(exposure @ means - totals @ coefficients)
 
     current = start
     for _ in range(200):
