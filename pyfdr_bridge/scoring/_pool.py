@@ -60,12 +60,13 @@ def _fill_totals(pool: Floats, size: int) -> None:
 
 
 @kernel()
-def without_atom(pool: Floats, size: int, left_out: int) -> Floats:
-    rest = np.empty((size, POOL_COLUMNS))
-    for atom in range(size - 1):
-        source = atom + (atom >= left_out)
+def without_atoms(pool: Floats, size: int, lo: int, hi: int) -> Floats:
+    kept = size - (hi - lo)
+    rest = np.empty((kept + 1, POOL_COLUMNS))
+    for atom in range(kept):
+        source = atom if atom < lo else atom + hi - lo
         rest[atom, VALUE], rest[atom, COUNT] = pool[source, VALUE], pool[source, COUNT]
-    _fill_totals(rest, size - 1)
+    _fill_totals(rest, kept)
     return rest
 
 
@@ -90,6 +91,13 @@ def _lattice_step(pool: Floats, size: int) -> float:
 @kernel(inline="always")
 def total(pool: Floats, column: int, lo: int, hi: int) -> float:
     return pool[hi, column] - pool[lo, column]
+
+
+@kernel()
+def mean_and_variance(pool: Floats, lo: int, hi: int) -> tuple[float, float]:
+    count = total(pool, COUNT_BELOW, lo, hi)
+    mean = total(pool, SUM_BELOW, lo, hi) / count
+    return mean, max(total(pool, SQUARES_BELOW, lo, hi) / count - mean * mean, 0.0)
 
 
 @kernel()

@@ -37,7 +37,8 @@ def sort_labelled(values: Floats, labels: Ints, spare_keys: Ints, spare_labels: 
     mask = (1 << width) - 1
     places = np.empty(mask + 1, np.uint32)
 
-    source, source_labels = keys, labels
+    source: Ints = keys
+    source_labels = labels
     target, target_labels = spare_keys[: len(keys)], spare_labels[: len(keys)]
     for shift in range(start, start + passes * width, max(width, 1)):
         places[:] = 0

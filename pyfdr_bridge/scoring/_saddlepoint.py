@@ -14,6 +14,8 @@ from ._pool import COUNT, VALUE, kernel
 _ITERATIONS = 200
 # Nearer the mean than this, r* is 0/0 and Edgeworth's series takes over.
 _CENTRE = 0.02
+# Beyond this logit, a value is as good as always, or never, drawn.
+_SATURATED = 40.0
 
 
 @kernel()
@@ -51,9 +53,8 @@ def solve(
         du, dt = -size_excess / size_variance, -sum_excess / variance
         if not variance > 0 or not math.isfinite(dt):
             break
-        change = max(
-            abs(du + dt * (atoms[lo, VALUE] - centre)),
-            abs(du + dt * (atoms[hi - 1, VALUE] - centre)),
+        change = _riskiest_change(
+            u, t, du, dt, atoms[lo, VALUE] - centre, atoms[hi - 1, VALUE] - centre
         )
         # The third derivative is bounded by the second, so this step never overshoots.
         damping = math.log1p(change) / change if change > 0.5 else 1.0
@@ -65,6 +66,18 @@ def solve(
         if -du * size_excess - dt * sum_excess < 1e-4 * min(1.0, max(tilt * tilt, _CENTRE**4)):
             return u, t, centre, size_variance, variance
     return u, np.nan, centre, size_variance, variance
+
+
+@kernel(inline="always")
+def _riskiest_change(u: float, t: float, du: float, dt: float, low: float, high: float) -> float:
+    """The most that a step moves a logit towards 0, which is what adds curvature.
+
+    Counting every move would let an outlier, or a steep tilt, slow the search to a crawl.
+    """
+    if t != 0:
+        even, reach = -u / t, 0.0 if t * dt > 0 else _SATURATED / abs(t)
+        low, high = min(max(even - reach, low), high), max(min(even + reach, high), low)
+    return max(abs(du + dt * low), abs(du + dt * high))
 
 
 @kernel()
@@ -79,7 +92,7 @@ def tail(
     lattice: bool,
 ) -> tuple[float, float, float]:
     """P(sum >= target) by Barndorff-Nielsen's r*; also r, and the density at the target."""
-    u, t, centre, size_variance, variance = saddle
+    _, t, centre, size_variance, variance = saddle
     share = n / size
     # The variance also vanishes at the edge of the support, but there the tilt is steep.
     if t * t * variance < _CENTRE**2 and abs(t) * (atoms[hi - 1, VALUE] - atoms[lo, VALUE]) < 1:
@@ -90,17 +103,33 @@ def tail(
         r = t * math.sqrt(variance)
         r_star = r + skewness / 6
     else:
-        divergence = u * n + t * (target - n * centre)
-        divergence -= n * math.log(share) + (size - n) * math.log1p(-share)
-        for atom in range(lo, hi):
-            logit = u + t * (atoms[atom, VALUE] - centre)
-            divergence -= atoms[atom, COUNT] * (max(logit, 0) + math.log1p(math.exp(-abs(logit))))
-        r = math.copysign(math.sqrt(max(2 * divergence, 1e-300)), t)
+        r = signed_root(atoms, lo, hi, size, n, target, saddle)
         slope = 2 * math.sinh(t / 2) if lattice else t
         q = slope * math.sqrt(variance * size_variance / (n * (1 - share)))
         r_star = r + math.log(q / r) / r
     density = math.exp(-r * r / 2) / math.sqrt(2 * math.pi * variance)
     return 0.5 * math.erfc(r_star / math.sqrt(2)), r, density
+
+
+@kernel()
+def signed_root(
+    atoms: Floats,
+    lo: int,
+    hi: int,
+    size: float,
+    n: float,
+    target: float,
+    saddle: tuple[float, float, float, float, float],
+) -> float:
+    """r: the root of twice the tilt's divergence, with the tilt's sign."""
+    u, t, centre, _, _ = saddle
+    share = n / size
+    divergence = u * n + t * (target - n * centre)
+    divergence -= n * math.log(share) + (size - n) * math.log1p(-share)
+    for atom in range(lo, hi):
+        logit = u + t * (atoms[atom, VALUE] - centre)
+        divergence -= atoms[atom, COUNT] * (max(logit, 0) + math.log1p(math.exp(-abs(logit))))
+    return math.copysign(math.sqrt(max(2 * divergence, 1e-300)), t)
 
 
 @kernel()

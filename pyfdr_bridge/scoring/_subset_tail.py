@@ -17,15 +17,15 @@ from ._pool import (
     COUNT,
     COUNT_BELOW,
     KEPT_AT_ENDS,
-    SQUARES_BELOW,
     SUM_BELOW,
     VALUE,
     atom_of_rank,
     kernel,
     log_choose,
+    mean_and_variance,
     sum_range,
     total,
-    without_atom,
+    without_atoms,
 )
 from ._saddlepoint import roughness, solve, tail
 
@@ -36,6 +36,8 @@ _MOST_SPLITS = 8
 _STEEPEST_IN_BIN = 2.5
 # A sum is all but sure to come this many standard deviations short of its mean.
 _SURE = 5.0
+# An outlier is this many standard deviations of the tilted sum away from the next value.
+_APART = 2.0
 # Rows of the list of waiting parts: lo, hi, n, target, probability of the part.
 WAITING_PARTS = 512
 # With more values than this expected from outside a heavy atom, the sum is smooth.
@@ -108,7 +110,7 @@ def _tails_around(
     count, whole = pool[size, COUNT_BELOW], pool[size, SUM_BELOW]
     if 2 * n > count:
         n, low, high = count - n, whole - high, whole - low
-    rest, others = without_atom(pool, size, atom), count - pool[atom, COUNT]
+    rest, others = without_atoms(pool, size, atom, atom + 1), count - pool[atom, COUNT]
     p = 0.0
     for drawn in range(int(min(n, others)) + 1):
         log_ways = log_choose(scratch[0], others, float(drawn))
@@ -150,6 +152,8 @@ def _upper_tail(
             lo, hi = int(parts[waiting, 0]), int(parts[waiting, 1])
             k, needed, weight = parts[waiting, 2], parts[waiting, 3], parts[waiting, 4]
             known = _plain_tail(pool, lo, hi, k, needed, log_factorials)
+            if known != known and _spares_one_at_most(pool, lo, hi, k, needed):
+                known = enumerate_tail(pool, lo, hi, k, needed, log_factorials, stack)
             if known == known:
                 probability += weight * known
                 continue
@@ -162,7 +166,7 @@ def _upper_tail(
             )
             if scale != scale:
                 scale = estimate + other_tail
-            allowed = _ACCURACY * scale / weight
+            allowed = _ACCURACY * max(scale / weight, estimate, _SMALLEST_P / weight)
             may_split = lo + size - hi < _MOST_SPLITS and waiting < WAITING_PARTS // 2
             if counting_error > allowed or (splitting_error > allowed and not may_split):
                 counted = enumerate_tail(pool, lo, hi, k, needed, log_factorials, stack)
@@ -193,13 +197,25 @@ def _plain_tail(
     size = total(pool, COUNT_BELOW, lo, hi)
     if n == 1 or n == size - 1:
         return count_single(pool, lo, hi, n, target) / size
-    mean = total(pool, SUM_BELOW, lo, hi) / size
-    variance = total(pool, SQUARES_BELOW, lo, hi) / size - mean * mean
+    mean, variance = mean_and_variance(pool, lo, hi)
     shortfall = n * mean - target
     # Values bounded below by their own scale can't have a long lower tail.
-    if shortfall > _SURE * max(math.sqrt(max(variance, 0.0) * n), mean - pool[lo, VALUE]):
+    if shortfall > _SURE * max(math.sqrt(variance * n), mean - pool[lo, VALUE]):
         return 1.0
     return np.nan
+
+
+@kernel(inline="always")
+def _spares_one_at_most(pool: Floats, lo: int, hi: int, n: float, target: float) -> bool:
+    """Whether a large subset needs all the values above the lowest, or all but one.
+
+    That is the lower tail of a small group that is all zeros: quick to count, and slow to tilt to.
+    """
+    others, lowest = total(pool, COUNT_BELOW, lo + 1, hi), pool[lo, VALUE]
+    if n < others or 2 * n <= others + pool[lo, COUNT]:
+        return False
+    most = total(pool, SUM_BELOW, lo + 1, hi) + (n - others) * lowest
+    return most - target < 2 * (pool[lo + 1, VALUE] - lowest)
 
 
 @kernel()
@@ -239,6 +255,11 @@ def _approximate(
         bound = min(0.5, math.exp(-r * r / 2) * math.sqrt(2 * math.pi * n * (1 - n / count)))
         estimate = min(estimate, bound) if r > 0 else max(estimate, 1 - bound)
         lumpiness, shorter = 1.0, bound
+        # An outlier that is sure to be drawn, or left out, has the same effect.
+        for end, inner in ((hi - 1, hi - 2), (lo, lo + 1)):
+            if (pool[end, VALUE] - pool[inner, VALUE]) ** 2 > _APART**2 * saddle[4]:
+                _, drawn, spread = roughness(pool[end, COUNT], pool[end, VALUE], saddle, lattice)
+                return estimate, max(bound, 1e-300), bound, end, drawn, spread
     if min(n, count - n) <= 3 and hi - lo <= 64:
         lumpiness = max(lumpiness, 0.3 if min(n, count - n) == 2 else 0.08)
 

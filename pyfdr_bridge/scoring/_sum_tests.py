@@ -29,6 +29,7 @@ from ._pool import (
 )
 from ._radix import sort_labelled
 from ._subset_tail import WAITING_PARTS, Scratch, permutation_tails
+from ._two_clusters import cluster_without, clustered_tails, find_cut
 
 # Up to this many observations in a contrast, rank sums get their exact distribution.
 _EXACT_RANKS = 50
@@ -207,6 +208,10 @@ def _test_pool(
     if size > COARSE_ATOMS and not normal:
         filled, bin_width = coarsen(pool, size, coarse)
     tie = _TIE * whole
+    cut, largest_humped = (0, 0.0) if ranks or normal else find_cut(pool, size)
+    lower = upper = (pool, coarse, 0.0)
+    if largest_humped >= 2:
+        lower, upper = cluster_without(pool, size, cut, size), cluster_without(pool, size, 0, cut)
 
     for contrast, group in enumerate(groups):
         n = float(sizes[group])
@@ -226,6 +231,11 @@ def _test_pool(
             beyond = direction * z[contrast] if direction else abs(z[contrast])
             pvalues[contrast] = math.erfc(beyond / math.sqrt(2)) / (2 if direction else 1)
         else:
-            pvalues[contrast] = permutation_tails(
-                pool, size, coarse[:filled], bin_width, lattice, n, low, high, scratch
-            )
+            p = np.nan
+            if 2 <= min(n, count - n) <= largest_humped:
+                p = clustered_tails(lower, upper, lattice, n, low, high, scratch)
+            if p != p:
+                p = permutation_tails(
+                    pool, size, coarse[:filled], bin_width, lattice, n, low, high, scratch
+                )
+            pvalues[contrast] = p

@@ -4,7 +4,7 @@ from itertools import combinations
 
 import numpy as np
 import pytest
-from scipy import sparse, stats
+from scipy import sparse, special, stats
 
 import pyfdr_bridge as fdr
 from benchmarks.long_permutation import long_pvalue, plant
@@ -38,6 +38,7 @@ def planted(values, in_group, rng, strongest):
     return np.column_stack(genes)
 
 
+@pytest.mark.filterwarnings("ignore:There are too few observations")
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("size", [2, 4, 9])
 @pytest.mark.parametrize("alternative", ["two-sided", "greater", "less"])
@@ -88,6 +89,63 @@ def test_the_most_extreme_labelling_has_the_probability_of_one_labelling():
     for size in (3, 10, 30):
         ours = saddlepoint(values, np.arange(60) >= 60 - size, alternative="greater")
         np.testing.assert_allclose(ours, stats.hypergeom.pmf(size, 60, size, size), rtol=1e-6)
+
+
+def rank_sums_within(size, shortfall):
+    """How many sets of `size` ranks, out of very many, fall this short of the top sum at most."""
+    partitions = np.r_[1.0, np.zeros(shortfall)]
+    for part in range(1, size + 1):
+        for at in range(part, shortfall + 1):
+            partitions[at] += partitions[at - part]
+    return partitions.sum()
+
+
+@pytest.mark.parametrize("size", [10, 50])
+def test_a_nearly_perfect_marker_among_many_cells_keeps_its_tiny_p_value(size):
+    n_cells, shortfalls = 20_000, [0, 5, 40, 150, 600, 5000]
+    values = np.tile(np.arange(n_cells, 0.0, -1), (len(shortfalls), 1)).T
+    for gene, shortfall in enumerate(shortfalls):
+        swapped = [size - 1, size - 1 + shortfall]
+        values[swapped, gene] = values[swapped[::-1], gene]
+    ours = saddlepoint(values, np.arange(n_cells) < size, test="wilcoxon", alternative="greater")
+    exact = [rank_sums_within(size, short) / special.comb(n_cells, size) for short in shortfalls]
+    np.testing.assert_allclose(np.log10(ours[:, 0]), np.log10(exact), atol=0.5)
+
+
+@pytest.mark.parametrize("size", [10, 50, 500])
+def test_an_outlier_on_the_other_side_only_costs_the_chance_of_not_drawing_it(size):
+    rng = np.random.default_rng(size)
+    in_group = np.arange(2000) < size
+    genes = cells("log-normalised", 2000, 12, rng, rarest=0).T
+    values = np.column_stack([plant(x, in_group, 8, rng) for x in genes])
+    without = saddlepoint(values[:-1], in_group[:-1], alternative="greater")
+    values[-1] = -9999
+    ours = saddlepoint(values, in_group, alternative="greater")
+    np.testing.assert_allclose(ours, without * (1 - size / 2000), rtol=0.2)
+
+
+@pytest.mark.parametrize("size", [5, 15])
+@pytest.mark.parametrize("n_high", [1, 12, 100])
+def test_a_marker_of_other_cells_over_an_ambient_background(size, n_high):
+    rng = np.random.default_rng(size)
+    in_group, depths = np.arange(1000) < size, rng.lognormal(0, 0.4, 1000)
+    gene = np.log1p(rng.poisson(depths * np.where(np.arange(1000) < n_high, 500, 0.5)) / depths)
+    values = planted(np.tile(gene, (30, 1)).T, in_group, rng, 3)
+    options = {"precision": 0.03, "smallest": 2e-3}
+    long, error = np.transpose([long_pvalue(x, in_group, rng, **options) for x in values.T])
+    precise = error <= 0.03
+    assert precise.sum() >= 15
+    np.testing.assert_allclose(saddlepoint(values, in_group)[precise, 0], long[precise], rtol=0.2)
+
+
+def test_a_small_group_with_one_value_at_most_has_its_lower_tail_counted():
+    n_cells, size, expressed = 4000, 20, 300
+    values = np.zeros((n_cells, 2))
+    values[-expressed:] = np.linspace(1, 3, expressed)[:, None]
+    values[[0, 40 - expressed], 1] = values[[40 - expressed, 0], 1]
+    none, one = stats.hypergeom.pmf([0, 1], n_cells, expressed, size)
+    ours = saddlepoint(values, np.arange(n_cells) < size, alternative="less")[:, 0]
+    np.testing.assert_allclose(ours, [none, none + one * 41 / expressed], rtol=1e-9)
 
 
 def test_each_gene_and_contrast_uses_only_the_values_it_has():
@@ -143,6 +201,7 @@ def test_the_default_call_holds_the_level_on_real_cells_where_welch_does_not(siz
     assert runs_with_a_discovery(10, test="welch") >= 7
 
 
+@pytest.mark.filterwarnings("ignore:There are too few observations")
 @pytest.mark.parametrize("alternative", ["two-sided", "greater", "less"])
 @pytest.mark.parametrize(("size", "total"), [(3, 6), (4, 15), (20, 50)])
 def test_wilcoxon_is_exact_for_small_samples(alternative, size, total):
