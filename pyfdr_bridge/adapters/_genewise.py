@@ -154,7 +154,7 @@ def genewise(
         return score_genes(matrix, source.genes, design, options, params=params, **values)
 
     warn_if_uneven(cell_profiles, design, test)
-    profiles = aggregate(matrix, source.genes, cell_profiles, **values)
+    profiles = aggregate(matrix, source.genes, cell_profiles, design.blocks, **values)
     values |= {"mask": profiles.tested, "min_cells": 0, "scale": profiles.scale, "profiles": True}
     matrix, params = Matrix(profiles.values, n_jobs), params | profiles.params
     result = score_genes(matrix, source.genes, design, options, params=params, **values)

@@ -23,6 +23,8 @@ _LOWEST_EXPECTED_COUNT = 3
 # With half a count, the mean of the logarithm hardly depends on depth, as in limma's voom.
 _PRIOR_COUNT = 0.5
 _UNEVEN_CELLS = 10
+# Tukey's usual 4.685 standard deviations, in median absolute deviations.
+_BIWEIGHT_REACH, _BIWEIGHT_STEPS = 4.685 * 1.4826, 5
 
 
 class Profiles(NamedTuple):
@@ -48,6 +50,7 @@ def aggregate(
     matrix: Matrix,
     genes: pd.Index,
     codes: Ints,
+    blocks: Ints | None,
     *,
     mask: Bools,
     min_cells: int | None,
@@ -77,7 +80,7 @@ def aggregate(
     }
     if counts:
         sums: Floats = means * np.bincount(codes[codes >= 0])[:, None]
-        factors = _size_factors(sums)[:, None]
+        factors = _size_factors(sums, blocks)[:, None]
         values, scale = np.log2((sums + _PRIOR_COUNT) / factors), "log2"
         expected = factors * _mean_of_profiles(sums / factors)
     else:
@@ -120,14 +123,39 @@ def warn_if_uneven(codes: Ints, design: Design, test: str) -> None:
         )
 
 
-def _size_factors(sums: Floats) -> Floats:
+def _size_factors(sums: Floats, blocks: Ints | None) -> Floats:
     """The median of ratios (Anders and Huber 2010), which a few changed genes don't move."""
     everywhere = (sums > 0).all(axis=0)
     if everywhere.sum() >= _GENES_FOR_RATIOS:
         logs = np.log(sums[:, everywhere])
         factors = np.exp(np.median(logs - logs.mean(axis=0), axis=1))
+        if blocks is not None:
+            factors *= _within_blocks(sums[:, everywhere], factors, blocks)
     else:
         factors = np.nansum(sums, axis=1)
     if not (factors > 0).all():
         raise ValueError("A sample has no counts at all in one group. Remove its empty cells.")
     return factors / np.exp(np.log(factors).mean())
+
+
+def _within_blocks(sums: Floats, factors: Floats, blocks: Ints) -> Floats:
+    """Corrections that level the profiles of each block, by the deeper half of the genes.
+
+    Changed genes move a median by a share of the spread between donors. A test within blocks
+    is rid of that spread, so it would find the shift in every well-measured gene.
+    """
+    logs = np.log((sums + _PRIOR_COUNT) / factors[:, None])
+    depth = logs.mean(axis=0)
+    deep = pd.DataFrame(logs[:, depth >= np.median(depth)])
+    return np.exp(_biweight((deep - deep.groupby(blocks).transform("mean")).to_numpy()))
+
+
+def _biweight(rows: Floats) -> Floats:
+    """Each row's centre. Values far from it have no pull at all, as they do on a median."""
+    centre = np.median(rows, axis=1, keepdims=True)
+    spread = np.median(np.abs(rows - centre), axis=1, keepdims=True)
+    reach = _BIWEIGHT_REACH * spread + 1e-12  # a block of one has no spread
+    for _ in range(_BIWEIGHT_STEPS):
+        weights = np.maximum(1 - ((rows - centre) / reach) ** 2, 0) ** 2
+        centre = np.average(rows, axis=1, weights=weights, keepdims=True)
+    return centre[:, 0]

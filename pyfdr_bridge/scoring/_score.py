@@ -24,6 +24,8 @@ from ._values import is_zero_heavy, log2_fold_change, settle_scale
 Arrays = dict[str, Any]
 
 _FEWEST_LABELLINGS = 1000
+# A statistic above this has nothing but rounding error for a variance.
+_TIED_STATISTIC = 1e10
 
 
 def score_genes(
@@ -60,6 +62,8 @@ def score_genes(
     if "mean_group" in arrays:
         sides = (arrays[name] for name in ("effect", "mean_group", "mean_reference"))
         arrays["log2_fold_change"] = log2_fold_change(scale, *sides)
+    if profiles and null == "parametric":
+        _blank_ties(arrays)
     _review(arrays, facts, null)
     if null == "saddlepoint" or (null, options.test) == ("parametric", "wilcoxon"):
         _warn_if_few_labellings(design)
@@ -182,6 +186,18 @@ def _permute(
     names = ("statistic", "pvalues", "expected", "candidates")
     arrays = {name: a.T for name in names if (a := getattr(outcome, name)) is not None}
     return {**arrays, "confidence_line": outcome.confidence_line}, dict(outcome.params)
+
+
+def _blank_ties(arrays: Arrays) -> None:
+    """Means of a few counts tie by chance, which is no evidence that samples don't vary."""
+    tied = np.abs(arrays["statistic"]) > _TIED_STATISTIC
+    if tied.any():
+        arrays["statistic"] = np.where(tied, np.nan, arrays["statistic"])
+        warn(
+            f"In {tied.sum():,} test(s) the samples' profiles don't vary within the groups, as "
+            "happens by chance with few counts. They are NaN, since a p-value of 0 would be "
+            "false. Use counts with scale='counts', or test='moderated'."
+        )
 
 
 def _review(arrays: Arrays, facts: GeneFacts, null: str) -> None:

@@ -34,10 +34,24 @@ def by_profile(cells):
     return cells.to_df().groupby([cells.obs["treated"], cells.obs["donor"]])
 
 
-def plain_log_counts(cells):
+def plain_biweight(values):
+    centre = np.median(values)
+    reach = 4.685 * 1.4826 * stats.median_abs_deviation(values)
+    for _ in range(5):
+        near = values[abs(values - centre) < reach]
+        centre = np.average(near, weights=(reach**2 - (near - centre) ** 2) ** 2)
+    return centre
+
+
+def plain_log_counts(cells, paired):
     sums = by_profile(cells).sum()
     seen = sums.loc[:, (sums > 0).all()]
     factors = np.exp(np.log(seen / stats.gmean(seen)).median(axis=1))
+    if paired:
+        logs = np.log((seen + 0.5).div(factors, axis=0))
+        deep = logs.loc[:, logs.mean() >= logs.mean().median()]
+        gaps = (deep.loc[True] - deep.loc[False]).apply(plain_biweight, axis=1)
+        factors *= np.exp(np.concatenate([-gaps, gaps]) / 2)
     factors /= stats.gmean(factors)
     expected = np.outer(factors, sums.div(factors, axis=0).mean())
     return np.log2((sums + 0.5).div(factors, axis=0)), expected
@@ -68,7 +82,7 @@ def test_counts_match_a_plain_version(paired, min_cells):
     result = fdr.genewise(
         cells, "treated", sample_key="donor", scale="counts", min_cells=min_cells, **options
     )
-    logs, expected_counts = plain_log_counts(cells)
+    logs, expected_counts = plain_log_counts(cells, paired)
     assert 0.1 < (expected_counts < 3).mean() < 0.5
     logs = logs.where(expected_counts >= 3) if min_cells is None else logs
     test = stats.ttest_rel if paired else stats.ttest_ind
@@ -131,6 +145,34 @@ def test_real_changes_are_found_with_their_size():
     assert (result.pvalues[:20] < 0.01).sum() >= 15
     assert_holds_the_level(result.pvalues[20:], 0.05)
     assert np.nanmedian(result.log2_fold_change[:20]) == pytest.approx(2, abs=0.1)
+
+
+@pytest.mark.parametrize(
+    "options", [{"test": "paired"}, {"test": "moderated"}, {"test": "moderated", "trend": True}]
+)
+def test_changes_in_one_direction_do_not_shift_the_other_genes(options):
+    """Over 30 studies, BH's false share may pass its level by three standard errors at most."""
+    shares, shifts = [], []
+    for seed in range(30):
+        cells = donors([60] * 8, paired=True, changed=20, seed=seed)
+        result = fdr.genewise(
+            cells, "treated", sample_key="donor", block="donor", scale="counts", **options
+        )
+        found = fdr.bh(result.pvalues[:, 0]).qvalues <= 0.05
+        assert found[:20].sum() >= 10
+        shares.append(found[20:].sum() / found.sum())
+        shifts.append(np.nanmedian(result.effect[20:]))
+    assert np.mean(shares) <= 0.05 + 3 * stats.sem(shares)
+    assert abs(np.mean(shifts)) < 0.01
+
+
+def test_profiles_that_tie_are_no_discovery():
+    values = np.random.default_rng(0).normal(8, 1, (8, 3))
+    values[:, 0] = [1, 2, 2, 1, 3, 4, 4, 3]
+    values[:, 1] = [0.1, 0.5, 0.2, 0.4, 0.7, 1.1, 0.8, 1.0]  # tied but for rounding
+    with pytest.warns(fdr.FDRWarning, match="In 2 test.*profiles don't vary"):
+        result = fdr.genewise(values, np.arange(8) // 4, sample_key=np.arange(8) // 2, min_cells=0)
+    assert np.isnan(result.pvalues[:, 0]).tolist() == [True, True, False]
 
 
 def test_masked_genes_still_inform_the_depth():
