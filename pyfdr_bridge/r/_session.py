@@ -1,5 +1,6 @@
 """The one embedded R: starts it on first use, and makes every call to it."""
 
+import os
 import signal
 import sys
 import threading
@@ -15,6 +16,8 @@ from .._vectors import hosted_by_r
 from .._warnings import warn
 from . import _probe
 from ._convert import from_r, to_r
+
+_LIBRARY_PATH = "LD_LIBRARY_PATH"
 
 _starting = threading.Lock()
 _scripts: Any = None  # the private R environment that holds the functions of scripts/
@@ -94,7 +97,7 @@ def start() -> None:
 
 
 def _initialise() -> None:
-    handler = signal.getsignal(signal.SIGINT)
+    handler, library_path = signal.getsignal(signal.SIGINT), os.environ.get(_LIBRARY_PATH)
     try:
         # rpy2 warns of each variable that R sets, and of a signal handler that R never takes.
         with warnings.catch_warnings():
@@ -107,6 +110,11 @@ def _initialise() -> None:
     finally:
         if _on_main_thread() and handler is not None:
             signal.signal(signal.SIGINT, handler)  # rpy2 replaces it
+        # With R's path, a child Python, such as a Dask worker, may load the system's libpython.
+        if library_path is None:
+            os.environ.pop(_LIBRARY_PATH, None)
+        else:
+            os.environ[_LIBRARY_PATH] = library_path
 
 
 def _load_scripts() -> Any:

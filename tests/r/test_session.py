@@ -106,3 +106,16 @@ def test_the_users_session_is_neither_changed_nor_heeded():
         robjects.r("rm(unclass, do.call, .Random.seed)")
     call_r("function() { library(splines); runif(1) }")
     assert not robjects.r("exists('.Random.seed') || 'package:splines' %in% search()")[0]
+
+
+def test_starting_r_leaves_child_processes_their_libraries():
+    source = """
+        import subprocess, sys
+        import pyfdr_bridge as fdr
+
+        report = "import os, sys; print(os.environ.get('LD_LIBRARY_PATH'), sys.version)"
+        before = subprocess.check_output([sys.executable, "-c", report])
+        assert fdr.r.available()
+        assert subprocess.check_output([sys.executable, "-c", report]) == before
+    """
+    run_python(source, LD_LIBRARY_PATH=None)
