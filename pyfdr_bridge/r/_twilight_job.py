@@ -13,7 +13,7 @@ from ..adapters._containers import read_data
 from ..adapters._labellings import make_permutations
 from ..adapters._labels import REST, make_design
 from ..scoring._design import Design
-from ..scoring._options import Options
+from ..scoring._options import Options, warn_if_budget_ignored
 from ..scoring._permutation._plan import as_budget, given_labellings, scheme_of, sole_comparison
 
 _R_METHODS = {
@@ -91,7 +91,8 @@ def prepare(
         raise ValueError("R's twilight has neither blocks nor balance for a correlation.")
 
     # Where R can't list all balanced labellings it stops, and its sampler changes the group sizes.
-    if permutations is None and (draw_here or balanced):
+    drawn_here = permutations is None and (draw_here or balanced)
+    if drawn_here:
         with collect_warnings():  # make_design has just given them
             permutations = make_permutations(
                 source.labels,
@@ -125,6 +126,8 @@ def prepare(
         label_of_code = np.empty(comparison.codes.max() + 1)
         label_of_code[comparison.codes] = labels
         size = given.size
+        if not drawn_here:
+            warn_if_budget_ignored(n_permutations, size)
         options["yperm"] = label_of_code[given.take(np.arange(size))][:, columns]
 
     tested = source.gene_mask(mask_var).copy()
@@ -133,7 +136,9 @@ def prepare(
             f"R would hold {size:,} x {tested.sum():,} scores at once; the limit is "
             f"{_MAX_SCORES:,}. Ask for fewer permutations, or use fdr.genewise."
         )
-    x = _dense(source.matrix)[np.ix_(comparison.rows[columns], tested)].T.astype(np.float64)
+    x = _dense(source.matrix)[np.ix_(comparison.rows[columns], np.flatnonzero(tested))].T.astype(
+        np.float64
+    )
     if not np.isfinite(x).all():
         gene = source.genes[tested][~np.isfinite(x).all(axis=1)][0]
         raise ValueError(

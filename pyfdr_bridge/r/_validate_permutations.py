@@ -8,7 +8,7 @@ from .._typing import Bools, Floats, Seed
 from .._warnings import collect_warnings
 from ..adapters import _labellings
 from ..adapters._genewise import genewise
-from ..scoring._options import DEFAULT_PERMUTATIONS
+from ..scoring._options import DEFAULT_PERMUTATIONS, warn_if_budget_ignored
 from ._session import RError, call
 from ._twilight_job import prepare
 from ._twilight_pval import run
@@ -39,6 +39,8 @@ def compare(
             permutations = _labellings.filter_permutations(data, groupby, **drawing, **options)
         labellings = drawing if permutations is None else {"permutations": permutations}
         job = prepare(data, groupby, draw_here=True, **labellings, **options)
+    if permutations is not None and not filter_permutations:
+        warn_if_budget_ignored(n_permutations, len(permutations))
     ours = genewise(
         data, groupby, null="pooled", permutations=job.permutations, n_jobs=n_jobs, **options
     )

@@ -28,6 +28,11 @@ _NO_PARAMETRIC_NULL = ("fold_change", "z")
 _PARAMETRIC_BY_NATURE = ("welch", "welch_f", "moderated", "moderated_f")
 
 
+def warn_if_budget_ignored(n_permutations: int, n_given: int) -> None:
+    if n_permutations not in (DEFAULT_PERMUTATIONS, n_given):
+        warn(f"n_permutations is ignored: the {n_given:,} rows of permutations are used.")
+
+
 @dataclass(frozen=True, kw_only=True)
 class Options:
     """Checked when made, before any data is read. `genewise` documents each."""
@@ -93,5 +98,11 @@ class Options:
                 f"These data are zero-heavy, and there the parametric {self.test} test gives far "
                 "too many small p-values, above all for small groups. The defaults, test='t' "
                 "and null='auto', hold the level."
+            )
+        if zero_heavy and null == "pooled":
+            warn(
+                "These data are zero-heavy, so the genes don't share one null distribution, and "
+                "pooling gives the sparsest too many small p-values. Use null='auto' or "
+                "null='permutation'."
             )
         return null

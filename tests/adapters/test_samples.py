@@ -209,3 +209,8 @@ def test_designs_that_cannot_work(options, message):
     defaults = {"groupby": "treated", "sample_key": "donor", "scale": "counts"}
     with pytest.raises(ValueError, match=message):
         fdr.genewise(cells, **defaults | options)
+
+
+def test_pooling_warns_on_zero_heavy_cells():
+    with pytest.warns(fdr.FDRWarning, match="zero-heavy.*pooling"):
+        fdr.genewise(logged(donors([20] * 4)), "treated", null="pooled", n_permutations=20, rng=0)

@@ -26,6 +26,15 @@ def golub():
     return adata
 
 
+def test_a_budget_beside_given_permutations_is_said_to_be_ignored(golub):
+    given = fdr.make_permutations(golub.obs["leukemia"], n_permutations=20, rng=0)
+    options = {"groupby": "leukemia", "permutations": given, "n_permutations": 50}
+    with pytest.warns(fdr.FDRWarning, match="n_permutations is ignored"):
+        fdr.r.twilight_pval(golub, **options)
+    with pytest.warns(fdr.FDRWarning, match="n_permutations is ignored"):
+        fdr.r.validate(golub, "twilight_pval", **options)
+
+
 def test_genes_come_back_in_input_order(golub):
     frame = golub.to_df().T.astype(float).set_axis([f"gene{i % 7}" for i in range(200)])
     frame.iloc[4] = 0.1

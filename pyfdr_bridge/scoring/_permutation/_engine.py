@@ -9,7 +9,7 @@ from ..._typing import Bools, Floats, Seed
 from ..._warnings import warn
 from .._design import Design
 from .._matrix import Matrix
-from .._options import DEFAULT_PERMUTATIONS
+from .._options import DEFAULT_PERMUTATIONS, warn_if_budget_ignored
 from ._filtering import filtered_labellings
 from ._labellings import Labellings, choose_labellings
 from ._per_gene import per_gene_pvalues
@@ -71,8 +71,7 @@ def permutation_test(
     else:
         comparisons = [sole_comparison(design, pool_variance=pool_variance)]
         labellings = [given_labellings(permutations, comparisons[0], design.codes.size)]
-        if n_permutations not in (DEFAULT_PERMUTATIONS, n_given := labellings[0].size):
-            warn(f"n_permutations is ignored: the {n_given:,} rows of permutations are used.")
+        warn_if_budget_ignored(n_permutations, labellings[0].size)
     _check_labellings(labellings, design, balanced)
 
     # The matrix's own threads already use the cores.

@@ -13,6 +13,9 @@ from pyfdr_bridge.scoring._moderation import squeeze_variances
 from pyfdr_bridge.scoring._permutation import _pooled, _scoring
 from tests.scoring.permutation import plain
 
+# The engine is checked on sparse data too, whatever pooling is worth there.
+pytestmark = pytest.mark.filterwarnings("ignore:These data are zero-heavy, so the genes")
+
 CONTRAST_TESTS = ["t", "welch", "z", "fold_change", "wilcoxon"]
 ALL_TESTS = [*CONTRAST_TESTS, "moderated", "f", "welch_f", "moderated_f", "pearson", "spearman"]
 NULLS = ["permutation", "pooled"]
