@@ -100,6 +100,11 @@ def _compare_qvalue(p: Any, **options: Any) -> Sides:
     if options.get("truncated"):
         used = used / np.nanmax(used)
     inexact = bool(options.get("pfdr")) & (used < _SMALLEST_P_FOR_R_PFDR)
+    if (inexact | np.isnan(used)).all():
+        raise ValueError(
+            f"R's pFDR loses its digits below p = {_SMALLEST_P_FOR_R_PFDR:g}, and every p-value "
+            "here is, so no q-value can be compared. Validate with pfdr=False."
+        )
     if inexact.any():
         notes.append(
             f"Set aside: the q-values of {inexact.sum():,} p-values below "

@@ -65,6 +65,8 @@ def test_what_rs_pfdr_cannot_compute_is_set_aside_and_said(p):
     outcome = fdr.r.validate(p, pfdr=True)
     assert outcome.to_frame().loc["qvalue", "compared"] == p.count() - 2
     assert "Set aside: the q-values of 2 p-values" in repr(outcome)
+    with pytest.raises(ValueError, match="no q-value can be compared"):
+        fdr.r.validate([1e-20, 1e-15, np.nan], pfdr=True, pi0=1, lfdr=False)
 
 
 @pytest.mark.parametrize(
