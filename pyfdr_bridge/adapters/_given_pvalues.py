@@ -49,7 +49,8 @@ def _from_column(adata: Any, name: str) -> Scores:
             f"var[{name!r}] is the Benjamini-Hochberg adjustment of var[{raw!r}], and would be "
             f"adjusted twice. Pass pvalues={raw!r}."
         )
-    if name_says_adjusted(ours.get(name, name)):
+    # A table that was saved, or went through R, has our default column but not our record.
+    if name != "fdr_pvalue" and name_says_adjusted(ours.get(name, name)):
         raise ValueError(
             f"By its name, var[{name!r}] is already adjusted, and would be adjusted twice. Pass "
             "the column of raw p-values. If this is that column, rename it, to 'pvalue' say."

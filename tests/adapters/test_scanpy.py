@@ -209,6 +209,12 @@ def test_a_var_column(name, tmp_path):
     np.testing.assert_array_equal(ranked["pvals"], np.sort(p))
 
 
+def test_our_own_pvalue_column_is_taken_without_its_record():
+    adata, p = with_column("fdr_pvalue")
+    fdr.annotate(adata, pvalues="fdr_pvalue", method="bh", key_added="again")
+    np.testing.assert_array_equal(adata.var["again_pvalue"], p)
+
+
 @pytest.mark.parametrize("name", ["padj", "adj.P.Val", "FDR", "p_val_adj", "qValue", "pvals_adj"])
 def test_an_adjusted_column_is_refused_by_name(name):
     with pytest.raises(ValueError, match="already adjusted"):
