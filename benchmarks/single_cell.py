@@ -1,6 +1,6 @@
 """annotate beside scanpy and illico, on 50,000 cells x 20,000 genes, 5% dense, in 20 groups.
 
-python -m benchmarks.single_cell      (needs scanpy and illico)
+python -m benchmarks.single_cell      (after `pip install scanpy illico`)
 """
 
 import warnings

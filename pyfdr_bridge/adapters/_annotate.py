@@ -31,7 +31,7 @@ def annotate(
 
     - `varm["fdr_pvalue"]`, `_qvalue`, `_lfdr`, `_statistic`, `_effect` and the further columns
       of `analyze`: arrays, genes x contrasts.
-    - `var["fdr_pvalue"]` and so on: the same as columns, when there is one contrast.
+    - `var["fdr_pvalue"]` and so on: copies of those arrays, if they have a single column.
     - `uns["fdr"]`: `params`; `contrasts`, and for each `pi0`, `n_tests` and `fallback`; and
       scanpy's layout, for `sc.pl.rank_genes_groups(adata, key="fdr")` and its kin.
 

@@ -59,7 +59,7 @@ def beta_mixture(
     n_resamples: int | None = None,
     rng: Seed = None,
 ) -> FDRResult:
-    """Fit a uniform plus two-parameter betas by maximum likelihood; pi0 is the uniform's weight.
+    """Fit a mixture of betas and one flat component, whose share is pi0.
 
     With F and f the fitted CDF and density, the FDR is pi0 p/F and the local FDR is pi0/f. Each
     beta(a, b) has b >= 1 and a <= b, so that it leans towards small p-values. If no beta is

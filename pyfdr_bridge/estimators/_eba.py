@@ -21,7 +21,7 @@ _TESTS_PER_BIN = 5
 _DIP = 0.85
 
 
-def eba(p: Any, *, n_bins: int = 100, df: float = 7) -> FDRResult:
+def eba(p: Any, *, bins: int = 100, df: float = 7) -> FDRResult:
     """Empirical Bayes analysis (Efron et al. 2001) on a smoothed histogram of the p-values.
 
     With h the histogram's density, a smoothing spline through h/(h + 1), weighted by one over
@@ -30,7 +30,7 @@ def eba(p: Any, *, n_bins: int = 100, df: float = 7) -> FDRResult:
 
     Args:
         p: p-values. NaN stays in its place and doesn't count as a test.
-        n_bins: the number of equal bins.
+        bins: the number of equal bins.
         df: the spline's degrees of freedom.
 
     Returns:
@@ -42,33 +42,33 @@ def eba(p: Any, *, n_bins: int = 100, df: float = 7) -> FDRResult:
         0.7
     """
     pvalues = as_pvalues(p)
-    n_bins = as_count(n_bins, "n_bins", minimum=4, limit=_MAX_BINS)
+    bins = as_count(bins, "bins", minimum=4, limit=_MAX_BINS)
     df = as_number(df, "df")
-    if not 2 < df < n_bins:
-        raise ValueError(f"df must lie above 2 and below n_bins ({n_bins}), not {df:g}.")
-    params = {"n_bins": n_bins, "df": df}
-    reason = why_no_density(pvalues, fewest=n_bins)
+    if not 2 < df < bins:
+        raise ValueError(f"df must lie above 2 and below bins ({bins}), not {df:g}.")
+    params = {"bins": bins, "df": df}
+    reason = why_no_density(pvalues, fewest=bins)
     if reason is None and heavy_ties(pvalues)[0].size:
         reason = "the p-values are discrete, and the gaps between them would set pi0"
     if reason:
         return fall_back_to_bh(pvalues, "eba", reason, params=params)
 
     # Bins are closed on the right, as a p-value on a grid stands for the interval below it.
-    ends = np.searchsorted(pvalues.sorted, np.arange(1, n_bins + 1) / n_bins, side="right")
-    histogram = np.diff(ends, prepend=0) * n_bins / pvalues.m
-    centres = (np.arange(n_bins) + 0.5) / n_bins
+    ends = np.searchsorted(pvalues.sorted, np.arange(1, bins + 1) / bins, side="right")
+    histogram = np.diff(ends, prepend=0) * bins / pvalues.m
+    centres = (np.arange(bins) + 0.5) / bins
     spline = smoothing_spline(centres, histogram / (histogram + 1), weights=1 / centres, df=df)
     # No bin can be denser than one that holds every test; the spline may overshoot that.
-    highest = n_bins / (n_bins + 1)
+    highest = bins / (bins + 1)
     share = np.minimum(spline(pvalues.sorted), highest)
     if share.min() <= 0:
         reason = "the smoothed histogram falls to zero, as it does with gaps between the p-values"
         return fall_back_to_bh(pvalues, "eba", reason, params=params)
 
-    if pvalues.m < _TESTS_PER_BIN * n_bins:
+    if pvalues.m < _TESTS_PER_BIN * bins:
         warn(
-            f"eba has only {pvalues.m} p-values for {n_bins} bins, which makes pi0 too low. "
-            "Lower n_bins, or use 'qvalue'."
+            f"eba has only {pvalues.m} p-values for {bins} bins, which makes pi0 too low. "
+            "Lower bins, or use 'qvalue'."
         )
     density = share / (1 - share)
     pi0 = min(1.0, density.min())

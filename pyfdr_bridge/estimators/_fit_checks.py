@@ -18,7 +18,7 @@ _FEW_LARGE = 3
 _USUAL_LEVEL = 0.05
 _BEYOND_DOUBT = 0.001
 _HARMLESS_GAP = 0.05  # between the fitted and the empirical CDF
-_KOLMOGOROV_1_PERCENT = 1.63
+KOLMOGOROV_1_PERCENT = 1.63
 
 
 def why_filtered(p: PValues) -> str | None:
@@ -83,7 +83,7 @@ def _misfit(p: PValues, fit: FittedDistribution) -> str | None:
     fitted = fit.cdf(points)
     below = np.searchsorted(p.sorted, points)
     gap = np.maximum(fitted - count_at_most(p, points) / p.m, below / p.m - fitted).max()
-    if gap <= _HARMLESS_GAP + _KOLMOGOROV_1_PERCENT / np.sqrt(p.m):
+    if gap <= _HARMLESS_GAP + KOLMOGOROV_1_PERCENT / np.sqrt(p.m):
         return None
     return (
         f"its fitted CDF is up to {gap:.2f} away from that of the p-values. "

@@ -64,8 +64,8 @@ def _median_and_spread(z: Floats) -> tuple[float, float]:
 def smoothed_histogram(z: Floats, bins: int, df: int) -> Histogram:
     """Equal bins, and Poisson regression of their counts on a natural spline."""
     median, spread = _median_and_spread(z)
-    counts, edges = np.histogram(-z[np.abs(z - median) <= _FAR * spread], bins)
-    counts, edges = counts[::-1].astype(np.float64), -edges[::-1]  # so bins close on the right
+    tallies, edges = np.histogram(-z[np.abs(z - median) <= _FAR * spread], bins)
+    counts, edges = tallies[::-1].astype(np.float64), -edges[::-1]  # so bins close on the right
     centres = (edges[:-1] + edges[1:]) / 2
     design = np.column_stack([np.ones(bins), natural_spline_basis(centres, df)(centres)])
     start = np.linalg.lstsq(design, np.log(counts + 0.5))[0]

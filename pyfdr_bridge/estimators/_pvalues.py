@@ -11,7 +11,7 @@ from .._vectors import as_vector
 from ._sorting import sort_with_order
 
 # Wide enough for a p-value computed in float32.
-_ROUNDING = 1e-6
+P_ROUNDING = 1e-6
 
 
 class PValues:
@@ -35,7 +35,7 @@ class PValues:
         self.m = self.values.size
 
     def _drop_missing_and_check_range(self) -> None:
-        outside = (self.full < -_ROUNDING) | (self.full > 1 + _ROUNDING)
+        outside = (self.full < -P_ROUNDING) | (self.full > 1 + P_ROUNDING)
         if outside.any():
             raise ValueError(self._describe_offenders(np.flatnonzero(outside)))
         np.clip(self.full, 0, 1, out=self.full)
@@ -55,7 +55,8 @@ class PValues:
             cure = "If these are test statistics or log p-values, convert them to p-values first."
         return (
             f"p-values must lie between 0 and 1, but position {first}{label} holds "
-            f"{float(self.full[first])!r} ({positions.size} of {self.full.size} are outside). {cure}"
+            f"{float(self.full[first])!r} ({positions.size} of {self.full.size} are outside). "
+            f"{cure}"
         )
 
     @cached_property

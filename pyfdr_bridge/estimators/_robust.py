@@ -10,19 +10,18 @@ from .._warnings import warn
 from ..smoothing._trimmed_line import trimmed_line
 from ._aligned import by_rank
 from ._fit_checks import fall_back_with_column, warn_if_doubtful, why_filtered
-from ._pvalues import PValues, as_pvalues
+from ._pvalues import P_ROUNDING, PValues, as_pvalues
 from ._result import FDRResult, make_result
 from ._tail_area import monotonise
 
 _MANY_ONES = 0.05
-_ROUNDING = 1e-6
 
 
 def _opposite(p: PValues, opposite_p: Any) -> Floats:
     if opposite_p is None:
         return 1 - p.sorted
     opposite = by_rank(p, opposite_p, "opposite_p")
-    if not ((opposite >= 1 - p.sorted - _ROUNDING) & (opposite <= 1 + _ROUNDING)).all():
+    if not ((opposite >= 1 - p.sorted - P_ROUNDING) & (opposite <= 1 + P_ROUNDING)).all():
         raise ValueError(
             "opposite_p must lie between 1 - p and 1. "
             "Give the p-values of the same tests against the other alternative."

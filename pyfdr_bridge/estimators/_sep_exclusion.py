@@ -12,7 +12,7 @@ from .._parallel import draw_seeds, progress, thread_count
 from .._typing import Floats, Ints, Seed
 from .._warnings import warn
 from ..smoothing._spline import smoothing_spline
-from ._fit_checks import count_at_most, fall_back_with_column, why_filtered
+from ._fit_checks import KOLMOGOROV_1_PERCENT, count_at_most, fall_back_with_column, why_filtered
 from ._pvalues import PValues
 from ._result import FDRResult
 from ._sep_calibration import Calibration
@@ -24,7 +24,6 @@ _FEWEST_TESTS = 20
 _FEW_TESTS = 100
 # A kept set this far from uniform, and significantly so, is no estimate of the null part.
 _POOR_FIT = 0.05
-_KOLMOGOROV_AT_1_PERCENT = 1.63
 _LEAST_LFDR_AT_THE_END = 0.25
 
 
@@ -110,7 +109,7 @@ def _warn_of_doubts(p: PValues, method: str, pi0: float, fit: float, excluded: F
     warn_if_discrete(p, method)
     if p.m < _FEW_TESTS:
         warn(f"{method} has only {p.m} p-values, so pi0 and the local FDR are rough. Prefer 'bh'.")
-    if fit > max(_POOR_FIT, _KOLMOGOROV_AT_1_PERCENT / np.sqrt(pi0 * p.m)):
+    if fit > max(_POOR_FIT, KOLMOGOROV_1_PERCENT / np.sqrt(pi0 * p.m)):
         cure = "try 'twilight', which copes with a small pi0" if method == "sep" else "try 'robust'"
         warn(
             f"{method} found no uniform part: the p-values that it kept are still {fit:.2g} from "

@@ -14,6 +14,7 @@ of the definition, so the search takes exactly the path of the plain quadratic l
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -82,7 +83,8 @@ def _largest_deviation(
     Returns the fit, the value (-1 if none beats `best`) and rank where it lies, and the work done.
     """
     first_leaf = (len(tree) - 1) // FANOUT
-    where, where_rank, work = -1, 0.0, 0
+    where: Any = -1
+    where_rank, work = 0.0, 0
     bar = (best - _ROUNDING) * n
     node, rank = 1, 0.0
     siblings_above = siblings_below = -_UNKNOWN

@@ -7,7 +7,7 @@ import pandas as pd
 
 from .._typing import Floats
 from .._warnings import warn
-from ..estimators._pvalues import _ROUNDING
+from ..estimators._pvalues import P_ROUNDING
 from ..estimators._tail_area import bh_adjusted
 from ._columns import names_pvalues, pvalue_column
 from ._layout import is_identifier_name
@@ -59,7 +59,7 @@ def _unfold_single_line(table: Table) -> None:
 
 
 def _check_range(table: Table, column: int, values: Floats) -> None:
-    outside = np.flatnonzero((values < -_ROUNDING) | (values > 1 + _ROUNDING))
+    outside = np.flatnonzero((values < -P_ROUNDING) | (values > 1 + P_ROUNDING))
     if outside.size:
         raise ValueError(
             f"{table.describe(int(outside[0]), column)}, but p-values lie between 0 and 1 "

@@ -1,1 +1,1 @@
-"""Internal: a matrix and labels in, statistics and p-values out. Knows nothing of FDR."""
+"""Internal: gene-wise tests on a bare matrix, independent of the estimators and of AnnData."""

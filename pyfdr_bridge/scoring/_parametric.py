@@ -130,7 +130,7 @@ def _spread(means: Floats, weights: Floats) -> Floats:
 
 @quietly()
 def _variance_ratio(moments: Moments) -> tuple[Floats, ...]:
-    df_between = (moments.n > 0).sum(axis=0) - 1.0
+    df_between = np.asarray((moments.n > 0).sum(axis=0) - 1.0)
     within, df_within = _within(moments)
     between = np.where(df_between > 0, _spread(moments.mean, moments.n) / df_between, np.nan)
     return between, within, df_between, df_within

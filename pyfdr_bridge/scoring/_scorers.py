@@ -213,7 +213,7 @@ class Anova(_Grouped):
         means = sums / np.maximum(sizes, 1)
         return _Solution(
             between=(sums * means).sum(axis=0),
-            rank=(sizes > 0).sum(axis=0) - 1,
+            rank=np.asarray((sizes > 0).sum(axis=0) - 1),
             effect=self._contrasts(means),
             leverage=self._contrasts(1 / np.where(sizes > 0, sizes, np.nan), np.add),
         )
@@ -263,7 +263,7 @@ class Anova(_Grouped):
         unlinked = self._contrasts(np.moveaxis(vectors, -2, 0)) ** 2 * (reciprocals == 0)
         return _Solution(
             between=np.einsum("...j,...j", rotated, rotated),
-            rank=(reciprocals > 0).sum(axis=-1),
+            rank=np.asarray((reciprocals > 0).sum(axis=-1)),
             effect=np.einsum("...j,...j", contrasts, rotated),
             leverage=np.where(unlinked.sum(axis=-1) < 1e-8, (contrasts**2).sum(axis=-1), np.nan),
         )

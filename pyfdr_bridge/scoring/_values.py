@@ -37,7 +37,7 @@ def settle_scale(
     `recorded` is what the container says. It may be about another layer, so the values come first.
     """
     lowest, highest = facts.lowest.min(), facts.highest.max()
-    count_like = lowest >= 0 and highest > 0 and bool(facts.whole.all())
+    count_like = bool(lowest >= 0 and highest > 0 and facts.whole.all())
     if stated is not None:
         _check_stated(as_choice(stated, "scale", SCALES), lowest, highest, count_like)
         return stated, False

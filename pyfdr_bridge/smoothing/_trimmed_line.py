@@ -61,7 +61,7 @@ def _concentrated(x: Floats, y: Floats, line: Line, max_steps: int) -> Line:
         best = Line(float(loss), float(intercept), float(slope))
         kept_x, kept_y = x[kept], y[kept]
         centred = kept_x - kept_x.mean()
-        slope = centred @ kept_y / (centred @ centred)
+        slope = float(centred @ kept_y / (centred @ centred))
         intercept = kept_y.mean() - slope * kept_x.mean()
     return best
 

@@ -48,7 +48,7 @@ def test_rows_say_why():
     assert table.loc["eba", ["pi0", "discoveries"]].isna().all()
     doubtful = fdr.compare(np.linspace(0, 1, 300), "eba").loc["eba"]
     assert doubtful["status"] == "warning"
-    assert "Lower n_bins" in doubtful["note"]
+    assert "Lower bins" in doubtful["note"]
 
 
 def test_statistic_reaches_the_methods_that_use_it():

@@ -13,12 +13,12 @@ APPENDIX_IN_R = """function(p, bins, df) {
 
 
 @pytest.mark.r
-@pytest.mark.parametrize(("n_bins", "df"), [(100, 7), (40, 5)])
-def test_agrees_with_the_appendix_written_in_r(n_bins, df):
+@pytest.mark.parametrize(("bins", "df"), [(100, 7), (40, 5)])
+def test_agrees_with_the_appendix_written_in_r(bins, df):
     from tests.r.helpers import call_r
 
     p = fdr.simulate.scheid_spang(rng=0).pvalues
-    expected, result = call_r(APPENDIX_IN_R, p, n_bins, df), fdr.eba(p, n_bins=n_bins, df=df)
+    expected, result = call_r(APPENDIX_IN_R, p, bins, df), fdr.eba(p, bins=bins, df=df)
     assert result.pi0 == pytest.approx(expected["pi0"], abs=1e-4)
     np.testing.assert_allclose(result.lfdr, expected["lfdr"], atol=1e-4)
 
@@ -43,13 +43,13 @@ def test_a_dip_after_a_sharp_peak_warns():
 
 def test_thin_bins_warn():
     p = np.linspace(0, 1, 300)
-    with pytest.warns(fdr.FDRWarning, match="Lower n_bins"):
+    with pytest.warns(fdr.FDRWarning, match="Lower bins"):
         fdr.eba(p)
-    assert fdr.eba(p, n_bins=20).pi0 == pytest.approx(1)
+    assert fdr.eba(p, bins=20).pi0 == pytest.approx(1)
 
 
 def test_bad_options():
     with pytest.raises(ValueError, match="df must lie"):
-        fdr.eba([0.5], n_bins=5)
+        fdr.eba([0.5], bins=5)
     with pytest.raises(ValueError, match="whole number"):
-        fdr.eba([0.5], n_bins=20.5)
+        fdr.eba([0.5], bins=20.5)

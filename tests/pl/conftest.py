@@ -6,6 +6,7 @@ import pyfdr_bridge as fdr
 
 @pytest.fixture(autouse=True)
 def close_figures():
+    plt.close("all")  # those that other tests left open
     yield
     plt.close("all")
 
