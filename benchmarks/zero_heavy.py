@@ -107,7 +107,7 @@ def power(runs=10, n_planted=100):
             in_group, values = rng.permutation(len(cells)) < size, cells.copy()
             planted = rng.permutation(cells.shape[1]) < n_planted
             for gene in np.flatnonzero(planted):
-                values[:, gene] = plant(cells[:, gene], in_group, 6, rng)
+                values[:, gene] = plant(cells[:, gene], in_group, 3, rng)
             adata = labelled(values, in_group)
             for name, test in tests.items():
                 tallies[name].append(found_and_false(test(adata), planted))
