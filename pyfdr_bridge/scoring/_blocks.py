@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from .._compiled import compiled
-from .._typing import Ints
+from .._typing import Floats, Ints
 
 # Observations x genes, float32 or float64: an ndarray, a canonical csc_array, or a csr_array
 # without duplicates.
@@ -113,7 +113,41 @@ def stack_rows(blocks: Sequence[Block]) -> Block:
         return blocks[0]
     if not any(map(sparse.issparse, blocks)):
         return np.concatenate(blocks)
-    return sparse.vstack([sparse.csc_array(block) for block in blocks], format="csc")
+    return _stack_sparse([b if sparse.issparse(b) else sparse.csc_array(b) for b in blocks])
+
+
+def _stack_sparse(blocks: Sequence[Block]) -> Block:
+    """Copies each value once, where SciPy's vstack takes four times as long."""
+    rows = consecutive([block.shape[0] for block in blocks])
+    indptr = np.array([block.indptr for block in blocks], dtype=np.int64).sum(axis=0)
+    index_type = np.int32 if max(rows[-1].stop, indptr[-1]) < 2**31 else np.int64
+    stacked = sparse.csc_array((rows[-1].stop, blocks[0].shape[1]))
+    stacked.data = np.empty(indptr[-1], np.result_type(*{block.dtype for block in blocks}))
+    stacked.indices, stacked.indptr = np.empty(indptr[-1], index_type), indptr.astype(index_type)
+    filled = indptr[:-1].copy()
+    for block, span in zip(blocks, rows, strict=True):
+        piece = block.data, block.indices, block.indptr
+        _append_rows(*piece, span.start, stacked.data, stacked.indices, filled)
+    return stacked
+
+
+@compiled(_nrt=False)
+def _append_rows(
+    data: Floats,
+    indices: Ints,
+    indptr: Ints,
+    first_row: int,
+    all_data: Floats,
+    all_indices: Ints,
+    filled: Ints,
+) -> None:
+    for gene in range(len(filled)):
+        source, target = np.uint64(indptr[gene]), np.uint64(filled[gene])
+        length = indptr[gene + 1] - indptr[gene]
+        for at in range(np.uint64(length)):
+            all_data[target + at] = data[source + at]
+            all_indices[target + at] = indices[source + at] + first_row
+        filled[gene] += length
 
 
 def spans(costs: Ints, budget: int, longest: int | None = None) -> Iterator[slice]:

@@ -7,7 +7,7 @@ from typing import Any, Protocol, Self, TypeVar
 import numpy as np
 from scipy import sparse
 
-from .._parallel import progress, thread_map
+from .._parallel import progress, thread_count, thread_map
 from .._typing import Bools, Ints
 from ._blocks import Block, Compressed, Tile, as_block, major_slice, spans
 from ._gene_store import GeneReader, GeneStore
@@ -24,7 +24,7 @@ GeneFunction = Callable[[Block, slice], Output]
 class Accumulator(Protocol):
     """Sums over observations, for some consecutive genes."""
 
-    def add(self, block: Block, rows: slice, genes: slice) -> None: ...
+    def add(self, block: Block, rows: slice, genes: slice, n_jobs: int = 1) -> None: ...
 
     def merge(self, other: Self) -> Self: ...
 
@@ -55,7 +55,7 @@ class LocalStorage:
         sums = start(self._shape[1])
         views = sparse.issparse(self._array) and self._array.dtype.kind == "f"
         for tile in self._tiles("Reading", BLOCK_VALUES * (_VIEW_FACTOR if views else 1)):
-            sums.add(tile.block, tile.rows, tile.genes)
+            sums.add(tile.block, tile.rows, tile.genes, thread_count(self._n_jobs))
         return [sums]
 
     def map_genes(

@@ -158,19 +158,25 @@ def _merge(values: Floats, first: Ints, second: Ints, merged: Floats, sides: Int
 @kernel()
 def _fill_pool(values: Floats, zeros: int, pool: Floats, atoms: Ints) -> tuple[int, int]:
     """Collapse sorted non-zero values, and put the zeros in. Returns the size and their atom."""
-    size, zero_atom, previous = 0, -1, np.nan
-    for at in range(len(values) + 1):
-        value = values[at] if at < len(values) else np.inf
-        if value > 0 and zeros and zero_atom < 0:
-            pool[size, VALUE], pool[size, COUNT] = 0, zeros
-            zero_atom, size = size, size + 1
-        if at < len(values):
-            if value != previous:
-                pool[size, VALUE], pool[size, COUNT] = value, 0
-                size, previous = size + 1, value
-            pool[size - 1, COUNT] += 1
-            atoms[at] = size - 1
-    return size, zero_atom
+    negatives = np.searchsorted(values, 0.0)
+    size = _append_atoms(values[:negatives], pool, 0, atoms[:negatives])
+    zero_atom = size if zeros else -1
+    if zeros:
+        pool[size, VALUE], pool[size, COUNT] = 0, zeros
+        size += 1
+    return _append_atoms(values[negatives:], pool, size, atoms[negatives:]), zero_atom
+
+
+@kernel()
+def _append_atoms(values: Floats, pool: Floats, size: int, atoms: Ints) -> int:
+    """Without a branch, since no processor can guess where the ties are."""
+    previous, run = np.nan, 0
+    for at in range(len(values)):
+        new = int(values[at] != previous)
+        size, run, previous = size + new, run * (1 - new) + 1, values[at]
+        atom = atoms[at] = np.uint64(size - 1)
+        pool[atom, VALUE], pool[atom, COUNT] = previous, run
+    return size
 
 
 @kernel()

@@ -1,5 +1,6 @@
 """The single pass over a matrix: running sums for each group and gene."""
 
+from functools import partial, reduce
 from typing import Self
 
 import numpy as np
@@ -7,14 +8,17 @@ from numba import njit
 from scipy import sparse
 
 from .._compiled import compiled
+from .._parallel import thread_map
 from .._typing import Floats, Ints
-from ._blocks import Block
+from ._blocks import Block, spans
 
 # Along the last axis of `GroupSums.cells`. The sums are of the non-zero values less SHIFT, the
 # first of them, so they lose no digits to a large mean and are exactly 0 for a constant.
 NONZERO, SHIFT, SUM, SQUARES = range(4)
 # Along the last axis of `GroupSums.extremes`, over a gene's non-zero values in all groups.
 LOWEST, AT_LOWEST, HIGHEST, FRACTIONAL = range(4)
+# With fewer, starting a thread costs more than it saves.
+_VALUES_PER_THREAD = 2**19
 
 
 class GroupSums:
@@ -24,20 +28,40 @@ class GroupSums:
         self._codes = codes
         self.cells = np.zeros((n_groups, n_genes, 4))
         self.missing = np.zeros((n_groups, n_genes), dtype=np.int32)
-        self.extremes = np.tile([np.inf, 0, -np.inf, 0], (n_genes, 1))
+        self.extremes = _no_extremes(n_genes)
 
-    def add(self, block: Block, rows: slice, genes: slice) -> None:
+    def add(self, block: Block, rows: slice, genes: slice, n_jobs: int = 1) -> None:
+        """Threads share out whole groups or whole genes, so their number changes no sum."""
         codes = self._codes[rows].astype(np.int64, copy=False)
-        state = (genes.start, self.cells, self.missing, self.extremes)
+        stored = block.nnz if sparse.issparse(block) else block.size
+        n_jobs = min(n_jobs, 1 + stored // _VALUES_PER_THREAD)
         if sparse.issparse(block) and block.format == "csc":
-            _add_csc(block.data, block.indices, block.indptr, codes, *state)
-            return
-        # Going group by group keeps one group's sums in the cache.
-        order = np.argsort(codes, kind="stable")[np.count_nonzero(codes < 0) :]
-        if sparse.issparse(block):
-            _add_csr(block.data, block.indices, block.indptr, order, codes, *state)
+            self._add_by_gene(block, codes, genes.start, n_jobs)
         else:
-            _add_dense(np.ascontiguousarray(block), order, codes, *state)
+            self._add_by_group(block, codes, genes.start, n_jobs)
+
+    def _add_by_gene(self, block: Block, codes: Ints, first: int, n_jobs: int) -> None:
+        def add_genes(span: slice) -> None:
+            indptr = block.indptr[span.start : span.stop + 1]
+            state = (first + span.start, self.cells, self.missing, self.extremes)
+            _add_csc(block.data, block.indices, indptr, codes, *state)
+
+        shares = spans(np.diff(block.indptr), block.nnz // n_jobs + block.shape[0])
+        list(thread_map(add_genes, shares, n_jobs))
+
+    def _add_by_group(self, block: Block, codes: Ints, first: int, n_jobs: int) -> None:
+        if sparse.issparse(block):
+            add = partial(_add_csr, block.data, block.indices, block.indptr)
+        else:
+            add = partial(_add_dense, np.ascontiguousarray(block))
+
+        def add_rows(order: Ints) -> Floats:
+            extremes = _no_extremes(len(self.extremes))
+            add(order, codes, first, self.cells, self.missing, extremes)
+            return extremes
+
+        parts = thread_map(add_rows, _share_groups(codes, n_jobs), n_jobs)
+        self.extremes = reduce(_join_extremes, parts, self.extremes)
 
     def merge(self, other: Self) -> Self:
         """A new total. Neither part changes, since Dask may need it again."""
@@ -51,12 +75,33 @@ class GroupSums:
             parts = [ours[NONZERO] + theirs[NONZERO], shift, ours[SUM] + moved, squares]
         total.cells = np.stack(parts, axis=2)
         total.missing = self.missing + other.missing
-        both = np.stack([self.extremes, other.extremes])
-        total.extremes = both.max(axis=0)
-        total.extremes[:, LOWEST] = both[..., LOWEST].min(axis=0)
-        holds_lowest = both[..., LOWEST] == total.extremes[:, LOWEST]
-        total.extremes[:, AT_LOWEST] = (both[..., AT_LOWEST] * holds_lowest).sum(axis=0)
+        total.extremes = _join_extremes(self.extremes, other.extremes)
         return total
+
+
+def _no_extremes(n_genes: int) -> Floats:
+    return np.tile([np.inf, 0, -np.inf, 0], (n_genes, 1))
+
+
+def _join_extremes(first: Floats, second: Floats) -> Floats:
+    joined = np.maximum(first, second)
+    lowest = joined[:, LOWEST] = np.minimum(first[:, LOWEST], second[:, LOWEST])
+    joined[:, AT_LOWEST] = sum(
+        part[:, AT_LOWEST] * (part[:, LOWEST] == lowest) for part in (first, second)
+    )
+    return joined
+
+
+def _share_groups(codes: Ints, n_shares: int) -> list[Ints]:
+    """The labelled rows, in runs of about equal length that split no group.
+
+    Going group by group also keeps one group's sums in the cache.
+    """
+    order = np.argsort(codes, kind="stable")[np.count_nonzero(codes < 0) :]
+    edges = np.append(np.flatnonzero(np.diff(codes[order], prepend=-1)), len(order))
+    wanted = np.arange(1, n_shares) * len(order) / n_shares
+    cuts = edges[np.abs(edges - wanted[:, None]).argmin(axis=1)]
+    return [share for share in np.split(order, cuts) if share.size]
 
 
 # These allocate nothing, and counting references to their arrays would take most of their time.

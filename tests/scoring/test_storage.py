@@ -15,7 +15,7 @@ from scipy import sparse
 
 import pyfdr_bridge as fdr
 from pyfdr_bridge._warnings import collect_warnings
-from pyfdr_bridge.scoring import _gene_store, _moments, _storage
+from pyfdr_bridge.scoring import _blocks, _gene_store, _moments, _storage, _sums
 from pyfdr_bridge.scoring._matrix import Matrix
 from pyfdr_bridge.scoring._options import NULLS, TESTS
 from tests.array_types import ARRAY_TYPES, DASK_TYPES
@@ -105,6 +105,33 @@ def test_small_blocks_do_cut_each_form(form, tmp_path, small_blocks):
     np.testing.assert_array_equal(
         sparse.hstack(list(map(sparse.csc_array, blocks))).toarray(), CELLS.X
     )
+
+
+@pytest.mark.parametrize("form", ["dense", "csr", "csc"])
+@pytest.mark.parametrize("n_jobs", [2, 3, 7])
+def test_threads_change_no_bit_of_the_moments(form, n_jobs, tmp_path, monkeypatch):
+    monkeypatch.setattr(_sums, "_VALUES_PER_THREAD", 1)
+    rng = np.random.default_rng(n_jobs)
+    cells, codes = CELLS.copy(), rng.choice([-1, 0, 0, 0, 1, 3, 4], CELLS.n_obs)
+    cells.X[:, 2] = rng.integers(-2, 3, cells.n_obs)  # ties at the lowest, in every group
+    array = ARRAY_TYPES[form](cells, tmp_path).X
+    (moments, facts), (alone, facts_alone) = (
+        _moments.group_moments(Matrix(array, threads), codes, 5) for threads in (n_jobs, 1)
+    )
+    np.testing.assert_equal(vars(moments), vars(alone))
+    np.testing.assert_equal(facts._asdict(), facts_alone._asdict())
+    assert facts.at_lowest[2] == np.sum(cells.X[codes >= 0, 2] == -2) > 1
+
+
+def test_stacked_blocks_equal_scipys():
+    rng = np.random.default_rng(0)
+    shapes = [(5, np.float32), (0, np.float32), (1, np.float64), (9, np.float32)]
+    dense = [(rng.random((n, 7)) * (rng.random((n, 7)) < 0.3)).astype(t) for n, t in shapes]
+    stacked = _blocks.stack_rows([*map(sparse.csc_array, dense[:-1]), dense[-1]])
+    expected = sparse.csc_array(np.vstack(dense))
+    assert stacked.shape == expected.shape
+    for name in ("data", "indices", "indptr"):
+        np.testing.assert_array_equal(getattr(stacked, name), getattr(expected, name), strict=True)
 
 
 def test_workers_do_the_work(cluster, tmp_path, monkeypatch):
