@@ -9,8 +9,12 @@ import pandas as pd
 from .._typing import Bools, Floats
 from .._warnings import collect_warnings, warn
 from ..estimators._pvalues import as_pvalues
+from ..scoring._matrix import Matrix
+from ..scoring._moments import group_moments
+from ..scoring._values import is_zero_heavy
 from ._adjusted import is_bh_of
 from ._analysis import Scores, some_names
+from ._containers import read_data
 from ._genewise import genewise
 
 _RANKED = {"statistic": "scores", "pvalue": "pvals", "log2_fold_change": "logfoldchanges"}
@@ -71,6 +75,7 @@ def scanpy_scores(adata: Any, key: str) -> Scores:
     }
     scores = Scores(genes, contrasts, columns, params)
     _blank_undefined(adata, key, scores)
+    _warn_if_zero_heavy(adata, key, params)
     return scores
 
 
@@ -106,6 +111,20 @@ def _adjusts_to(p: Floats, adjusted: Floats, correction: str) -> bool:
         expected = np.minimum(p * len(p), 1)
         return np.allclose(np.nan_to_num(adjusted, nan=1.0), expected, rtol=1e-4, atol=1e-30)
     return all(map(is_bh_of, adjusted.T, p.T))
+
+
+def _warn_if_zero_heavy(adata: Any, key: str, params: Mapping[str, Any]) -> None:
+    one_group = np.zeros(adata.n_obs, dtype=np.int64)
+    try:
+        source = read_data(adata, one_group, layer=params["layer"], use_raw=params["use_raw"])
+    except ValueError:  # the values that scanpy tested are gone, but its p-values still serve
+        return
+    if is_zero_heavy(group_moments(Matrix(source.matrix), one_group, 1)[1]):
+        warn(
+            f"These data are zero-heavy, and there scanpy's {params['test']} gives too many small "
+            f"p-values, above all for small groups. So q-values from uns[{key!r}] may be too "
+            f"small. annotate(adata, {params['groupby']!r}) tests the genes and holds the level."
+        )
 
 
 def _blank_undefined(adata: Any, key: str, scores: Scores) -> None:

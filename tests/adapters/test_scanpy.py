@@ -181,6 +181,21 @@ def test_scanpys_undefined_pvalues_do_not_inflate_pi0():
         fdr.annotate(adata, pvalues="rank_genes_groups", method="bh")
 
 
+@pytest.mark.parametrize("method", ["t-test", "wilcoxon"])
+def test_scanpys_pvalues_of_zero_heavy_data_come_with_a_warning(method):
+    adata = make_adata()
+    adata.layers["sparse"] = np.where(np.median(adata.X, axis=0) < adata.X, adata.X, 0)
+    sc.tl.rank_genes_groups(adata, "group", method=method, layer="sparse")
+    with collect_warnings() as messages:
+        fdr.annotate(adata, pvalues="rank_genes_groups", method="bh")
+    assert any(f"zero-heavy, and there scanpy's {method}" in each for each in messages)
+    expected = adata.varm["fdr_qvalue"]
+    del adata.layers["sparse"]
+    with collect_warnings():
+        fdr.annotate(adata, pvalues="rank_genes_groups", method="bh")
+    np.testing.assert_array_equal(adata.varm["fdr_qvalue"], expected)
+
+
 def test_a_result_without_pvalues_is_refused():
     adata = ranked_by_scanpy()
     del adata.uns["rank_genes_groups"]["pvals"]
