@@ -157,7 +157,7 @@ def _warn_if_unlike(test: str, design: Design, n_values: Floats) -> None:
 
 
 def _warn_if_coarse(pvalues: Floats, labellings: list[Labellings]) -> None:
-    """Warn where genes pile up at the least possible p-value, and yet none is a discovery."""
+    """Warn where the least possible p-value, and not the data, is why nothing is discovered."""
     for row, used in zip(pvalues, labellings, strict=True):
         p = np.sort(row[~np.isnan(row)])
         # A labelling's mirror image may tie with it, which doubles the least p-value.
@@ -165,7 +165,8 @@ def _warn_if_coarse(pvalues: Floats, labellings: list[Labellings]) -> None:
             continue
         at_floor, by_chance = np.sum(p == p[0]), p.size * p[0]
         discovered = np.any(p * p.size <= _USUAL_FDR * np.arange(1, p.size + 1))
-        if at_floor > by_chance + 4 * np.sqrt(by_chance) + 1 and not discovered:
+        piled_up = at_floor > by_chance + 4 * np.sqrt(by_chance) + 1
+        if (used.complete and p[0] > _USUAL_FDR) or (piled_up and not discovered):
             cure = (
                 'test="moderated" with null="parametric"' if used.complete else "more permutations"
             )

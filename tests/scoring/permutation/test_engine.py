@@ -123,6 +123,7 @@ def test_ties_are_those_of_exact_arithmetic(test, offset, unit, form):
 
 
 @pytest.mark.parametrize("offset", [0, 1e4])
+@pytest.mark.filterwarnings("ignore:.*the least p-value that 20 permutations allow")
 def test_scores_that_only_nearly_tie_are_told_apart(offset):
     values = offset + np.array([[0.0], [1], [2], [1 + 1e-9], [3], [4]])
     labels = np.arange(6) // 3
@@ -298,6 +299,12 @@ def test_too_few_permutations_warn_only_when_they_hide_a_signal():
     with pytest.warns(fdr.FDRWarning, match="least p-value that 100 permutations allow"):
         run(values, labels, null="permutation", n_permutations=100)
     run(values, labels, null="permutation", n_permutations=1000)
+
+
+def test_three_against_three_warns_whatever_the_data():
+    values = np.random.default_rng(0).normal(size=(6, 1000))
+    with pytest.warns(fdr.FDRWarning, match="that 20 permutations allow, 0.1,.*moderated"):
+        run(values, np.arange(6) < 3, null="permutation")
 
 
 def test_the_fudge_factor_is_the_median_standard_error():
