@@ -54,8 +54,10 @@ class LocalStorage:
     def accumulate(self, start: Callable[[int], Sums]) -> list[Sums]:
         sums = start(self._shape[1])
         views = sparse.issparse(self._array) and self._array.dtype.kind == "f"
+        # Other tiles keep the threads busy with reading or converting them.
+        n_jobs = thread_count(self._n_jobs) if views else 1
         for tile in self._tiles("Reading", BLOCK_VALUES * (_VIEW_FACTOR if views else 1)):
-            sums.add(tile.block, tile.rows, tile.genes, thread_count(self._n_jobs))
+            sums.add(tile.block, tile.rows, tile.genes, n_jobs)
         return [sums]
 
     def map_genes(

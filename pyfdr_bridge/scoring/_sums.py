@@ -55,13 +55,14 @@ class GroupSums:
         else:
             add = partial(_add_dense, np.ascontiguousarray(block))
 
-        def add_rows(order: Ints) -> Floats:
-            extremes = _no_extremes(len(self.extremes))
-            add(order, codes, first, self.cells, self.missing, extremes)
-            return extremes
+        shares = _share_groups(codes, n_jobs)
+        extremes = [self.extremes, *(_no_extremes(len(self.extremes)) for _ in shares[1:])]
 
-        parts = thread_map(add_rows, _share_groups(codes, n_jobs), n_jobs)
-        self.extremes = reduce(_join_extremes, parts, self.extremes)
+        def add_rows(share: int) -> None:
+            add(shares[share], codes, first, self.cells, self.missing, extremes[share])
+
+        list(thread_map(add_rows, range(len(shares)), n_jobs))
+        self.extremes = reduce(_join_extremes, extremes)
 
     def merge(self, other: Self) -> Self:
         """A new total. Neither part changes, since Dask may need it again."""

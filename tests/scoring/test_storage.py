@@ -107,7 +107,7 @@ def test_small_blocks_do_cut_each_form(form, tmp_path, small_blocks):
     )
 
 
-@pytest.mark.parametrize("form", ["dense", "csr", "csc"])
+@pytest.mark.parametrize("form", ["csr", "csc"])
 @pytest.mark.parametrize("n_jobs", [2, 3, 7])
 def test_threads_change_no_bit_of_the_moments(form, n_jobs, tmp_path, monkeypatch):
     monkeypatch.setattr(_sums, "_VALUES_PER_THREAD", 1)
