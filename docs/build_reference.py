@@ -63,8 +63,10 @@ def prose(text: str) -> str:
 
 
 def _item(entry: str) -> str:
-    name, colon, description = " ".join(entry.split()).partition(": ")
-    return f"- `{name}`: {prose(description)}" if colon else f"- {prose(name)}"
+    first, *nested = (" ".join(part.split()) for part in re.split(r"\n +- ", entry))
+    name, colon, description = first.partition(": ")
+    item = f"- `{name}`: {prose(description)}" if colon else f"- {prose(name)}"
+    return "\n  - ".join([item, *map(prose, nested)])
 
 
 def _section(title: str, body: str) -> str:
