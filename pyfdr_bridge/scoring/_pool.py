@@ -5,6 +5,7 @@ Functions take the atoms from `lo` up to `hi`. Values run from 0 to 1, or, on a 
 whole multiples of its step.
 """
 
+import math
 from functools import partial
 
 import numpy as np
@@ -139,6 +140,16 @@ def count_at_least(pool: Floats, lo: int, hi: int, value: float) -> float:
 @kernel(inline="always")
 def log_choose(log_factorials: Floats, size: float, n: float) -> float:
     return log_factorials[int(size)] - log_factorials[int(n)] - log_factorials[int(size - n)]
+
+
+@kernel(inline="always")
+def chance_of_drawing(
+    log_factorials: Floats, taken: float, count: float, size: float, n: float
+) -> float:
+    """The hypergeometric chance that `n` of `size` values include `taken` of a given `count`."""
+    log_ways = log_choose(log_factorials, count, taken)
+    log_ways += log_choose(log_factorials, size - count, n - taken)
+    return math.exp(log_ways - log_choose(log_factorials, size, n))
 
 
 @kernel()

@@ -20,6 +20,7 @@ from ._pool import (
     SUM_BELOW,
     VALUE,
     atom_of_rank,
+    chance_of_drawing,
     kernel,
     log_choose,
     mean_and_variance,
@@ -113,9 +114,7 @@ def _tails_around(
     rest, others = without_atoms(pool, size, atom, atom + 1), count - pool[atom, COUNT]
     p = 0.0
     for drawn in range(int(min(n, others)) + 1):
-        log_ways = log_choose(scratch[0], others, float(drawn))
-        log_ways += log_choose(scratch[0], pool[atom, COUNT], n - drawn)
-        share = math.exp(log_ways - log_choose(scratch[0], count, n))
+        share = chance_of_drawing(scratch[0], float(drawn), others, count, n)
         if drawn > _FEW_DRAWS and share <= 1e-4 * p:
             break
         fixed = (n - drawn) * pool[atom, VALUE]
@@ -294,12 +293,9 @@ def _split(
         lo, taken, direction = lo + 1, min(most, np.floor(drawn + margin)), -1.0
     else:
         hi, taken, direction = hi - 1, max(fewest, np.ceil(drawn - margin)), 1.0
-    log_total = log_choose(log_factorials, size, n)
     settled = 0.0
     while fewest <= taken <= most:
-        log_ways = log_choose(log_factorials, count, taken)
-        log_ways += log_choose(log_factorials, size - count, n - taken)
-        share = weight * math.exp(log_ways - log_total)
+        share = weight * chance_of_drawing(log_factorials, taken, count, size, n)
         needed = target - taken * pool[atom, VALUE]
         known = _plain_tail(pool, lo, hi, n - taken, needed, log_factorials)
         if known == known or waiting == WAITING_PARTS:

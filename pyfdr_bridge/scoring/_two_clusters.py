@@ -17,10 +17,10 @@ from ._pool import (
     SUM_BELOW,
     VALUE,
     atom_of_rank,
+    chance_of_drawing,
     coarsen,
     count_at_least,
     kernel,
-    log_choose,
     mean_and_variance,
     sum_range,
     total,
@@ -101,8 +101,7 @@ def clustered_tails(
         n, low, high = below + above - n, whole - high, whole - low
     p = 0.0
     for drawn in np.arange(max(0.0, n - below), min(n, above) + 1):
-        log_ways = log_choose(scratch[0], above, drawn) + log_choose(scratch[0], below, n - drawn)
-        share = math.exp(log_ways - log_choose(scratch[0], below + above, n))
+        share = chance_of_drawing(scratch[0], drawn, above, below + above, n)
         if share < 1e-3 * max(p, _REACH):
             continue
         if 0 < drawn < above and 0 < n - drawn < below:
