@@ -46,13 +46,19 @@ def as_flag(value: Any, name: str) -> bool:
     return bool(value)
 
 
+def some_names(names: Any, shown: int = 3) -> str:
+    """The first few names, for a message."""
+    listed = ", ".join(repr(str(name)) for name in names[:shown])
+    return listed + (", ..." if len(names) > shown else "")
+
+
 def as_choice(value: Any, name: str, choices: Iterable[str]) -> str:
     names = list(choices)
     if isinstance(value, str) and value in names:
         return value
     close = difflib.get_close_matches(str(value).lower(), names, n=1)
     hint = f" Did you mean {close[0]!r}?" if close else ""
-    shown = ", ".join(map(repr, names[:30])) + (", ..." if len(names) > 30 else "")
+    shown = some_names(names, 30)
     raise ValueError(f"Unknown {name} {value!r}.{hint} Choose from: {shown or '(none)'}.")
 
 

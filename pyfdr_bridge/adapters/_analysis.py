@@ -116,9 +116,3 @@ def as_json(value: Any) -> str:
     return json.dumps(
         value, default=lambda item: item.tolist() if hasattr(item, "tolist") else repr(item)
     )
-
-
-def some_names(names: Any, shown: int = 3) -> str:
-    """The first few names, for a message."""
-    listed = ", ".join(repr(str(name)) for name in names[:shown])
-    return listed + (", ..." if len(names) > shown else "")

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._checks import as_choice
+from .._checks import as_choice, some_names
 from ..scoring._result import table_columns
-from ._analysis import Analysis, Scores, some_names
+from ._analysis import Analysis, Scores
 from ._families import estimate_families, make_plan
 from ._genewise import genewise
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import as_choice, as_count, as_generator
+from .._checks import as_choice, as_count, as_generator, some_names
 from .._parallel import progress, thread_count
 from .._typing import Floats, Seed
 from .._warnings import collect_warnings, warn
@@ -16,7 +16,7 @@ from ..estimators._fallback import fall_back_to_bh
 from ..estimators._pvalues import as_pvalues
 from ..estimators._result import FDRResult
 from ..estimators._table import accepted, estimate, option_names
-from ._analysis import LEADING_COLUMNS, Analysis, Estimate, Scores, as_json, some_names
+from ._analysis import LEADING_COLUMNS, Analysis, Estimate, Scores, as_json
 
 _UNSIGNED_TESTS = ("f", "welch_f", "moderated_f")
 _NUMBER = re.compile(r"\d[\d,]*(\.\d+)?(e[-+]?\d+)?")

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._checks import some_names
 from .._version import __version__
 from .._warnings import warn
-from ._analysis import Analysis, Estimate, as_json, some_names
+from ._analysis import Analysis, Estimate, as_json
 from ._scanpy_layout import LAYOUT_KEYS, scanpy_layout, scanpy_params
 
 FORMAT_VERSION = 1

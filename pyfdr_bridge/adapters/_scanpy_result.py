@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._checks import some_names
 from .._typing import Bools, Floats
 from .._warnings import collect_warnings, warn
 from ..estimators._pvalues import as_pvalues
@@ -13,7 +14,7 @@ from ..scoring._matrix import Matrix
 from ..scoring._moments import group_moments
 from ..scoring._values import is_zero_heavy
 from ._adjusted import is_bh_of
-from ._analysis import Scores, some_names
+from ._analysis import Scores
 from ._containers import read_data
 from ._genewise import genewise
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ._analysis import some_names
+from .._checks import some_names
 from ._containers import is_anndata
 from ._format import RECORD_KEYS, is_record, slot_names
 

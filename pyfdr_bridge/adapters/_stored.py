@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._checks import as_choice
+from .._checks import as_choice, some_names
 from .._warnings import collect_warnings
 from ..estimators._result import FDRResult
-from ._analysis import Analysis, some_names
+from ._analysis import Analysis
 from ._families import estimate_family, family_columns, make_plan
 from ._format import decode
 from ._labels import label_text

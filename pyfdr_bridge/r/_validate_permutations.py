@@ -9,14 +9,13 @@ from .._warnings import collect_warnings
 from ..adapters import _labellings
 from ..adapters._genewise import genewise
 from ..scoring._options import DEFAULT_PERMUTATIONS, warn_if_budget_ignored
+from ..scoring._permutation._pooled import LINE_LABELLINGS
 from ._session import RError, call
 from ._twilight_job import prepare
 from ._twilight_pval import run
 from ._validation import Quantity, Sides
 
 _TOLERANCE = 1e-9
-# With more labellings than this, each side takes its confidence line from its own subset.
-_LINE_LABELLINGS = 1000
 
 
 def compare(
@@ -81,7 +80,8 @@ def compare(
             f"Set aside: the expected scores of {tied_rank.sum():,} genes whose observed scores "
             "tie, and the confidence line, which R takes from them."
         )
-    elif theirs.params["n_permutations"] <= _LINE_LABELLINGS:
+    # With more labellings, each side takes its confidence line from its own subset.
+    elif theirs.params["n_permutations"] <= LINE_LABELLINGS:
         quantities.append(pair("confidence_line", "confidence_line"))
     return Sides(ours, theirs, quantities, notes)
 

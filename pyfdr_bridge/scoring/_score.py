@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from .._checks import some_names
 from .._limits import MAX_TESTS
 from .._typing import Bools, Floats
 from .._warnings import warn
@@ -223,7 +224,7 @@ def _warn_if_few_labellings(design: Design) -> None:
     both = sizes.sum() if design.reference is None else own + sizes[design.reference]
     labellings = np.rint(special.comb(both, own))
     if few := [design.contrasts[at] for at in np.flatnonzero(labellings < _FEWEST_LABELLINGS)]:
-        shown = ", ".join(map(repr, few[:10])) + (", ..." if len(few) > 10 else "")
+        shown = some_names(few, 10)
         warn(
             f"There are too few observations for an exact test of {shown}: no p-value can be below "
             f"{1 / labellings[labellings < _FEWEST_LABELLINGS].max():.2g}, so among many genes "

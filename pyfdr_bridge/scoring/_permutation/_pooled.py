@@ -16,7 +16,7 @@ from ._sorting import Ladder, count_reached, sort_rows
 
 _ROUND_SCORES = 2**24
 _SORTED_AT_ONCE = 2**19
-_LINE_LABELLINGS = 1000
+LINE_LABELLINGS = 1000
 _LINE_LEVEL = 0.95
 
 
@@ -60,11 +60,11 @@ def pooled_test(
     for pool in pools:
         pool.finish()
 
-    starts = range(0, min(n_labellings, _LINE_LABELLINGS), step)
+    starts = range(0, min(n_labellings, LINE_LABELLINGS), step)
     for start in progress(starts, len(starts), "Confidence line"):
         if start:
-            held = scored(start, min(start + step, _LINE_LABELLINGS))
-        held = [(pool, scores[: _LINE_LABELLINGS - start]) for pool, scores in held]
+            held = scored(start, min(start + step, LINE_LABELLINGS))
+        held = [(pool, scores[: LINE_LABELLINGS - start]) for pool, scores in held]
         deviate = partial(_deviate, is_sorted=start == 0)
         for pool, deviations in thread_map(deviate, _chunks(held), matrix.n_jobs):
             pool.deviations.append(deviations)
