@@ -7,6 +7,7 @@ from functools import cache
 import anndata as ad
 import dask
 import dask.array as da
+import distributed
 import h5py
 import numpy as np
 import pytest
@@ -189,6 +190,14 @@ def test_a_killed_worker_loses_nothing(cluster, tmp_path, monkeypatch):
         cluster.wait_for_workers(2, timeout=300)
     assert {path.name for path in tmp_path.iterdir()} == {"reading", "testing"}
     assert set(cluster.run(os.getpid).values()) != before
+
+
+def test_a_closed_client_is_not_used(_workers, tmp_path):
+    with distributed.Client(_workers):
+        assert Matrix(ARRAY_TYPES["dask-dense"](CELLS, tmp_path).X)._storage._client is not None
+    with pytest.raises(ValueError):
+        distributed.default_client()
+    assert_same_as_dense(ARRAY_TYPES["dask-dense"](CELLS, tmp_path), ["default"])
 
 
 def test_many_groups_on_dask_go_gene_by_gene(tmp_path, monkeypatch):
