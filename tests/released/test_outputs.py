@@ -1,0 +1,29 @@
+"""A named test or estimator gives the numbers that release 0.1 gave."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from tests.released import calls
+
+pytestmark = pytest.mark.filterwarnings("ignore::pyfdr_bridge.FDRWarning")
+
+with np.load(Path(__file__).with_name("outputs.npz")) as file:
+    RECORDED = dict(
+        zip(file["names"], np.split(file["values"], np.cumsum(file["sizes"])[:-1]), strict=True)
+    )
+
+
+@pytest.mark.parametrize("test", calls.TESTS.split())
+def test_a_named_test_keeps_its_numbers(test):
+    for name, matrix, labels, options in calls.genewise_calls():
+        if options["test"] == test and RECORDED[name].size:
+            found = calls.genewise_output(matrix, labels, options)
+            np.testing.assert_allclose(found, RECORDED[name], 1e-9, 1e-13, err_msg=name)
+
+
+@pytest.mark.parametrize("method", calls.METHODS.split())
+def test_an_estimator_keeps_its_numbers(method):
+    # An optimiser's last steps follow the processor's rounding.
+    np.testing.assert_allclose(calls.estimator_output(method), RECORDED[method], rtol=1e-6)
