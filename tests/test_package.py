@@ -13,20 +13,13 @@ import pyfdr_bridge as fdr
 
 ROOT = Path(fdr.__file__).parent
 
-# What each part may import, beside the private modules at the top, which import none of them.
-MAY_IMPORT = {
-    "datasets": set(),
-    "simulate": set(),
-    "smoothing": set(),
-    "estimators": {"smoothing"},
-    "scoring": {"smoothing"},
-    "adapters": {"estimators", "scoring"},
-    "io": {"adapters", "estimators"},
-    "r": {"adapters", "estimators", "scoring"},
-    "pl": {"adapters", "estimators", "scoring", "r"},
-    "_cli": {"adapters", "datasets", "estimators", "io", "pl", "r", "scoring"},
-    "__main__.py": {"_cli"},
-}
+# The parts in the order that data flows through them. Each imports only those before it.
+LAYERS = """
+    _util datasets simulate smoothing matrix design aggregation scoring estimators adapters io r pl
+    _cli __main__.py
+""".split()  # noqa: SIM905
+MAY_IMPORT = {part: set(LAYERS[:position]) for position, part in enumerate(LAYERS)}
+MAY_IMPORT["estimators"] = {"_util", "smoothing"}
 ONLY_IN = {"rpy2": {"r"}, "matplotlib": {"pl", "_cli"}, "click": {"_cli"}}
 
 # Programs rely on these. A name may be added, but never removed.
@@ -78,7 +71,7 @@ def test_imports_flow_one_way():
                 wrong.append((path.name, name))
             if part not in ONLY_IN.get(top, {part}):
                 wrong.append((path.name, name))
-            if top == "anndata" and part in ("estimators", "scoring", "smoothing"):
+            if top == "anndata" and part in MAY_IMPORT["adapters"] - {"datasets", "simulate"}:
                 wrong.append((path.name, name))
     assert wrong == []
 

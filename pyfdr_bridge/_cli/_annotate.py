@@ -11,16 +11,13 @@ import pandas as pd
 
 import pyfdr_bridge as fdr
 
-from .._checks import as_choice
-from .._warnings import collect_warnings, warn
-from ..adapters._labels import label_text
-from ..adapters._slots import earlier_slots
-from ..adapters._stored import stored_contrast
-from ..io._expression import add_labels, read_expression_table
-from ..io._read import load_table, refuse_options
-from ..io._samples import SampleSheet, load_sheet, match_names, warn_of_near_duplicates
+from .._util._checks import as_choice
+from .._util._warnings import collect_warnings, warn
+from ..adapters.stored._results import stored_contrast
+from ..adapters.stored._slots import earlier_slots
+from ..design._labels import label_text
 from ..io._source import source_name
-from ..io._store import (
+from ..io.matrices._anndata import (
     is_anndata_file,
     is_streamable,
     open_anndata,
@@ -28,8 +25,11 @@ from ..io._store import (
     write_anndata,
     write_changed_copy,
 )
-from ..io._table import find_name, listed
-from ..io._write import ANNDATA_FORMATS, TABLE_FORMATS, write_qvalue, write_table
+from ..io.matrices._expression import add_labels, read_expression_table
+from ..io.tables._read import load_table, refuse_options
+from ..io.tables._samples import SampleSheet, load_sheet, match_names, warn_of_near_duplicates
+from ..io.tables._table import find_name, listed
+from ..io.tables._write import ANNDATA_FORMATS, TABLE_FORMATS, write_qvalue, write_table
 from ._console import SHARED_OPTION
 from ._options import READING, parse_value
 from ._output import Family, Output, make_way, same_file

@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from .._limits import MAX_PERMUTATIONS, MAX_RESAMPLES
+from .._util._limits import MAX_PERMUTATIONS, MAX_RESAMPLES
 from .._version import __version__
 from ..estimators._table import METHODS, estimator
 from ..scoring._options import ALTERNATIVES, NULLS, TESTS

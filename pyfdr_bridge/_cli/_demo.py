@@ -4,7 +4,7 @@ import click
 
 import pyfdr_bridge as fdr
 
-from ..adapters._stored import stored_contrast
+from ..adapters.stored._results import stored_contrast
 
 _ALPHA = 0.05
 _SHOWN = 10

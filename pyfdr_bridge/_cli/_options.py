@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from .._checks import as_count
+from .._util._checks import as_count
 from ..estimators._table import METHODS
 
 Decorator = Callable[[Any], Any]

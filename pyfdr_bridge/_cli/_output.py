@@ -7,10 +7,10 @@ from itertools import count
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from .._checks import as_choice, import_extra
-from .._warnings import warn
+from .._util._checks import as_choice, import_extra
+from .._util._warnings import warn
 from ..io._atomic import atomically, check_destination
-from ..io._write import output_format
+from ..io.tables._write import output_format
 from ._console import say
 
 _PLOT_FORMATS = ("png", "pdf", "svg", "eps", "jpg", "jpeg", "tif", "tiff")

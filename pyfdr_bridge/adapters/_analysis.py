@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._typing import Floats
+from .._util._typing import Floats
 from ..scoring._result import long_table
 
 # Every table starts with these, NaN where the test or the method has none.

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._checks import as_choice, some_names
+from .._util._checks import as_choice, some_names
 from ..scoring._result import table_columns
 from ._analysis import Analysis, Scores
 from ._families import estimate_families, make_plan

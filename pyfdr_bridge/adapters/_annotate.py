@@ -3,14 +3,14 @@
 from collections.abc import Mapping
 from typing import Any
 
-from .._checks import as_flag
-from .._warnings import warn
+from .._util._checks import as_flag
+from .._util._warnings import warn
 from ._analyze import score_genes
 from ._families import estimate_families, make_plan
-from ._format import encode
-from ._given_pvalues import given_scores
-from ._scanpy_layout import is_safe_key
-from ._slots import earlier_slots, refuse_to_overwrite, require_anndata, write
+from .given._pvalues import given_scores
+from .stored._format import encode
+from .stored._scanpy_layout import is_safe_key
+from .stored._slots import earlier_slots, refuse_to_overwrite, require_anndata, write
 
 
 def annotate(

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from .._checks import as_choice, as_count, as_flag
-from .._typing import Bools
-from .._vectors import as_floats, from_r_vector, is_r_object, with_reticulate_na
-from ..scoring._storage import Transposed
-from ..scoring._values import LOG1P_BASES
+from .._util._checks import as_choice, as_count, as_flag
+from .._util._typing import Bools
+from .._util._vectors import as_floats, from_r_vector, is_r_object, with_reticulate_na
+from ..matrix._scale import LOG1P_BASES
+from ..matrix.storage._local import Transposed
 
 # In the `attrs` of a bare matrix's obs and var, whose row numbers name nothing.
 _UNNAMED = "unnamed"

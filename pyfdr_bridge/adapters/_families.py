@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import as_choice, as_count, as_generator, some_names
-from .._parallel import progress, thread_count
-from .._typing import Floats, Seed
-from .._warnings import collect_warnings, warn
+from .._util._checks import as_choice, as_count, as_generator, some_names
+from .._util._parallel import progress, thread_count
+from .._util._typing import Floats, Seed
+from .._util._warnings import collect_warnings, warn
 from ..estimators._fallback import fall_back_to_bh
 from ..estimators._pvalues import as_pvalues
 from ..estimators._result import FDRResult

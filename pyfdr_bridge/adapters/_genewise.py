@@ -5,17 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import as_choice, as_count
-from .._typing import Seed
-from ..scoring._matrix import Matrix
+from .._util._checks import as_choice, as_count
+from .._util._typing import Seed
+from ..aggregation._assign import assign_profiles
+from ..aggregation._profiles import aggregate, warn_if_uneven
+from ..design._labels import REST, make_design
+from ..matrix._matrix import Matrix
+from ..matrix._scale import SCALES
 from ..scoring._options import DEFAULT_PERMUTATIONS, Options
-from ..scoring._profiles import aggregate, warn_if_uneven
 from ..scoring._result import GenewiseResult
-from ..scoring._score import score_genes
-from ..scoring._values import SCALES
+from ..scoring._run import score_genes
 from ._containers import read_data
-from ._labels import REST, make_design
-from ._samples import assign_profiles
 
 
 def genewise(

@@ -5,15 +5,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._checks import as_choice, as_count, as_flag
-from .._typing import Seed
-from ..scoring._matrix import Matrix
-from ..scoring._moments import group_moments
+from .._util._checks import as_choice, as_count, as_flag
+from .._util._typing import Seed
+from ..design._labels import make_design
+from ..matrix._matrix import Matrix
+from ..matrix._moments import group_moments
 from ..scoring._options import DEFAULT_PERMUTATIONS, TESTS, Options
-from ..scoring._permutation import drawn_positions, filtered_positions
-from ..scoring._score import choose_genes
+from ..scoring._run import choose_genes
+from ..scoring.nulls.permutation import drawn_positions, filtered_positions
 from ._containers import _as_series, aligned, read_data
-from ._labels import make_design
 
 
 def make_permutations(

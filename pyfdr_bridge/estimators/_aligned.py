@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from .._typing import Floats
-from .._vectors import as_vector
+from .._util._typing import Floats
+from .._util._vectors import as_vector
 from ._pvalues import PValues
 
 

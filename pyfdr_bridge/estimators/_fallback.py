@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._warnings import warn
+from .._util._warnings import warn
 from ._pvalues import PValues
 from ._result import FDRResult, make_result
 from ._tail_area import bh_adjusted

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .._typing import Floats
-from .._warnings import warn
+from .._util._typing import Floats
+from .._util._warnings import warn
 from ._fallback import LARGE_P, NO_LARGE_P, fall_back_to_bh, looks_truncated
 from ._pvalues import PValues
 from ._result import FDRResult, FittedDistribution

@@ -4,9 +4,9 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from .._checks import as_choice, as_fraction
-from .._typing import Seed
-from .._warnings import warn
+from .._util._checks import as_choice, as_fraction
+from .._util._typing import Seed
+from .._util._warnings import warn
 from ._pvalues import PValues, as_pvalues
 from ._storey import STOREY_METHODS, storey_pi0
 from ._table import TABLE, estimate

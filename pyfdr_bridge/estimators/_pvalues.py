@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._typing import Floats, Ints, PerTest
-from .._vectors import as_vector
+from .._util._typing import Floats, Ints, PerTest
+from .._util._vectors import as_vector
 from ._sorting import sort_with_order
 
 # Wide enough for a p-value computed in float32.

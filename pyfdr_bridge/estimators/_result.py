@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .._checks import as_fraction
-from .._frozen import FrozenMapping, read_only
-from .._typing import Floats, PerTest
-from .._vectors import as_floats
+from .._util._checks import as_fraction
+from .._util._frozen import FrozenMapping, read_only
+from .._util._typing import Floats, PerTest
+from .._util._vectors import as_floats
 from ._pvalues import PValues, with_index
 
 

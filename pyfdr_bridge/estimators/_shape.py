@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._typing import Floats
-from .._warnings import warn
+from .._util._typing import Floats
+from .._util._warnings import warn
 from ._fit_checks import why_filtered
 from ._pvalues import PValues
 

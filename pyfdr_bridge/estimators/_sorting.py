@@ -8,8 +8,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from .._blocks import BLOCK, blocks
-from .._typing import Floats, Ints
+from .._util._chunks import CHUNK, chunks
+from .._util._typing import Floats, Ints
 
 _SHORT = 4096
 _WINDOW = 256  # NumPy sorts this many integers in registers
@@ -18,9 +18,9 @@ _WINDOW = 256  # NumPy sorts this many integers in registers
 def _buckets(p: Floats) -> Ints:
     """16 bits that rise with p: a linear part for the nulls, and a logarithmic one for the rest."""
     buckets = np.empty(p.size, dtype=np.uint16)
-    for block in blocks(p.size):
-        buckets[block] = p[block] * (3 * 2**14)
-        buckets[block] += (p[block].view(np.uint64) >> np.uint64(48)).astype(np.uint16) & 0x3FFF
+    for chunk in chunks(p.size):
+        buckets[chunk] = p[chunk] * (3 * 2**14)
+        buckets[chunk] += (p[chunk].view(np.uint64) >> np.uint64(48)).astype(np.uint16) & 0x3FFF
     return buckets
 
 
@@ -45,7 +45,7 @@ def sort_with_order(p: Floats) -> tuple[Floats, Ints]:
     buckets = _buckets(p)
     order = np.argsort(buckets, kind="stable")
     ascending = p.take(order)
-    bucket_starts = np.searchsorted(buckets, buckets[order[::BLOCK]], sorter=order)
+    bucket_starts = np.searchsorted(buckets, buckets[order[::CHUNK]], sorter=order)
     for start, stop in pairwise([*dict.fromkeys(bucket_starts.tolist()), p.size]):
         values, positions = ascending[start:stop], order[start:stop]
         local = _nearly_sorting_order(values)

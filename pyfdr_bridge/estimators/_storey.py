@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._checks import as_flag, as_number
-from .._typing import Floats
-from .._vectors import as_vector
-from .._warnings import warn
+from .._util._checks import as_flag, as_number
+from .._util._typing import Floats
+from .._util._vectors import as_vector
+from .._util._warnings import warn
 from ..smoothing._spline import smoothing_spline
 from ._fallback import LARGE_P, NO_LARGE_P
 from ._pvalues import PValues

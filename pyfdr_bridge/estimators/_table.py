@@ -7,7 +7,7 @@ import inspect
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from .._checks import as_choice
+from .._util._checks import as_choice
 
 if TYPE_CHECKING:  # the command line lists the methods without loading pandas
     from ._result import FDRResult
@@ -22,8 +22,8 @@ TABLE = {
     "bh": Method("_bh", estimates_pi0=False),
     "by": Method("_bh", estimates_pi0=False),
     "qvalue": Method("_qvalue"),
-    "twilight": Method("_twilight"),
-    "sep": Method("_sep"),
+    "twilight": Method("sep._twilight"),
+    "sep": Method("sep._sep"),
     "splosh": Method("_splosh"),
     "bum": Method("_bum"),
     "beta_mixture": Method("_beta_mixture"),
@@ -42,7 +42,7 @@ METHODS = tuple(TABLE)
 
 def estimator(method: str) -> Callable[..., FDRResult]:
     name = as_choice(method, "method", TABLE)
-    return getattr(importlib.import_module(f"{__package__}.{TABLE[name].module}"), name)
+    return getattr(importlib.import_module(f"{__package__}.methods.{TABLE[name].module}"), name)
 
 
 def option_names(method: str) -> list[str]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._typing import Floats
+from .._util._typing import Floats
 
 
 def _minimum_from_here_on(rates: Floats) -> Floats:

@@ -11,7 +11,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TypeAlias
 
-from .._checks import as_flag
+from .._util._checks import as_flag
 from ._source import option
 
 PathLike: TypeAlias = str | os.PathLike[str]

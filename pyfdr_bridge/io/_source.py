@@ -15,8 +15,8 @@ from contextlib import ExitStack, contextmanager
 from itertools import chain
 from typing import IO, Any, NamedTuple, TypeAlias
 
-from .. import _limits
-from .._warnings import warn
+from .._util import _limits
+from .._util._warnings import warn
 
 Source: TypeAlias = str | os.PathLike[str] | IO[Any]
 

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ..estimators import _compare
 from ..estimators._result import FDRResult
+from ..estimators.tools import _compare
 from . import _canvas as canvas
 from ._sources import read_family, refuse_selection
 from ._thinning import cloud

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._checks import import_extra
+from .._util._checks import import_extra
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

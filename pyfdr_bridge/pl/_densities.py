@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._checks import as_count, as_fraction
-from .._typing import Floats
-from ..estimators import _thresholds
+from .._util._checks import as_count, as_fraction
+from .._util._typing import Floats
 from ..estimators._result import FDRResult
+from ..estimators.tools import _thresholds
 from . import _canvas as canvas
 from ._sources import Family, read_family
 from ._thinning import curve

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from .._checks import as_choice, as_count, as_fraction
-from .._typing import Floats, Ints
-from ..estimators import _effect_sizes
+from .._util._checks import as_choice, as_count, as_fraction
+from .._util._typing import Floats, Ints
 from ..estimators._result import FDRResult
+from ..estimators.tools import _effect_sizes
 from . import _canvas as canvas
 from ._sources import Genes, read_family, read_genes
 from ._thinning import cloud

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._checks import as_flag, as_fraction
-from .._typing import Seed
-from ..estimators._step_up import step_up_line
+from .._util._checks import as_flag, as_fraction
+from .._util._typing import Seed
 from ..estimators._tail_area import bh_adjusted
+from ..estimators.tools._step_up import step_up_line
 from . import _canvas as canvas
 from ._sources import read_family
 from ._thinning import along_curve, cloud, curve, zigzags

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._typing import Floats
+from .._util._typing import Floats
 from ..estimators._pvalues import PValues
 from ..estimators._result import FDRResult
 from ..scoring._result import GenewiseResult, table_columns
@@ -71,14 +71,14 @@ def _holds_estimates(value: Any) -> bool:
 
 
 def _chosen(contrast: Any, names: Any) -> str:
-    from ..adapters._stored import choose_contrast
+    from ..adapters.stored._results import choose_contrast
 
     return choose_contrast(contrast, [str(name) for name in names])
 
 
 def _stored(source: Any, key: str, contrast: Any, refit: bool = False) -> tuple[Any, str]:
     from ..adapters._analysis import from_table
-    from ..adapters._stored import rebuild_contrast, stored_contrast
+    from ..adapters.stored._results import rebuild_contrast, stored_contrast
 
     if is_anndata(source):
         stored = stored_contrast(source, key, contrast, refit=refit)

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._checks import as_fraction
-from .._typing import Floats
-from .._warnings import collect_warnings
+from .._util._checks import as_fraction
+from .._util._typing import Floats
+from .._util._warnings import collect_warnings
 from ..estimators._pvalues import PValues
 from ..estimators._storey import storey_pi0
 from . import _canvas as canvas

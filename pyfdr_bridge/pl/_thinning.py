@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._typing import Floats, Ints
+from .._util._typing import Floats, Ints
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

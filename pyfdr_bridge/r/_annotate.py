@@ -3,7 +3,7 @@
 from typing import Any
 
 from ..adapters._annotate import annotate as annotate_anndata
-from ..adapters._format import slot_names
+from ..adapters.stored._format import slot_names
 from ._session import call, call_for_object, exclusive
 from ._to_anndata import read_container
 

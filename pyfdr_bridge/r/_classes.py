@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..estimators._effect_sizes import effect_sizes
 from ..estimators._result import FDRResult
+from ..estimators.tools._effect_sizes import effect_sizes
 from ..scoring._result import GenewiseResult
 from ._session import call_for_object, versions
 from ._twilight import BOOTSTRAP_COLUMNS

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._vectors import R_INTEGER_NA, from_r_vector, is_r_object
+from .._util._vectors import R_INTEGER_NA, from_r_vector, is_r_object
 
 
 def to_r(value: Any) -> Any:

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._checks import as_choice, as_flag, as_fraction, as_number
-from .._vectors import as_vector
-from ..estimators._kernel_lfdr import LfdrOptions, checked_lfdr_options
+from .._util._checks import as_choice, as_flag, as_fraction, as_number
+from .._util._vectors import as_vector
 from ..estimators._pvalues import as_pvalues
 from ..estimators._result import FDRResult, make_result
+from ..estimators.methods._kernel_lfdr import LfdrOptions, checked_lfdr_options
 from ._session import call, computed_by
 
 _R_NAMES = {

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._vectors import as_floats
-from .._warnings import collect_warnings
+from .._util._vectors import as_floats
+from .._util._warnings import collect_warnings
 
 
 def reticulate_script() -> str:

@@ -12,8 +12,8 @@ from importlib.resources import files
 from types import FrameType
 from typing import Any
 
-from .._vectors import hosted_by_r
-from .._warnings import warn
+from .._util._vectors import hosted_by_r
+from .._util._warnings import warn
 from . import _probe
 from ._convert import from_r, to_r
 

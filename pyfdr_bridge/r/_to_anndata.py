@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from .._checks import as_choice
-from .._vectors import is_r_object
-from .._warnings import warn
+from .._util._checks import as_choice
+from .._util._vectors import is_r_object
+from .._util._warnings import warn
 from ._session import call
 
 if TYPE_CHECKING:

@@ -3,9 +3,9 @@
 from dataclasses import replace
 from typing import Any
 
-from .._checks import as_count, as_fraction, as_generator, as_number
-from .._limits import MAX_RESAMPLES
-from .._typing import Seed
+from .._util._checks import as_count, as_fraction, as_generator, as_number
+from .._util._limits import MAX_RESAMPLES
+from .._util._typing import Seed
 from ..estimators._pvalues import as_pvalues
 from ..estimators._result import FDRResult, make_result
 from ._session import RError, call, computed_by

@@ -6,15 +6,20 @@ import numpy as np
 import pandas as pd
 from scipy.stats import rankdata
 
-from .._checks import as_choice, as_flag, as_number
-from .._typing import Bools, Floats, Ints, Seed
-from .._warnings import collect_warnings
+from .._util._checks import as_choice, as_flag, as_number
+from .._util._typing import Bools, Floats, Ints, Seed
+from .._util._warnings import collect_warnings
 from ..adapters._containers import read_data
 from ..adapters._labellings import make_permutations
-from ..adapters._labels import REST, make_design
-from ..scoring._design import Design
+from ..design._design import Design
+from ..design._labels import REST, make_design
 from ..scoring._options import Options, warn_if_budget_ignored
-from ..scoring._permutation._plan import as_budget, given_labellings, scheme_of, sole_comparison
+from ..scoring.nulls.permutation._plan import (
+    as_budget,
+    given_labellings,
+    scheme_of,
+    sole_comparison,
+)
 
 _R_METHODS = {
     "t": "t",

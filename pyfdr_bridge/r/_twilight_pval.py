@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._typing import Floats, Seed
+from .._util._typing import Floats, Seed
 from ..scoring._result import GenewiseResult
 from ._session import RError, call, computed_by
 from ._twilight import r_seed

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
-from .._checks import as_choice, as_count, as_generator, as_number
-from .._typing import Seed
+from .._util._checks import as_choice, as_count, as_generator, as_number
+from .._util._typing import Seed
+from .._util._warnings import collect_warnings
 from .._version import __version__
-from .._warnings import collect_warnings
 from ..estimators._pvalues import as_pvalues
 from ..estimators._result import FDRResult, make_result
 from ..estimators._table import estimate

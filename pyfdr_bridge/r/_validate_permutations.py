@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from .._typing import Bools, Floats, Seed
-from .._warnings import collect_warnings
+from .._util._typing import Bools, Floats, Seed
+from .._util._warnings import collect_warnings
 from ..adapters import _labellings
 from ..adapters._genewise import genewise
 from ..scoring._options import DEFAULT_PERMUTATIONS, warn_if_budget_ignored
-from ..scoring._permutation._pooled import LINE_LABELLINGS
+from ..scoring.nulls.permutation._pooled import LINE_LABELLINGS
 from ._session import RError, call
 from ._twilight_job import prepare
 from ._twilight_pval import run

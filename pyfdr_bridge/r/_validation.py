@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._frozen import FrozenMapping
+from .._util._frozen import FrozenMapping
 
 
 class Quantity(NamedTuple):

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from .._typing import Floats
-from ._centring import genes_that_fit, take_rows
-from ._comparisons import Comparison, joint_comparison
-from ._design import Design
-from ._matrix import Matrix
-from ._parametric import Fit, quietly
-from ._scorers import Anova, Tuning
+from .._util._typing import Floats
+from ..design._comparisons import Comparison, joint_comparison
+from ..design._design import Design
+from ..matrix._centring import genes_that_fit, take_rows
+from ..matrix._matrix import Matrix
+from .models._relabelled import Anova, Tuning
+from .nulls._parametric import Fit, quietly
 
 
 def additive_contrasts(matrix: Matrix, design: Design) -> Fit:

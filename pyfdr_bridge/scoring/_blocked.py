@@ -4,11 +4,11 @@ from functools import partial
 
 import numpy as np
 
-from ._blocks import Block
-from ._design import Design
-from ._matrix import Matrix
-from ._moments import CELLS_AT_ONCE, Moments, block_moments, join_genes
-from ._parametric import Fit, difference, quietly
+from ..design._design import Design
+from ..matrix._matrix import Matrix
+from ..matrix._moments import CELLS_AT_ONCE, Moments, block_moments, join_genes
+from ..matrix._tiles import Block
+from .nulls._parametric import Fit, difference, quietly
 
 
 def fit_within_blocks(matrix: Matrix, design: Design) -> Fit:

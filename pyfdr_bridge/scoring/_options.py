@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 from typing import Any
 
-from .._checks import as_choice, as_count, as_flag
-from .._limits import MAX_PERMUTATIONS
-from .._typing import Seed
-from .._warnings import warn
+from .._util._checks import as_choice, as_count, as_flag
+from .._util._limits import MAX_PERMUTATIONS
+from .._util._typing import Seed
+from .._util._warnings import warn
 
 F_TESTS = ("f", "welch_f", "moderated_f")
 CORRELATIONS = ("pearson", "spearman")

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._frozen import FrozenMapping, read_only
-from .._typing import Bools, Floats
+from .._util._frozen import FrozenMapping, read_only
+from .._util._typing import Bools, Floats
 
 # The table's columns after `contrast` and `gene`, and the attribute behind each.
 _COLUMNS = {

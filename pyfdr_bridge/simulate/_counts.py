@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.special import bdtr
 
-from .._checks import as_generator, as_number
-from .._typing import Seed
+from .._util._checks import as_generator, as_number
+from .._util._typing import Seed
 from ._simulation import Simulation, place_nulls
 
 

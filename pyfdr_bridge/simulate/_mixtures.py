@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from .._checks import as_choice, as_fraction, as_generator
-from .._typing import Seed
+from .._util._checks import as_choice, as_fraction, as_generator
+from .._util._typing import Seed
 from ._simulation import Simulation, as_test_count
 
 _GHOSH_SHAPES = {"small": (3, 4), "medium": (3, 12), "large": (3, 50)}

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._checks import as_count, as_fraction
-from .._limits import MAX_TESTS
-from .._typing import Bools, Floats, Ints
+from .._util._checks import as_count, as_fraction
+from .._util._limits import MAX_TESTS
+from .._util._typing import Bools, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.special import stdtr
 
-from .._checks import as_count, as_fraction, as_generator, as_number
-from .._limits import MAX_TESTS
-from .._typing import Bools, Floats, Seed
+from .._util._checks import as_count, as_fraction, as_generator, as_number
+from .._util._limits import MAX_TESTS
+from .._util._typing import Bools, Floats, Seed
 from ._simulation import Simulation, as_test_count, place_nulls
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._typing import Floats
+from .._util._typing import Floats
 
 
 def cubic_basis(breaks: Floats, x: Floats, derivative: int = 0) -> Floats:

@@ -5,8 +5,8 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._blocks import blocks
-from .._typing import Floats
+from .._util._chunks import chunks
+from .._util._typing import Floats
 
 
 def _ascending(x: ArrayLike) -> Floats:
@@ -31,7 +31,7 @@ def _rule_of_thumb(ascending: Floats) -> float:
         spread = abs(ascending[0]) or 1.0
     else:
         mean = ascending.mean()
-        squares = sum(np.square(ascending[block] - mean).sum() for block in blocks(ascending.size))
+        squares = sum(np.square(ascending[chunk] - mean).sum() for chunk in chunks(ascending.size))
         deviation = math.sqrt(squares / (ascending.size - 1))
         quartile_range = _quantile(ascending, 0.75) - _quantile(ascending, 0.25)
         spread = min(deviation, quartile_range / 1.34) or deviation

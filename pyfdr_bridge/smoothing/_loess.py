@@ -8,7 +8,7 @@ original code, but its workspace size overflows at a million points, which ends 
 import numpy as np
 from scipy.interpolate import CubicHermiteSpline
 
-from .._typing import Floats
+from .._util._typing import Floats
 
 MIN_NEIGHBOURS = 6  # a quadratic needs three, and the farthest have no weight
 _CELL = 0.2  # the most points in a cell, as a share of a neighbourhood

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._typing import Floats
+from .._util._typing import Floats
 from ._brent import last_point_tried
 from ._bsplines import cubic_basis
 

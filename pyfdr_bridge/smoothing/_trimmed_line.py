@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._typing import Floats
+from .._util._typing import Floats
 
 _ANCHORS = 40  # points, each pair of which proposes a slope
 _SCREENING_SIZE = 400

@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import pyfdr_bridge as fdr
-from pyfdr_bridge._warnings import collect_warnings
+from pyfdr_bridge._util._warnings import collect_warnings
 from pyfdr_bridge.adapters import _families
 from pyfdr_bridge.estimators._table import accepted
 from tests.adapters.annotated import N_GENES, assert_same, make_adata, snapshot

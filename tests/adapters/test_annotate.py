@@ -8,7 +8,7 @@ from scipy import sparse, stats
 
 import pyfdr_bridge as fdr
 from pyfdr_bridge.adapters import _families
-from pyfdr_bridge.adapters._stored import stored_contrast
+from pyfdr_bridge.adapters.stored._results import stored_contrast
 from tests.adapters.annotated import N_GENES, assert_same, make_adata, round_trip, save, snapshot
 
 FIVE = ["fdr_statistic", "fdr_effect", "fdr_pvalue", "fdr_qvalue", "fdr_lfdr"]

@@ -17,7 +17,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import pyfdr_bridge as fdr
-from pyfdr_bridge.adapters._format import RECORD_KEYS
+from pyfdr_bridge.adapters.stored._format import RECORD_KEYS
 from tests.adapters.annotated import make_adata
 
 FILE = Path(__file__).parent / "data" / "format_1.h5ad"

@@ -8,7 +8,7 @@ import scanpy as sc
 from scipy import stats
 
 import pyfdr_bridge as fdr
-from pyfdr_bridge._warnings import collect_warnings
+from pyfdr_bridge._util._warnings import collect_warnings
 from tests.adapters.annotated import N_GENES, assert_same, make_adata, round_trip
 
 pytestmark = [

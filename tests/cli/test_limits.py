@@ -11,7 +11,7 @@ from anndata import AnnData
 from scipy import sparse
 
 import pyfdr_bridge as fdr
-from pyfdr_bridge import _limits
+from pyfdr_bridge._util import _limits
 from tests.cli.running import pyfdr
 from tests.io.children import cap_memory, exit_code_of, needs_linux
 

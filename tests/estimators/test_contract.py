@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import pyfdr_bridge as fdr
-from pyfdr_bridge._warnings import collect_warnings
+from pyfdr_bridge._util._warnings import collect_warnings
 from pyfdr_bridge.estimators._table import TABLE, accepted
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")

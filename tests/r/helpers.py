@@ -4,7 +4,7 @@ import warnings
 
 import numpy as np
 
-from pyfdr_bridge._warnings import collect_warnings
+from pyfdr_bridge._util._warnings import collect_warnings
 from pyfdr_bridge.r import _session
 
 _EVALUATE = "function(source) eval(parse(text = source), new.env(parent = globalenv()))"

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import pyfdr_bridge as fdr
-from pyfdr_bridge._warnings import collect_warnings
+from pyfdr_bridge._util._warnings import collect_warnings
 from tests.r.helpers import call_r
 
 _PAGES_DRAWN = """function(x, draw) {

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import pyfdr_bridge as fdr
-from pyfdr_bridge._vectors import as_floats
+from pyfdr_bridge._util._vectors import as_floats
 from tests.r.helpers import r_object
 
 

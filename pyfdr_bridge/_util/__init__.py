@@ -1,0 +1,1 @@
+"""Internal: checks, warnings, limits, threads and compilation, which every part may use."""

@@ -1,0 +1,57 @@
+"""Compiles a loop with numba, and keeps the machine code for the next run."""
+
+import hashlib
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from types import CodeType, ModuleType
+from typing import Any
+
+import numpy as np
+from numba import njit
+from numba.core.caching import FunctionCache
+
+
+def compiled(**options: Any) -> Callable[[Callable[..., Any]], Any]:
+    """`njit`, releasing the GIL, and cached on disk wherever some folder can be written to."""
+
+    def decorate(function: Callable[..., Any]) -> Any:
+        dispatcher = njit(nogil=True, **options)(function)
+        with suppress(RuntimeError):  # a read-only install and home, as in many containers
+            dispatcher._cache = _Cache(function)
+        return dispatcher
+
+    return decorate
+
+
+class _Cache(FunctionCache):
+    """numba's own looks at one file's date, though the code has other files' compiled into it."""
+
+    def _index_key(self, sig: Any, codegen: Any) -> Any:
+        ingredients = "".join(_ingredients(self._py_func, set()))
+        return super()._index_key(sig, codegen), hashlib.sha256(ingredients.encode()).hexdigest()
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        with suppress(Exception):  # whatever a damaged entry raises, compiling gives the answer
+            return super().load_overload(sig, target_context)
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with suppress(Exception):  # a full disk, or a damaged index
+            super().save_overload(sig, data)
+
+
+def _ingredients(function: Any, seen: set[Any]) -> Iterator[str]:
+    """The code of a function and of all that it calls, and the constants that they read."""
+    seen.add(function)
+    codes = [function.__code__]
+    for code in codes:
+        codes += [each for each in code.co_consts if isinstance(each, CodeType)]
+        constants = [each for each in code.co_consts if not isinstance(each, CodeType)]
+        yield repr((code.co_code, code.co_names, constants, function.__defaults__))
+        values = [function.__globals__.get(name) for name in code.co_names]
+        modules = [vars(each) for each in values if isinstance(each, ModuleType)]
+        for value in values + [names.get(name) for names in modules for name in code.co_names]:
+            if hasattr(value, "py_func"):
+                yield repr(sorted(value.targetoptions.items()))
+                yield from () if value.py_func in seen else _ingredients(value.py_func, seen)
+            elif isinstance(value, int | float | str | tuple | np.generic | np.ndarray):
+                yield repr(value.tolist() if isinstance(value, np.ndarray) else value)

@@ -1,0 +1,1 @@
+"""Internal: p-values that were made elsewhere."""

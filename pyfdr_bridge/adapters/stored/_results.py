@@ -1,0 +1,114 @@
+"""Reads back what `annotate` stored."""
+
+import json
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..._util._checks import as_choice, some_names
+from ..._util._warnings import collect_warnings
+from ...design._labels import label_text
+from ...estimators._result import FDRResult
+from .._analysis import Analysis
+from .._families import estimate_family, family_columns, make_plan
+from ._format import decode
+from ._slots import require_anndata
+
+
+def results(adata: Any, key: str = "fdr") -> pd.DataFrame:
+    """The table of `analyze`, from an AnnData that `annotate` has written to.
+
+    Rows follow `var`, so they follow a subset or a reordering of the genes. The values stay
+    those of the family that was tested. Where the genes tested weren't those of `var`, as with
+    a larger `.raw`, the table has all the genes tested, in their own order.
+
+    Args:
+        adata: an annotated AnnData: in memory, backed or lazy.
+        key: the `key_added` given to `annotate`.
+
+    Examples:
+        >>> import pyfdr_bridge as fdr
+        >>> adata = fdr.annotate(fdr.datasets.golub(), "leukemia", copy=True)
+        >>> list(fdr.results(adata).columns[:7])
+        ['contrast', 'gene', 'statistic', 'effect', 'pvalue', 'qvalue', 'lfdr']
+    """
+    require_anndata(adata)
+    return decode(adata, key).to_frame()
+
+
+class StoredContrast(NamedTuple):
+    """One contrast of an annotated AnnData.
+
+    Attributes:
+        table: every column of `results` from `statistic` on, indexed by gene.
+        params: the options of the test.
+    """
+
+    name: str
+    result: FDRResult
+    table: pd.DataFrame
+    confidence_line: float | None
+    params: dict[str, Any]
+
+
+def stored_contrast(
+    adata: Any, key: str = "fdr", contrast: Any = None, *, refit: bool = False
+) -> StoredContrast:
+    """Rebuild one contrast, which needs no naming if it is the only one.
+
+    Curves and fitted distributions aren't stored. With `refit` the estimator runs again, and
+    the result gains them if that gives the stored q-values back. It won't after a subset of the
+    genes, or for a random method that had no seed.
+    """
+    require_anndata(adata)
+    analysis = decode(adata, key)
+    return rebuild_contrast(analysis, choose_contrast(contrast, analysis.contrasts), refit=refit)
+
+
+def choose_contrast(contrast: Any, names: Sequence[str]) -> str:
+    if contrast is not None:
+        return as_choice(label_text(contrast), "contrast", names)
+    if len(names) > 1:
+        raise ValueError(
+            f"There are {len(names):,} contrasts ({some_names(names, 10)}). "
+            "Choose one with contrast=."
+        )
+    return names[0]
+
+
+def rebuild_contrast(analysis: Analysis, name: str, *, refit: bool) -> StoredContrast:
+    position = analysis.contrasts.index(name)
+    columns = {column: values[:, position].copy() for column, values in analysis.columns.items()}
+    if np.isnan(columns["pvalue"]).all():
+        raise ValueError(f"No gene has a p-value in the contrast {name!r}. Choose another.")
+    estimated = ("pvalue", "qvalue", "lfdr", *analysis.method_columns)
+    result = FDRResult(
+        pi0=analysis.estimates[position].pi0,
+        method=analysis.params["fdr_method"],
+        params=analysis.estimates[position].params,
+        _columns={column: columns[column] for column in estimated if column in columns},
+        _index=analysis.genes,
+    )
+    if refit and (again := _refit(analysis, position)) is not None:
+        result = replace(result, params=again.params, _curves=again._curves, _fit=again._fit)
+    line = None if analysis.confidence_line is None else float(analysis.confidence_line[position])
+    table = pd.DataFrame(columns, index=analysis.genes)
+    return StoredContrast(name, result, table, line, dict(analysis.params))
+
+
+def _refit(analysis: Analysis, position: int) -> FDRResult | None:
+    params = analysis.params
+    family = slice(None) if params["family"] == "pooled" else slice(position, position + 1)
+    seed = None if params.get("method_seed") is None else int(params["method_seed"])
+    with suppress(TypeError, ValueError), collect_warnings():
+        options = json.loads(params["method_options"])
+        plan = make_plan(params["fdr_method"], options, params["family"], seed, None)
+        again = estimate_family(*family_columns(analysis, family), plan, seed, params)
+        stored = analysis.columns["qvalue"][:, family].ravel(order="F")
+        if np.allclose(again.qvalues, stored, rtol=1e-9, atol=0, equal_nan=True):
+            return again
+    return None

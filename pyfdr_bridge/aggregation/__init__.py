@@ -1,0 +1,1 @@
+"""Internal: sums cells to samples (pseudobulk), and normalises the counts of samples."""

@@ -1,0 +1,1 @@
+"""Internal: which observations are compared with which, and which may exchange labels."""

@@ -1,0 +1,174 @@
+"""Turns labels into a `Design`."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._util._checks import as_choice
+from .._util._typing import Ints
+from .._util._vectors import as_floats, from_r_vector, is_r_object
+from .._util._warnings import warn
+from ..scoring._options import CORRELATIONS, F_TESTS
+from ._design import Design
+
+REST = "rest"
+
+
+def label_text(label: Any) -> str:
+    """A missing value, or R, turns the label 1 into 1.0: both are "1"."""
+    whole = isinstance(label, float | np.floating) and float(label).is_integer()
+    return str(int(label) if whole else label)
+
+
+def encode(labels: Any, name: str) -> tuple[Ints, list[str]]:
+    """Each label's code (-1 if missing), and the levels: in category order, or else sorted."""
+    categorical = pd.Categorical(labels)
+    levels = [label_text(level) for level in categorical.categories]
+    if len(set(levels)) < len(levels):
+        twin = next(level for level in levels if levels.count(level) > 1)
+        raise ValueError(f"{name} holds {twin!r} both as text and as a number. Use one type.")
+    return categorical.codes.astype(np.int64), levels
+
+
+def make_design(
+    labels: Any,
+    *,
+    test: str = "t",
+    reference: Any = None,
+    groups: Any = None,
+    block: Any = None,
+    units: str = "observation",
+) -> Design:
+    if test in (*F_TESTS, *CORRELATIONS) and reference is not None:
+        raise ValueError(f"test={test!r} has no reference group: leave `reference` out.")
+    blocks = None if block is None else encode(block, "block")[0]
+    if test in CORRELATIONS:
+        if groups is not None:
+            raise ValueError(f"test={test!r} has no groups: leave `groups` out.")
+        design = _correlation_design(labels, blocks, test)
+    else:
+        design = _group_design(labels, blocks, test, reference, groups, units)
+    if blocks is None:
+        return design
+    kept = design.codes >= 0
+    numbered = np.zeros_like(blocks)
+    numbered[kept] = np.unique(blocks[kept], return_inverse=True)[1]
+    design = replace(design, blocks=numbered)
+    _check_blocks(design, test)
+    return design
+
+
+def leave_out_missing(codes: Ints, *others: Ints | None) -> Ints:
+    missing = np.any([each < 0 for each in (codes, *others) if each is not None], axis=0)
+    if missing.all():
+        raise ValueError("No observation has all of its labels.")
+    if missing.any():
+        warn(f"{missing.sum():,} of {missing.size:,} observations lack a label, and are left out.")
+    return np.where(missing, -1, codes)
+
+
+def _correlation_design(labels: Any, blocks: Ints | None, test: str) -> Design:
+    series = pd.Series(labels)
+    values = series.astype("Float64") if pd.api.types.is_bool_dtype(series) else series
+    covariate = as_floats(values, f"For test={test!r}, the values of groupby")
+    if np.isinf(covariate).any():
+        raise ValueError(f"groupby is infinite at position {np.isinf(covariate).argmax()}.")
+    codes = leave_out_missing(np.where(np.isnan(covariate), -1, 0), blocks)
+    if np.count_nonzero(codes == 0) < 3 or np.ptp(covariate[codes == 0]) == 0:
+        raise ValueError(f"test={test!r} needs at least three values of groupby, not all equal.")
+    return Design(("all",), codes, covariate=covariate)
+
+
+def _group_design(
+    labels: Any, blocks: Ints | None, test: str, reference: Any, groups: Any, units: str
+) -> Design:
+    codes, levels = encode(labels, "groupby")
+    codes = leave_out_missing(codes, blocks)
+    sizes = dict(zip(levels, np.bincount(codes[codes >= 0], minlength=len(levels)), strict=True))
+    present = [level for level in levels if sizes[level]]
+    if len(present) < 2:
+        raise ValueError(f"groupby has only the group {present[0]!r}; a test needs two.")
+    asked = levels if groups is None else _chosen(groups, levels)
+    baseline = None if test in F_TESTS else _baseline(reference, levels, present, asked)
+    if baseline is not None and sizes[baseline] < 2:
+        raise ValueError(
+            f"The reference {baseline!r} has {sizes[baseline]} {units}(s); a test needs two."
+        )
+    asked = [level for level in asked if level != baseline]
+    usable = [level for level in asked if sizes[level] >= 2]
+    if len(usable) < (2 if test in F_TESTS else 1):
+        raise ValueError(
+            f"Nothing is left to compare: a group needs two {units}s, and can't be its own "
+            "reference. For a continuous groupby, use test='pearson' or 'spearman'."
+        )
+    if skipped := [level for level in asked if sizes[level] < 2]:
+        shown = ", ".join(map(repr, skipped[:10])) + (", ..." if len(skipped) > 10 else "")
+        warn(f"Skipping {len(skipped)} group(s) with fewer than two {units}s: {shown}.")
+
+    # A group that is skipped still belongs to the others' rest.
+    kept = pd.Index(usable if test in F_TESTS else present)
+    codes = np.append(kept.get_indexer(levels), -1)[codes]
+    if test in F_TESTS:
+        return Design(tuple(kept), codes)
+    position = None if baseline is None else int(kept.get_loc(baseline))
+    return Design(tuple(kept), codes, tuple(kept.get_indexer(usable).tolist()), position)
+
+
+def _chosen(groups: Any, levels: list[str]) -> list[str]:
+    if is_r_object(groups):
+        groups = from_r_vector(groups)
+    if isinstance(groups, str) and groups == "all" and groups not in levels:
+        return levels
+    several = isinstance(groups, Iterable) and not isinstance(groups, str)
+    names = [label_text(group) for group in (groups if several else [groups])]
+    known = set(levels)
+    return list(dict.fromkeys(n if n in known else as_choice(n, "group", levels) for n in names))
+
+
+def _baseline(
+    reference: Any, levels: list[str], present: list[str], asked: list[str]
+) -> str | None:
+    """The reference level, or None for the rest."""
+    if reference is None:
+        if len(present) > 2:
+            return None
+        return present[0] if present[1] in asked else present[1]
+    name = as_choice(label_text(reference), "reference", [*levels, REST])
+    if name == REST and REST in levels:
+        warn(
+            "One group is called 'rest', and is taken as the reference. "
+            "To compare each group with all the others, leave `reference` out."
+        )
+    return name if name in levels else None
+
+
+def _check_blocks(design: Design, test: str) -> None:
+    assert design.blocks is not None
+    if not design.groups:
+        return
+    n_blocks = design.blocks.max() + 1
+    lonely = 0
+    kept = design.codes >= 0
+    cells = design.codes[kept] * n_blocks + design.blocks[kept]
+    table = np.bincount(cells, minlength=len(design.levels) * n_blocks).reshape(-1, n_blocks)
+    totals = table.sum(axis=0)
+    for group, name in zip(design.groups, design.contrasts, strict=False):
+        other = totals - table[group] if design.reference is None else table[design.reference]
+        counts = np.array([other, table[group]])
+        if not (counts > 0).all(axis=0).any():
+            raise ValueError(
+                f"No block holds both {name!r} and its reference, so nothing can be compared "
+                "within blocks. If each sample belongs to one group, use sample_key without block."
+            )
+        if test == "paired" and counts.max() > 1:
+            raise ValueError(
+                f"test='paired' needs one observation of {name!r} and one of its reference in each "
+                f"block, but a block has {counts.max()} on one side. Use test='t' with block, "
+                "or sample_key to aggregate cells."
+            )
+        lonely = max(lonely, int((counts.sum(axis=0) == 1).sum()))
+    if test == "paired" and lonely:
+        warn(f"{lonely} observation(s) have no partner, and are left out of the paired test.")

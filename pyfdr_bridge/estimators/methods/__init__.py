@@ -1,0 +1,1 @@
+"""Internal: a file for each row of the estimators' table, beside the helpers that only they use."""

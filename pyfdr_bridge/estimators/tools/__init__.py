@@ -1,0 +1,1 @@
+"""Internal: what works on any estimator, or on its result."""

@@ -1,0 +1,63 @@
+"""The family of step-up procedures of Nguyen (2005)."""
+
+from typing import Any
+
+import numpy as np
+
+from ..._util._checks import as_choice, as_fraction
+from ..._util._typing import PerTest, Seed
+from .._pi0 import PI0_METHODS, resolve_pi0
+from .._pvalues import PValues, as_pvalues, with_index
+from .._tail_area import bh_adjusted
+
+TWO_STAGE = ("bky", "bky_modified")
+
+
+def step_up(
+    p: Any, alpha: float = 0.05, pi0: float | str = 1.0, *, rng: Seed = None, **pi0_options: Any
+) -> PerTest:
+    """Reject the k smallest p-values, k being the last rank j with p(j) <= (j/m) alpha/pi0.
+
+    Args:
+        p: p-values. NaN stays in its place and doesn't count as a test.
+        alpha: the FDR to hold.
+        pi0: 1 gives Benjamini and Hochberg's procedure, and the true pi0 the oracle. The name of
+            a pi0 method uses its estimate. "bky" is the two-stage procedure of Benjamini, Krieger
+            and Yekutieli: both stages run at alpha/(1 + alpha), and pi0 is the share that the
+            first doesn't reject. "bky_modified" runs the first stage at alpha.
+        rng: a seed or Generator, for pi0 methods that are random.
+        **pi0_options: passed to the pi0 method. Nguyen's own procedure is
+            `pi0="fixed", lambdas=0.5`.
+
+    Returns:
+        True for each rejected hypothesis, in input order; False where p is missing.
+
+    Examples:
+        >>> import pyfdr_bridge as fdr
+        >>> p = [0.001, 0.002, 0.06, 0.7]
+        >>> fdr.step_up(p, 0.05)
+        array([ True,  True, False, False])
+        >>> fdr.step_up(p, 0.05, pi0="bky")
+        array([ True,  True,  True, False])
+    """
+    pvalues = as_pvalues(p)
+    level, null_share = step_up_line(pvalues, alpha, pi0, rng=rng, **pi0_options)
+    # Through the q-values, so that rounding can't set this apart from `significant`.
+    qvalues = pvalues.restore(null_share * bh_adjusted(pvalues.sorted))
+    return with_index(qvalues <= level, pvalues.index, "rejected")
+
+
+def step_up_line(
+    p: PValues, alpha: float, pi0: float | str, *, rng: Seed = None, **pi0_options: Any
+) -> tuple[float, float]:
+    """The level and pi0 that a procedure ends on. Its line's slope is level/pi0; pi0 may be 0."""
+    alpha = as_fraction(alpha, "alpha", zero=True)
+    if isinstance(pi0, str):
+        as_choice(pi0, "pi0", (*TWO_STAGE, *PI0_METHODS))
+    if not (isinstance(pi0, str) and pi0 in TWO_STAGE):
+        return alpha, resolve_pi0(p, pi0, rng=rng, **pi0_options).value
+    if pi0_options:
+        raise TypeError(f"pi0={pi0!r} has no options, but got {next(iter(pi0_options))!r}.")
+    reduced = alpha / (1 + alpha)
+    first_level = reduced if pi0 == "bky" else alpha
+    return reduced, float(np.mean(bh_adjusted(p.sorted) > first_level))

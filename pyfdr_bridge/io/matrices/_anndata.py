@@ -1,0 +1,231 @@
+"""Reads and writes h5ad files and zarr stores."""
+
+import os
+import shutil
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from ...adapters.stored._slots import require_anndata
+from .._atomic import PathLike, atomically, is_zarr
+from .._source import HDF5, Source
+from ..tables._write import ANNDATA_FORMATS, output_format
+
+_COPIED_VALUES = 2**23
+_CONTAINERS = ("anndata", "raw", "dict", "csr_matrix", "csc_matrix")
+
+
+def is_anndata_file(source: Source) -> bool:
+    if not isinstance(source, str | os.PathLike) or source == "-":
+        return False
+    path = Path(source).expanduser()
+    if not path.is_file():  # peeking into a pipe would use up its start
+        return is_zarr(path)
+    with path.open("rb") as file:
+        return file.read(len(HDF5)) == HDF5 or path.suffix.lower() == ".h5ad"
+
+
+def _format_of(path: PathLike) -> str:
+    return "zarr" if Path(path).expanduser().is_dir() else "h5ad"
+
+
+@contextmanager
+def _open(path: PathLike, format: str, mode: Any, **options: Any) -> Iterator[Any]:
+    path = Path(path).expanduser()
+    if format == "zarr":
+        import zarr
+
+        yield zarr.open_group(path, mode=mode, use_consolidated=False, **options)
+        return
+    import h5py
+
+    if mode == "r":
+        with h5py.File(path, "r") as file:
+            yield file
+        return
+    # Through a Python file, a full disk is an ordinary OSError. HDF5's own driver crashes on it.
+    try:
+        with path.open("w+b" if mode == "w" else "r+b") as raw, h5py.File(raw, mode) as file:
+            yield file
+    except SystemError as error:  # h5py writes on while closing, which buries the first error
+        cause: BaseException | None = error
+        while cause is not None and not isinstance(cause, OSError):
+            cause = cause.__cause__ or cause.__context__
+        raise cause or error from None
+
+
+@contextmanager
+def _reading(path: PathLike) -> Iterator[None]:
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Variable names are not unique")
+            yield
+    except (MemoryError, PermissionError):
+        raise
+    except Exception as error:  # h5py, zarr and anndata have many kinds for this one cause
+        raise ValueError(f"{path} is damaged, or isn't an AnnData: {error}") from error
+
+
+@contextmanager
+def _writing() -> Iterator[None]:
+    import anndata
+
+    with warnings.catch_warnings(), anndata.settings.override(allow_write_nullable_strings=True):
+        warnings.filterwarnings("ignore", module="zarr")  # about features outside its standard
+        warnings.filterwarnings("ignore", ".*(zarr|Zarr)")
+        yield
+
+
+def read_anndata(path: PathLike) -> Any:
+    import anndata
+
+    with _reading(path):
+        read = anndata.read_zarr if _format_of(path) == "zarr" else anndata.read_h5ad
+        return read(Path(path).expanduser())
+
+
+def is_streamable(path: PathLike) -> bool:
+    """Files from before anndata 0.8 don't mark their parts, and are read whole."""
+    with _reading(path), _open(path, _format_of(path), "r") as root:
+        return root.attrs.get("encoding-type") == "anndata"
+
+
+def _on_disk(element: Any) -> Any:
+    from anndata.io import sparse_dataset
+
+    return element if hasattr(element, "shape") else sparse_dataset(element)
+
+
+@contextmanager
+def open_anndata(path: PathLike) -> Iterator[Any]:
+    """What `annotate` reads and writes of an AnnData. The matrices stay on disk."""
+    from anndata import AnnData
+    from anndata.io import read_elem
+
+    with _open(path, _format_of(path), "r") as root:
+        with _reading(path):
+            parts = {
+                name: read_elem(root[name])
+                for name in ("obs", "var", "varm", "uns")
+                if name in root
+            }
+            if "X" in root:
+                parts["X"] = _on_disk(root["X"])
+            if "layers" in root:
+                parts["layers"] = {name: _on_disk(root["layers"][name]) for name in root["layers"]}
+            if "raw/X" in root:
+                parts["raw"] = {"X": _on_disk(root["raw/X"]), "var": read_elem(root["raw/var"])}
+            adata = AnnData(**parts)
+        yield adata
+
+
+def write_changed_copy(
+    source: PathLike, path: PathLike, format: str, changes: Mapping[str, Any], overwrite: bool
+) -> None:
+    """Copy an AnnData on disk, with the named elements replaced; None removes one."""
+    from anndata.io import write_elem
+
+    source = Path(source).expanduser()
+    with atomically(path, overwrite, folder=format == "zarr") as draft, _writing():
+        if _format_of(source) != format:
+            with _open(source, _format_of(source), "r") as old, _create(draft, format) as new:
+                _copy_group(old, new)
+        elif format == "zarr":
+            _copy_folder(source, draft)
+        else:
+            shutil.copyfile(source, draft)
+        with _open(draft, format, "r+") as root:
+            for name, value in changes.items():
+                slot, _, key = name.rpartition("/")
+                if slot and slot not in root:
+                    write_elem(root, slot, {})
+                if name in root:
+                    del root[name]
+                if value is not None:
+                    write_elem(root[slot] if slot else root, key, value)
+        _consolidate(draft, format)
+
+
+def _copy_folder(source: Path, target: Path) -> None:
+    """Unlike `shutil.copytree`, this stops at the first error, and the copy is writable."""
+    target.mkdir()
+    for part in source.iterdir():
+        (_copy_folder if part.is_dir() else shutil.copyfile)(part, target / part.name)
+
+
+def _create(path: Path, format: str) -> Any:
+    import anndata
+
+    version = getattr(anndata.settings, "zarr_write_format", 3)
+    return _open(path, format, "w", **({"zarr_format": version} if format == "zarr" else {}))
+
+
+def _consolidate(path: Path, format: str) -> None:
+    if format == "zarr":
+        import zarr
+
+        zarr.consolidate_metadata(path)
+
+
+def _copy_group(old: Any, new: Any) -> None:
+    """From h5ad to zarr or back, with no numeric array in memory whole."""
+    from anndata.io import read_elem, write_elem
+
+    _copy_attributes(old, new)
+    for name in old:
+        part = old[name]
+        encoding = part.attrs.get("encoding-type", "array")
+        if encoding in _CONTAINERS:
+            _copy_group(part, new.create_group(name))
+        elif encoding == "array" and part.shape and part.size and part.dtype.kind in "fiub":
+            create = getattr(new, "create_array", None) or new.create_dataset
+            copy = create(name, shape=part.shape, dtype=part.dtype)
+            _copy_attributes(part, copy)
+            step = max(1, _COPIED_VALUES * part.shape[0] // part.size)
+            for start in range(0, part.shape[0], step):
+                copy[start : start + step] = part[start : start + step]
+        else:
+            try:
+                write_elem(new, name, read_elem(part))
+            except (ValueError, TypeError) as error:
+                raise ValueError(
+                    f"The input's {part.name} can't be converted: {error}. "
+                    "Write the output in the input's format, or as a table."
+                ) from error
+
+
+def _copy_attributes(old: Any, new: Any) -> None:
+    for name, value in old.attrs.items():
+        new.attrs[name] = value.tolist() if hasattr(value, "tolist") else value
+
+
+def write_anndata(
+    adata: Any, path: PathLike, *, format: str | None = None, overwrite: bool = False
+) -> None:
+    """Write an AnnData as h5ad or zarr, whole or not at all. `adata` isn't changed.
+
+    Args:
+        adata: the AnnData.
+        path: where to write it.
+        format: "h5ad" or "zarr". By default the name decides.
+        overwrite: replace a file or a zarr store that is already there. Any other folder is
+            never replaced.
+
+    Examples:
+        >>> from tempfile import TemporaryDirectory
+        >>> import pyfdr_bridge as fdr
+        >>> with TemporaryDirectory() as folder:
+        ...     fdr.io.write_anndata(fdr.datasets.golub(), f"{folder}/golub.h5ad")
+        ...     fdr.io.read_expression(f"{folder}/golub.h5ad").shape
+        (38, 3051)
+    """
+    from anndata.io import write_elem
+
+    require_anndata(adata)
+    format = output_format(path, format, ANNDATA_FORMATS)
+    with atomically(path, overwrite, folder=format == "zarr") as draft, _writing():
+        with _create(draft, format) as root:
+            write_elem(root, "/", adata)
+        _consolidate(draft, format)

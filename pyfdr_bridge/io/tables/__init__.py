@@ -1,0 +1,1 @@
+"""Internal: files of rows and columns: p-values, sample sheets and results."""

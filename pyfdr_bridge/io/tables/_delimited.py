@@ -1,0 +1,170 @@
+"""Reads CSV, TSV and plain lists."""
+
+import csv
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import chain, islice, repeat
+
+from .._source import Lines
+from ._fields import SPACES, Splitter, split_rows
+from ._layout import (
+    HEAD_ROWS,
+    HeaderHint,
+    Layout,
+    column_names,
+    filled,
+    find_layout,
+    fitted_rows,
+    has_number,
+    is_remark,
+)
+from ._numbers import is_missing, looks_numeric
+from ._table import JOINT, Block, Row, Table, make_block
+
+_SEPARATORS = ("\t", ";", ",", "|")
+_ONE_COLUMN = JOINT  # a separator that no line holds
+_HEAD_CHARACTERS = 2**21
+_DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*(?:\n|\Z)', re.I)  # Excel's hint
+_COMMA_NUMBER = re.compile(r"\s*<?\s*\d(,\d+)?(e[-+]?\d+)?\s*", re.I)
+_BLANK_OR_REMARK = re.compile(r'\n(?:[^\S\n]|[,;|"])*+[\n#!`]')
+
+
+def read_delimited(
+    chunks: Iterator[Lines],
+    source: str,
+    *,
+    sep: str | None,
+    skip_rows: int,
+    header: bool | None,
+    hint: HeaderHint | None,
+) -> Table:
+    chunks = _from_line(skip_rows + 1, chunks)
+    start = _start(chunks)
+    if declared := _DECLARED.match(start.text):
+        sep, start = sep or declared[1], Lines(start.first + 1, start.text[declared.end() :])
+    if not re.search(r'[^\s,;|"]', start.text):
+        raise ValueError(f"{source} is empty.")
+    splitter = Splitter(sep) if sep else _find_separator(start, hint, header)
+    head = _head(start, splitter)
+    if not head:  # let the cause show
+        list(split_rows(start, chunks, splitter, source))
+        raise ValueError(f"{source} is empty.")
+    layout = find_layout(head, hint, header)
+    top = layout.header or layout.body[0]
+    top_line = start.text.split("\n", top.line - start.first + 1)[top.line - start.first]
+    if 0 < top_line.count(splitter.sep + " ") == top_line.count(splitter.sep):
+        splitter = Splitter(splitter.sep, padded=True)
+    names = column_names(layout, head, source)
+    header_lines = 0 if layout.header is None else 1 + "".join(top.cells).count("\n")
+    body = _from_line(top.line + header_lines, chain([start], chunks))
+    blocks = list(_blocks(body, splitter, names, source))
+    return Table(source, names, blocks, layout.header is not None, splitter.sep)
+
+
+def _from_line(first: int, chunks: Iterator[Lines]) -> Iterator[Lines]:
+    for lines in chunks:
+        if lines.first >= first:
+            yield lines
+        elif rest := lines.text.split("\n", first - lines.first)[first - lines.first :]:
+            yield Lines(first, rest[0])
+
+
+def _start(chunks: Iterator[Lines]) -> Lines:
+    """Enough of the file to judge its layout by."""
+    taken: list[Lines] = []
+    rows = 0
+    for lines in chunks:
+        taken.append(lines)
+        rows += sum(1 for _ in islice(re.finditer(r"^[^#!\n]", lines.text, re.M), 10))
+        if rows >= 10:
+            break
+    return Lines(taken[0].first if taken else 1, "\n".join(lines.text for lines in taken))
+
+
+def _head(start: Lines, splitter: Splitter) -> list[Row]:
+    head: list[Row] = []
+    rows = size = 0
+    with suppress(ValueError):  # an open quote: the wrong separator, or else refused later
+        for row in split_rows(start, iter(()), splitter, ""):
+            if not "".join(row.cells).strip():
+                continue
+            head.append(row)
+            if not is_remark(row.cells):
+                rows, size = rows + 1, size + sum(map(len, row.cells))
+            if rows >= HEAD_ROWS or (rows >= 10 and size > _HEAD_CHARACTERS):
+                break
+    return head
+
+
+def _find_separator(start: Lines, hint: HeaderHint | None, header: bool | None) -> Splitter:
+    """The separator that makes the most lines into one table."""
+    layouts: dict[str, Layout] = {}
+    for sep in (*_SEPARATORS, SPACES):
+        if sep in start.text and (head := _head(start, Splitter(sep))):
+            layout = find_layout(head, hint, header)
+            if layout.width > 1 and not (sep == "," and _is_list_with_decimal_commas(layout)):
+                layouts[sep] = layout
+    if any(_outranks_spaces(sep, layout) for sep, layout in layouts.items() if sep != SPACES):
+        layouts.pop(SPACES, None)
+    return Splitter(max(layouts, key=lambda sep: _merit(layouts[sep]), default=_ONE_COLUMN))
+
+
+def _outranks_spaces(sep: str, layout: Layout) -> bool:
+    """Names and labels hold spaces, so spaces separate only where nothing else does."""
+    if layout.header and filled(layout.header.cells) > 1:
+        return True
+    rows = [row.cells for row in layout.body]
+    may_be_decimal = sep == "," and any(map(has_number, rows))
+    return len(rows) > 0 and not may_be_decimal and all(len(row) == layout.width for row in rows)
+
+
+def _is_list_with_decimal_commas(layout: Layout) -> bool:
+    lines = [",".join(row.cells) for row in layout.body]
+    numbers = all(_COMMA_NUMBER.fullmatch(line) or is_missing(line) for line in lines)
+    return numbers and (layout.header is None or len(layout.header.cells) == 1)
+
+
+def _merit(layout: Layout) -> tuple[bool, float, int]:
+    rows = [row.cells for row in layout.body if len(row.cells) == layout.width]
+    names = len(layout.header.cells) if layout.header else 0
+    header = {layout.width: 1.0, layout.width - 1: 0.5}.get(names, 0.0)
+    numbers = sum(looks_numeric(cell) for cells in rows[:20] for cell in cells[:50])
+    return names > 1 and header > 0, len(rows) + header, numbers
+
+
+def _blocks(
+    chunks: Iterator[Lines], splitter: Splitter, names: list[str], source: str
+) -> Iterator[Block]:
+    for lines in chunks:
+        if block := _regular_block(lines, splitter, len(names)):
+            yield block
+        elif rows := list(fitted_rows(split_rows(lines, chunks, splitter, source), names, source)):
+            yield make_block(rows)
+
+
+def _regular_block(lines: Lines, splitter: Splitter, width: int) -> Block | None:
+    """The quick way, for lines that are each one full row."""
+    text, sep = lines.text, splitter.sep
+    if splitter.padded or _BLANK_OR_REMARK.search(f"\n{text}\n"):
+        return None
+    each = text.split("\n")
+    numbers = range(lines.first, lines.first + len(each))
+    if '"' not in text and sep != SPACES:
+        if set(map(str.count, each, repeat(sep))) != {width - 1}:
+            return None
+        return Block(text.replace(sep, JOINT).replace("\n", JOINT), numbers)
+    if '"' not in text:
+        rows = list(map(str.split, each))
+    elif sep != SPACES and f'{sep} "' in text:
+        return None
+    else:
+        try:
+            rows = list(
+                csv.reader(each, delimiter=sep, strict=True, skipinitialspace=sep == SPACES)
+            )
+        except csv.Error:
+            return None
+    if len(rows) != len(each) or set(map(len, rows)) != {width}:
+        return None
+    return Block(JOINT.join(chain.from_iterable(rows)), numbers)

@@ -1,0 +1,242 @@
+"""Reads a sample sheet, and matches it to samples by name."""
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from typing import Any, NamedTuple, Unpack
+
+import numpy as np
+import pandas as pd
+
+from ..._util._typing import Ints
+from ..._util._warnings import warn
+from .._source import Source, option
+from ._numbers import MISSING_LABELS, looks_numeric, read_numbers
+from ._read import ReadOptions, load_table
+from ._table import JOINT, Block, Table, listed, simplified
+
+_USUAL_NAMES = {"sample", "sampleid", "samplename", "barcode", "group", "condition"}
+
+
+def _folded(text: str) -> str:
+    return unicodedata.normalize("NFKC", text).strip().casefold()
+
+
+def _loosely(name: str) -> str:
+    """What survives case, R's make.names (1-a becomes X1.a) and a spreadsheet (007 becomes 7)."""
+    text = re.sub(r"^x(?=\d)", "", _folded(name))
+    return re.sub(r"^0+(?=\d+$)", "", re.sub(r"[\W_]", ".", text))
+
+
+def match_names(names: Sequence[str], keys: Sequence[str]) -> Ints:
+    """For each name, its position among the keys, or -1. A loose match must be one to one."""
+    exact = {key.strip(): position for position, key in enumerate(keys) if key.strip()}
+    found = np.array([exact.get(name.strip(), -1) for name in names], dtype=np.intp)
+    spare = np.setdiff1d(list(exact.values()), found).tolist()
+    if spare and (found < 0).any():
+        forms = {i: _loosely(names[i]) for i in np.flatnonzero(found < 0).tolist()}
+        loose = {_loosely(keys[position]): position for position in spare}
+        name_counts = Counter(forms.values())
+        key_counts = Counter(_loosely(keys[position]) for position in spare)
+        for i, form in forms.items():
+            if name_counts[form] == key_counts[form] == 1:
+                found[i] = loose[form]
+    return found
+
+
+class SampleSheet(NamedTuple):
+    """A sheet whose column of names may still be open: the samples' own names settle it."""
+
+    table: Table
+    candidates: dict[int, list[str]]
+    given: pd.DataFrame | None = None  # the labels, if they came as a DataFrame
+
+    def hint(self) -> Callable[[list[str]], bool]:
+        """Whether a row of another table is a header of sample names."""
+        keys = [set(map(_loosely, names)) - {""} for names in self.candidates.values()]
+        keys = [key for key in keys if len(key) > len(self.table) / 2]
+
+        def names_samples(cells: list[str]) -> bool:
+            forms = set(map(_loosely, cells))
+            return any(len(forms & key) >= max(2, min(len(key), len(cells)) / 2) for key in keys)
+
+        return names_samples
+
+    def overlap(self, names: Sequence[str]) -> dict[int, int]:
+        """For each candidate column, how many of its entries are among the names."""
+        return {
+            j: len(set(match_names(names, keys).tolist()) - {-1})
+            for j, keys in self.candidates.items()
+        }
+
+    def name_column(self, names: Sequence[str], where: str) -> int:
+        overlap = self.overlap(names)
+        best = [j for j, count in overlap.items() if count == max(overlap.values())]
+        if not overlap[best[0]]:
+            raise ValueError(
+                f"No sample of {self.table.source} ({listed(self.candidates[best[0]], 3)}) is "
+                f"named in {where} ({listed(names, 3)}). Samples are matched by name, never by "
+                "position: give them the same names in both."
+            )
+        if len({match_names(names, self.candidates[j]).tobytes() for j in best}) > 1:
+            raise ValueError(
+                f"The columns {listed(self.table.names[j] for j in best)} of {self.table.source} "
+                f"match the samples equally well. Choose with {option('sample_column')}."
+            )
+        return best[0]
+
+    def to_frame(self, column: int) -> pd.DataFrame:
+        table, keys = self.table, self.candidates[column]
+        first: dict[str, int] = {}
+        for position, key in enumerate(keys):
+            if key and first.setdefault(key, position) != position:
+                raise ValueError(
+                    f"{table.describe(position, column)}, as line {table.row(first[key]).line} "
+                    "does. List each sample once."
+                )
+        if self.given is not None:
+            return self.given.set_axis(keys)
+        others = [j for j in range(len(table.names)) if j != column]
+        columns = zip(others, table.columns(others), strict=True)
+        values = [_labels(table, j, cells) for j, cells in columns]
+        index = pd.Index(keys, name=table.names[column] or None)
+        frame = pd.DataFrame(dict(zip(storable_names(table, others), values, strict=True)), index)
+        return frame[index != ""]
+
+
+def storable_names(table: Table, columns: Sequence[int], taken: Sequence[str] = ()) -> list[str]:
+    """Names that AnnData can save: none empty, none twice."""
+    names: list[str] = []
+    for j in columns:
+        name = table.names[j] or f"column_{j + 1}"
+        names.append(f"{name}_{j + 1}" if name in (*names, *taken, "_index") else name)
+    return names
+
+
+def as_labels(cells: list[str]) -> list[str]:
+    """Without what can't be seen: outer spaces, and the two ways to encode an accent."""
+    return [unicodedata.normalize("NFC", cell.strip()) for cell in cells]
+
+
+def _labels(table: Table, column: int, cells: list[str]) -> Any:
+    """Numbers where they lose nothing, so that they sort as numbers and can be correlated."""
+    texts = [None if label.casefold() in MISSING_LABELS else label for label in as_labels(cells)]
+    distinct = {text for text in texts if text is not None}
+    if all(looks_numeric(text) and not re.match(r"0\d|\d{16}", text) for text in distinct):
+        with suppress(ValueError):
+            numbers = read_numbers(table, [column])[:, 0]
+            present = numbers[~np.isnan(numbers)]
+            if np.unique(present).size == len(distinct):
+                whole = (present == np.round(present)).all() and (np.abs(present) < 2**53).all()
+                return pd.array(numbers, dtype="Int64") if whole else numbers
+    return pd.Categorical(texts)
+
+
+def load_sheet(
+    source: Source,
+    sample_column: str | int | None,
+    expected: Sequence[str] = (),
+    /,
+    **options: Unpack[ReadOptions],
+) -> SampleSheet:
+    """`expected` has names of columns that the caller knows of, which mark the header."""
+    known = {simplified(str(name)) for name in (*expected, sample_column) if name is not None}
+
+    def hint(cells: list[str]) -> bool:
+        names = set(map(simplified, cells))
+        return bool(names & known or (not expected and names & _USUAL_NAMES))
+
+    options["header"] = True if options.get("header") is None else options["header"]
+    table = load_table(source, hint, **options)
+    columns = range(len(table.names)) if sample_column is None else [table.find(sample_column)]
+    stripped = [[cell.strip() for cell in cells] for cells in table.columns(columns)]
+    return SampleSheet(table, dict(zip(columns, stripped, strict=True)))
+
+
+def as_sheet(samples: Any, sample_column: str | int | None) -> SampleSheet:
+    """A file, or a DataFrame whose index names the samples."""
+    if not isinstance(samples, pd.DataFrame):
+        return load_sheet(samples, sample_column)
+    if sample_column is not None:
+        samples = samples.set_index(sample_column)
+    keys = [str(key).strip() for key in samples.index]
+    table = Table("the sample sheet", [""], [Block(JOINT.join(keys), range(1, len(keys) + 1))])
+    return SampleSheet(table, {0: keys}, samples)
+
+
+def labels_for(
+    names: Sequence[str], sheet: SampleSheet, where: str, ignorable: Sequence[bool] | None = None
+) -> tuple[pd.DataFrame, Ints]:
+    """The sheet, and each name's row in it or -1. `ignorable` names may well be no samples."""
+    frame = sheet.to_frame(sheet.name_column(names, where))
+    keys, source = frame.index.tolist(), sheet.table.source
+    rows = match_names(names, keys)
+    lost = [
+        name
+        for i, name in enumerate(names)
+        if rows[i] < 0 and not (ignorable is not None and ignorable[i])
+    ]
+    spare = [keys[row] for row in np.setdiff1d(np.arange(len(keys)), rows)]
+    if lost and spare:
+        raise ValueError(
+            f"{where} has {listed(lost)}, which {source} lacks; and {source} has {listed(spare)}, "
+            "which is not in the data. If a name is misspelt, correct it; otherwise remove the "
+            "rows of absent samples from the sheet."
+        )
+    if lost:
+        warn(f"Left out, since {source} doesn't list them: {listed(lost)}.")
+    if spare:
+        warn(f"{source} lists samples that {where} doesn't have: {listed(spare)}.")
+    pairs = zip(names, rows.tolist(), strict=True)
+    if loose := [
+        (name, keys[row]) for name, row in pairs if row >= 0 and name.strip() != keys[row]
+    ]:
+        warn(
+            f"{len(loose):,} sample names are spelled differently in {source}, and were matched "
+            f"all the same: {loose[0][0]!r} with {loose[0][1]!r}, for one."
+        )
+    return frame, rows
+
+
+def warn_of_near_duplicates(labels: pd.Series) -> None:
+    """`Control` and `control` would be two groups."""
+    seen: dict[str, str] = {}
+    for label in map(str, labels.dropna().unique()):
+        other = seen.setdefault(re.sub(r"[\s_]+", " ", _folded(label)).strip(" .,;"), label)
+        if other != label:
+            warn(
+                f"Column {labels.name!r} has both {other!r} and {label!r}, which count as "
+                "different labels. If they mean the same, spell them alike."
+            )
+            return
+
+
+def read_samples(
+    source: Source, *, sample_column: str | int | None = None, **options: Unpack[ReadOptions]
+) -> pd.DataFrame:
+    r"""Read a sample sheet: a row for each sample, with its name and its labels.
+
+    Args:
+        source: a path, an open file, or "-" for standard input.
+        sample_column: the name, or the number from 1, of the column that names the samples.
+            By default it is the first.
+        **options: `sep`, `decimal`, `encoding`, `sheet`, `skip_rows` and `header`, as for
+            `read_table`.
+
+    Returns:
+        A DataFrame indexed by sample. A column is numeric if that loses nothing (`007` stays
+        text), and otherwise categorical. Empty cells and NA are missing.
+
+    Examples:
+        >>> from io import StringIO
+        >>> import pyfdr_bridge as fdr
+        >>> fdr.io.read_samples(StringIO("sample;group;dose\n01;ctrl;0\n02;drug;0,5\n"))
+               group  dose
+        sample
+        01      ctrl   0.0
+        02      drug   0.5
+    """
+    sheet = load_sheet(source, sample_column, **options)
+    return sheet.to_frame(next(iter(sheet.candidates)))

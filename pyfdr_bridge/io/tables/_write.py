@@ -1,0 +1,266 @@
+"""Writes tables, at full precision and safe to open in a spreadsheet."""
+
+import gzip
+import math
+import os
+import re
+import sys
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from itertools import chain
+from pathlib import Path
+from typing import IO, Any, NamedTuple, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from ..._util._checks import as_choice, import_extra
+from ..._util._typing import Floats
+from ...estimators._result import FDRResult
+from .._atomic import PathLike, atomically
+from .._source import option
+from ._numbers import decimal_mark, is_missing, to_number
+from ._table import JOINT, Table
+from ._workbook import check_fits_workbook, write_workbook
+
+Destination: TypeAlias = PathLike | IO[str]
+# A piece of a column: numbers as an array, and text as a list.
+Cells: TypeAlias = np.ndarray | list[Any]
+
+TABLE_FORMATS = ("csv", "tsv", "xlsx")
+ANNDATA_FORMATS = ("h5ad", "zarr")
+_SUFFIXES = {"txt": "tsv", "tab": "tsv"}
+_CHUNK_CELLS = 200_000
+
+# Signs alone (a strand, "+/-", "---") and signed numbers compute nothing.
+_HARMLESS = r"(?:[-+/]*|[\d.,'’\s]++(?:e[-+]?\d+)?%?|inf(?:inity)?|nan)\s*(?:\0|\Z)"
+_FORMULA = re.compile(rf"\0(?=[\t\r]|\s*+(?:[=@]|[-+](?!{_HARMLESS})))", re.I)
+_IDENTIFIER_DIGITS = re.compile(r"\s*[-+]?(?:0\d|\d{16,}\s*$)|.*e[-+]?(?:3[1-9]|[4-9]\d)\d", re.I)
+
+
+class Sheet(NamedTuple):
+    """A table on its way out. Each chunk has some rows of every column."""
+
+    names: list[str]
+    n_rows: int
+    chunks: Iterable[list[Cells]]
+
+
+def is_stream(destination: Destination) -> bool:
+    return destination == "-" or not isinstance(destination, str | os.PathLike)
+
+
+def output_format(destination: Destination, format: str | None, choices: Sequence[str]) -> str:
+    """The format that was asked for, or else the one that the name implies."""
+    name = "" if is_stream(destination) else Path(str(destination)).name.lower()
+    suffix = Path(name.removesuffix(".gz")).suffix.removeprefix(".")
+    if format is None:
+        format = _SUFFIXES.get(suffix, suffix) or "csv"
+        if format not in choices:
+            raise ValueError(
+                f"This result can be written as {', '.join(choices)}, and the name "
+                f"{str(destination)!r} ends in none of them. Rename it, or use {option('format')}."
+            )
+    elif suffix in (*TABLE_FORMATS, *ANNDATA_FORMATS):
+        both_text = {suffix, format} <= {"csv", "tsv", "qvalue"}
+        if suffix != format and not both_text:
+            raise ValueError(f"The name {str(destination)!r} contradicts the format {format!r}.")
+    format = as_choice(format, "format", choices)
+    if format in ("xlsx", *ANNDATA_FORMATS) and (not name or name.endswith(".gz")):
+        raise ValueError(f"{format} is written to a file of its own. Name one ending in .{format}.")
+    if format == "xlsx":
+        import_extra("openpyxl", "excel")
+    return format
+
+
+@contextmanager
+def _open_text(destination: Destination, overwrite: bool) -> Iterator[IO[str]]:
+    if isinstance(destination, str | os.PathLike) and destination != "-":
+        opener: Any = gzip.open if str(destination).lower().endswith(".gz") else open
+        with (
+            atomically(destination, overwrite) as draft,
+            opener(draft, "wt", encoding="utf-8", newline="") as file,
+        ):
+            yield file
+    else:
+        stream: Any = sys.stdout if destination == "-" else destination
+        yield stream
+        stream.flush()
+
+
+def _formatted(cells: Cells, sep: str, missing: str) -> list[str]:
+    if isinstance(cells, np.ndarray):
+        texts = list(map(repr, cells.tolist()))  # the shortest text that reads back exactly
+        for position in np.flatnonzero(cells != cells):
+            texts[position] = missing
+        return texts
+    joined, guarded = _FORMULA.subn("\0'", JOINT + JOINT.join(cells))
+    if guarded:
+        cells = joined.split(JOINT)[1:]
+    if not any(character in joined for character in (sep, '"', "\n", "\r")):
+        return cells
+    needs_quotes = re.compile(f'[{sep}"\n\r]').search
+    return ['"' + cell.replace('"', '""') + '"' if needs_quotes(cell) else cell for cell in cells]
+
+
+def _write_rows(file: IO[str], chunks: Iterable[list[Cells]], sep: str, missing: str) -> None:
+    for chunk in chunks:
+        columns = [_formatted(cells, sep, missing) for cells in chunk]
+        if len(columns) == 1:  # an empty line would be no row at all
+            columns = [[cell or '""' for cell in columns[0]]]
+        file.write("\n".join(map(sep.join, zip(*columns, strict=True))) + "\n")
+
+
+def _workbook_rows(sheet: Sheet) -> Iterator[Sequence[Any]]:
+    yield sheet.names
+    for chunk in sheet.chunks:
+        columns = [
+            [None if x != x else x for x in cells.tolist()]
+            if isinstance(cells, np.ndarray)
+            else cells
+            for cells in chunk
+        ]
+        yield from zip(*columns, strict=True)
+
+
+def write_sheet(sheet: Sheet, destination: Destination, format: str, overwrite: bool) -> None:
+    if format == "xlsx":
+        check_fits_workbook(sheet.n_rows, len(sheet.names))
+        with atomically(str(destination), overwrite) as draft:
+            write_workbook(draft, _workbook_rows(sheet))
+        return
+    header: list[Cells] = [[name] for name in sheet.names]
+    with _open_text(destination, overwrite) as file:
+        _write_rows(file, chain([header], sheet.chunks), "," if format == "csv" else "\t", "")
+
+
+def extended_sheet(table: Table, added: Mapping[str, Floats], format: str) -> Sheet:
+    """A table as it was written, and more columns. For a workbook, its numbers are numbers."""
+
+    def chunks() -> Iterator[list[Cells]]:
+        marks = _numeric_columns(table) if format == "xlsx" else {}
+        start = 0
+        for chunk in table.chunks():
+            stop = start + len(chunk[0])
+            own = [
+                [_workbook_value(cell, marks[j]) for cell in cells] if j in marks else cells
+                for j, cells in enumerate(chunk)
+            ]
+            yield [*own, *(values[start:stop] for values in added.values())]
+            start = stop
+
+    return Sheet([*table.names, *added], len(table), chunks())
+
+
+def _numeric_columns(table: Table) -> dict[int, str]:
+    """The decimal mark of each column that a spreadsheet can hold as numbers without loss."""
+    marks: dict[int, str] = {}
+    for j in range(len(table.names)):
+        with suppress(ValueError):
+            marks[j] = decimal_mark(table, [j])
+    for chunk in table.chunks():
+        marks = {
+            j: mark
+            for j, mark in marks.items()
+            if all(
+                cell.startswith("<")
+                or (to_number(cell, mark) is not None and not _IDENTIFIER_DIGITS.match(cell))
+                for cell in chunk[j]
+            )
+        }
+    return marks
+
+
+def _workbook_value(cell: str, decimal: str) -> str | float:
+    number = None if is_missing(cell) else to_number(cell, decimal)
+    return number if number is not None and math.isfinite(number) else cell
+
+
+def _frame_cells(column: pd.Series, format: str) -> Cells:
+    if isinstance(column.dtype, np.dtype) and column.dtype.kind in "fiub":
+        return column.to_numpy()
+    values = zip(column.tolist(), column.isna().tolist(), strict=True)
+    kept = (int, float) if format == "xlsx" else ()
+    return [
+        "" if absent else value if isinstance(value, kept) else str(value).replace(JOINT, "")
+        for value, absent in values
+    ]
+
+
+def frame_sheet(frame: pd.DataFrame, format: str) -> Sheet:
+    step = max(1, _CHUNK_CELLS // frame.shape[1])
+    chunks = (
+        [_frame_cells(column, format) for _, column in frame.iloc[start : start + step].items()]
+        for start in range(0, len(frame), step)
+    )
+    return Sheet([str(name) for name in frame.columns], len(frame), chunks)
+
+
+def write_table(
+    frame: pd.DataFrame,
+    destination: Destination,
+    *,
+    format: str | None = None,
+    index: bool | None = None,
+    overwrite: bool = False,
+) -> None:
+    """Write a table as CSV, TSV or xlsx: whole or not at all, and at full precision.
+
+    Text that a spreadsheet would run as a formula stays text: in CSV and TSV it gets an
+    apostrophe before it. Negative numbers and a lone + or - are written as they are.
+
+    Args:
+        frame: the table. Missing values become empty cells.
+        destination: a path (ending in .gz to compress), an open text file, or "-" for
+            standard output.
+        format: "csv", "tsv" or "xlsx". By default the name decides.
+        index: whether the index comes first. By default it does, unless it is unnamed and
+            holds integers, as row numbers do.
+        overwrite: replace a file that is already there.
+
+    Examples:
+        >>> import pandas as pd
+        >>> import pyfdr_bridge as fdr
+        >>> frame = pd.DataFrame({"gene": ["=SUM(A1)"], "strand": ["-"], "q": [0.1 + 0.2]})
+        >>> fdr.io.write_table(frame, "-")
+        gene,strand,q
+        '=SUM(A1),-,0.30000000000000004
+    """
+    if not isinstance(frame, pd.DataFrame):
+        raise TypeError(
+            f"frame must be a DataFrame, not {type(frame).__name__}. Results have to_frame()."
+        )
+    format = output_format(destination, format, TABLE_FORMATS)
+    if index is None:
+        index = frame.index.name is not None or not pd.api.types.is_integer_dtype(frame.index)
+    if index:
+        names = ["" if name is None else name for name in frame.index.names]
+        frame = frame.reset_index(names=names, allow_duplicates=True)
+    if frame.shape[1] == 0:
+        raise ValueError("The table has no columns, so there is nothing to write.")
+    write_sheet(frame_sheet(frame, format), destination, format, overwrite)
+
+
+def write_qvalue(result: FDRResult, destination: Destination, *, overwrite: bool = False) -> None:
+    """Write a result as R's `write.qvalue` lays it out, but at full precision.
+
+    The columns are pvalue, qvalue, lfdr and pi0, with spaces between and NA for what is missing.
+
+    Args:
+        result: any estimator's result.
+        destination: a path, an open text file, or "-" for standard output.
+        overwrite: replace a file that is already there.
+
+    Examples:
+        >>> import pyfdr_bridge as fdr
+        >>> fdr.io.write_qvalue(fdr.bh([0.01, 0.04]), "-")
+        "pvalue" "qvalue" "lfdr" "pi0"
+        0.01 0.02 NA 1.0
+        0.04 0.04 NA 1.0
+    """
+    if not isinstance(result, FDRResult):
+        raise TypeError(f"result must be an FDRResult, not {type(result).__name__}.")
+    frame = result.to_frame()[["pvalue", "qvalue", "lfdr"]].assign(pi0=result.pi0)
+    with _open_text(destination, overwrite) as file:
+        file.write(" ".join(f'"{name}"' for name in frame.columns) + "\n")
+        _write_rows(file, frame_sheet(frame, "csv").chunks, " ", "NA")

@@ -1,0 +1,63 @@
+"""The one view of an expression matrix that the tests get, wherever it is stored."""
+
+from collections.abc import Callable, Iterator
+from copy import copy
+from typing import Any
+
+import numpy as np
+
+from .._util._parallel import thread_count
+from .._util._typing import Bools
+from .storage._local import GeneFunction, LocalStorage, Output, Sums
+
+
+def is_dask(array: Any) -> bool:
+    return hasattr(array, "__dask_graph__")
+
+
+class Matrix:
+    """Observations x genes. Storage lies behind this class; kernels only ever see blocks."""
+
+    def __init__(self, array: Any, n_jobs: int | None = None) -> None:
+        self.n_jobs = thread_count(n_jobs)
+        self.is_dask = is_dask(array)
+        self._n_observations = int(array.shape[0])
+        self._selected = np.ones(array.shape[1], dtype=bool)
+        if self.is_dask:
+            from .storage._dask import DaskStorage
+
+            self._storage: DaskStorage | LocalStorage = DaskStorage(array, n_jobs)
+        else:
+            self._storage = LocalStorage(array, n_jobs)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self._n_observations, int(self._selected.sum())
+
+    def select_genes(self, keep: Bools) -> "Matrix":
+        """The same storage, of which `map_genes` shows only these genes."""
+        selection = copy(self)
+        selection._selected = self._selected.copy()
+        selection._selected[self._selected] = keep
+        return selection
+
+    def accumulate(self, start: Callable[[int], Sums]) -> list[Sums]:
+        """One pass in storage order over every gene, selected or not.
+
+        `start(n_genes)` makes an empty accumulator. Those returned cover the genes in order.
+        """
+        return self._storage.accumulate(start)
+
+    def map_genes(
+        self,
+        function: GeneFunction[Output],
+        *,
+        max_genes: int | None = None,
+        label: str = "Testing",
+    ) -> Iterator[Output]:
+        """Yield `function(block, genes)` in gene order, from threads or Dask workers.
+
+        A block holds every observation of the genes in the slice `genes`, as an ndarray or a
+        canonical csc_array, and must not be written to. `function` must pickle.
+        """
+        return self._storage.map_genes(function, self._selected, max_genes, label)

@@ -1,0 +1,183 @@
+"""The single pass over a matrix: running sums for each group and gene."""
+
+from functools import partial, reduce
+from typing import Self
+
+import numpy as np
+from numba import njit
+from scipy import sparse
+
+from .._util._compiled import compiled
+from .._util._parallel import thread_map
+from .._util._typing import Floats, Ints
+from ._tiles import Block, spans
+
+# Along the last axis of `GroupSums.cells`. The sums are of the non-zero values less SHIFT, the
+# first of them, so they lose no digits to a large mean and are exactly 0 for a constant.
+NONZERO, SHIFT, SUM, SQUARES = range(4)
+# Along the last axis of `GroupSums.extremes`, over a gene's non-zero values in all groups.
+LOWEST, AT_LOWEST, HIGHEST, FRACTIONAL = range(4)
+# With fewer, starting a thread costs more than it saves.
+_VALUES_PER_THREAD = 2**19
+
+
+class GroupSums:
+    """Zeros are never visited, so every storage format does the same arithmetic."""
+
+    def __init__(self, codes: Ints, n_groups: int, n_genes: int) -> None:
+        self._codes = codes
+        self.cells = np.zeros((n_groups, n_genes, 4))
+        self.missing = np.zeros((n_groups, n_genes), dtype=np.int32)
+        self.extremes = _no_extremes(n_genes)
+
+    def add(self, block: Block, rows: slice, genes: slice, n_jobs: int = 1) -> None:
+        """Threads share out whole groups or whole genes, so their number changes no sum."""
+        codes = self._codes[rows].astype(np.int64, copy=False)
+        stored = block.nnz if sparse.issparse(block) else block.size
+        n_jobs = min(n_jobs, 1 + stored // _VALUES_PER_THREAD)
+        if sparse.issparse(block) and block.format == "csc":
+            self._add_by_gene(block, codes, genes.start, n_jobs)
+        else:
+            self._add_by_group(block, codes, genes.start, n_jobs)
+
+    def _add_by_gene(self, block: Block, codes: Ints, first: int, n_jobs: int) -> None:
+        def add_genes(span: slice) -> None:
+            indptr = block.indptr[span.start : span.stop + 1]
+            state = (first + span.start, self.cells, self.missing, self.extremes)
+            _add_csc(block.data, block.indices, indptr, codes, *state)
+
+        shares = spans(np.diff(block.indptr), block.nnz // n_jobs + block.shape[0])
+        list(thread_map(add_genes, shares, n_jobs))
+
+    def _add_by_group(self, block: Block, codes: Ints, first: int, n_jobs: int) -> None:
+        if sparse.issparse(block):
+            add = partial(_add_csr, block.data, block.indices, block.indptr)
+        else:
+            add = partial(_add_dense, np.ascontiguousarray(block))
+
+        shares = _share_groups(codes, n_jobs)
+        extremes = [self.extremes, *(_no_extremes(len(self.extremes)) for _ in shares[1:])]
+
+        def add_rows(share: int) -> None:
+            add(shares[share], codes, first, self.cells, self.missing, extremes[share])
+
+        list(thread_map(add_rows, range(len(shares)), n_jobs))
+        self.extremes = reduce(_join_extremes, extremes)
+
+    def merge(self, other: Self) -> Self:
+        """A new total. Neither part changes, since Dask may need it again."""
+        total = type(self)(self._codes, *self.missing.shape)
+        ours, theirs = np.moveaxis(self.cells, 2, 0), np.moveaxis(other.cells, 2, 0)
+        with np.errstate(invalid="ignore", over="ignore"):
+            shift = np.where(ours[NONZERO] > 0, ours[SHIFT], theirs[SHIFT])
+            step = theirs[SHIFT] - shift
+            moved = theirs[SUM] + theirs[NONZERO] * step
+            squares = ours[SQUARES] + theirs[SQUARES] + step * (theirs[SUM] + moved)
+            parts = [ours[NONZERO] + theirs[NONZERO], shift, ours[SUM] + moved, squares]
+        total.cells = np.stack(parts, axis=2)
+        total.missing = self.missing + other.missing
+        total.extremes = _join_extremes(self.extremes, other.extremes)
+        return total
+
+
+def _no_extremes(n_genes: int) -> Floats:
+    return np.tile([np.inf, 0, -np.inf, 0], (n_genes, 1))
+
+
+def _join_extremes(first: Floats, second: Floats) -> Floats:
+    joined = np.maximum(first, second)
+    lowest = joined[:, LOWEST] = np.minimum(first[:, LOWEST], second[:, LOWEST])
+    joined[:, AT_LOWEST] = sum(
+        part[:, AT_LOWEST] * (part[:, LOWEST] == lowest) for part in (first, second)
+    )
+    return joined
+
+
+def _share_groups(codes: Ints, n_shares: int) -> list[Ints]:
+    """The labelled rows, in runs of about equal length that split no group.
+
+    Going group by group also keeps one group's sums in the cache.
+    """
+    order = np.argsort(codes, kind="stable")[np.count_nonzero(codes < 0) :]
+    edges = np.append(np.flatnonzero(np.diff(codes[order], prepend=-1)), len(order))
+    wanted = np.arange(1, n_shares) * len(order) / n_shares
+    cuts = edges[np.abs(edges - wanted[:, None]).argmin(axis=1)]
+    return [share for share in np.split(order, cuts) if share.size]
+
+
+# These allocate nothing, and counting references to their arrays would take most of their time.
+_kernel = compiled(_nrt=False)
+
+
+@njit(inline="always")
+def _add_value(
+    value: float, group: int, gene: int, cells: Floats, missing: Ints, extremes: Floats
+) -> None:
+    if value != value:
+        missing[group, gene] += 1
+    elif value != 0:
+        if cells[group, gene, NONZERO] == 0:
+            cells[group, gene, SHIFT] = value
+        deviation = value - cells[group, gene, SHIFT]
+        cells[group, gene, NONZERO] += 1
+        cells[group, gene, SUM] += deviation
+        cells[group, gene, SQUARES] += deviation * deviation
+        lowest = extremes[gene, LOWEST]
+        ties = extremes[gene, AT_LOWEST] + (value == lowest)
+        extremes[gene, AT_LOWEST] = 1.0 if value < lowest else ties
+        extremes[gene, LOWEST] = min(lowest, value)
+        extremes[gene, HIGHEST] = max(extremes[gene, HIGHEST], value)
+        extremes[gene, FRACTIONAL] = max(extremes[gene, FRACTIONAL], value - np.floor(value))
+
+
+@_kernel
+def _add_csr(
+    data: Floats,
+    indices: Ints,
+    indptr: Ints,
+    order: Ints,
+    codes: Ints,
+    first: int,
+    cells: Floats,
+    missing: Ints,
+    extremes: Floats,
+) -> None:
+    for row in order:
+        group = np.uint64(codes[row])
+        for at in range(np.uint64(indptr[row]), np.uint64(indptr[row + 1])):
+            gene = np.uint64(first + indices[at])
+            _add_value(np.float64(data[at]), group, gene, cells, missing, extremes)
+
+
+@_kernel
+def _add_csc(
+    data: Floats,
+    indices: Ints,
+    indptr: Ints,
+    codes: Ints,
+    first: int,
+    cells: Floats,
+    missing: Ints,
+    extremes: Floats,
+) -> None:
+    for column in range(len(indptr) - 1):
+        for at in range(indptr[column], indptr[column + 1]):
+            group = codes[indices[at]]
+            if group >= 0:
+                _add_value(np.float64(data[at]), group, first + column, cells, missing, extremes)
+
+
+@_kernel
+def _add_dense(
+    values: Floats,
+    order: Ints,
+    codes: Ints,
+    first: int,
+    cells: Floats,
+    missing: Ints,
+    extremes: Floats,
+) -> None:
+    for row in order:
+        for column in range(values.shape[1]):
+            value = np.float64(values[row, column])
+            _add_value(value, codes[row], first + column, cells, missing, extremes)

@@ -1,0 +1,80 @@
+"""What the values look like, whatever the labels: their scale, and how zero-heavy they are."""
+
+import numpy as np
+
+from .._util._checks import as_choice
+from .._util._typing import Floats
+from .._util._warnings import warn
+from ._moments import GeneFacts
+
+# Each logarithmic scale's base.
+_LOG_BASES = {"log2": 2.0, "log": np.e, "log10": 10.0}
+LOG1P_BASES = {"log1p": np.e, "log1p_2": 2.0, "log1p_10": 10.0}
+SCALES = ("counts", "linear", *LOG1P_BASES, *_LOG_BASES, "scaled")
+
+# No logarithm of an expression level comes near this.
+LARGEST_LOG = 40
+# scanpy's guard against a mean of zero.
+_PSEUDO_MEAN = 1e-9
+_ZERO_HEAVY_SHARE = 0.1
+
+
+def zero_share(facts: GeneFacts) -> float:
+    """The share of values that tie at their gene's lowest, which scaling a gene doesn't change."""
+    varying = facts.highest > facts.lowest
+    return float((facts.at_lowest[varying] - 1).sum() / max(facts.n[varying].sum(), 1))
+
+
+def is_zero_heavy(facts: GeneFacts) -> bool:
+    return zero_share(facts) > _ZERO_HEAVY_SHARE
+
+
+def settle_scale(
+    stated: str | None, recorded: str | None, facts: GeneFacts
+) -> tuple[str | None, bool]:
+    """The data's scale, or None if it can't be told, and whether that is a guess.
+
+    `recorded` is what the container says. It may be about another layer, so the values come first.
+    """
+    lowest, highest = facts.lowest.min(), facts.highest.max()
+    count_like = bool(lowest >= 0 and highest > 0 and facts.whole.all())
+    if stated is not None:
+        _check_stated(as_choice(stated, "scale", SCALES), lowest, highest, count_like)
+        return stated, False
+    if count_like:
+        return "counts", True
+    if lowest < 0 or highest > LARGEST_LOG:
+        return None, False
+    if recorded is not None:
+        return recorded, False
+    return ("log1p", True) if lowest == 0 else (None, False)
+
+
+def _check_stated(scale: str, lowest: float, highest: float, count_like: bool) -> None:
+    if lowest < 0 and scale in ("counts", "linear", *LOG1P_BASES):
+        raise ValueError(
+            f"scale={scale!r} has no negative values, but the lowest here is {lowest:.4g}. "
+            "For centred data state scale='scaled', or test a layer of unscaled values."
+        )
+    if scale in (*LOG1P_BASES, *_LOG_BASES) and (highest > LARGEST_LOG or count_like):
+        warn(
+            f"scale={scale!r} was stated, but the values (up to {highest:.6g}"
+            f"{', all whole' if count_like else ''}) don't look like logarithms. "
+            "If they aren't, the fold changes are wrong."
+        )
+
+
+def log2_fold_change(
+    scale: str | None, effect: Floats, group: Floats, reference: Floats
+) -> Floats | None:
+    """From the two sides' means; on log1p data it is scanpy's."""
+    if scale in _LOG_BASES:
+        return effect * np.log2(_LOG_BASES[scale])
+    if scale is None or scale == "scaled":
+        return None
+    with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
+        if scale in LOG1P_BASES:
+            group, reference = (
+                np.expm1(m * np.log(LOG1P_BASES[scale])) for m in (group, reference)
+            )
+        return np.log2((group + _PSEUDO_MEAN) / (reference + _PSEUDO_MEAN))

@@ -1,0 +1,166 @@
+"""Blocks: pieces of a matrix, in memory, in the few forms that the kernels take."""
+
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+from scipy import sparse
+
+from .._util._compiled import compiled
+from .._util._typing import Floats, Ints
+
+# Observations x genes, float32 or float64: an ndarray, a canonical csc_array, or a csr_array
+# without duplicates.
+Block: TypeAlias = Any
+
+_DAMAGED = "The sparse matrix is damaged: its indices don't fit its shape."
+
+
+class Tile(NamedTuple):
+    """A block, and where it lies in the matrix."""
+
+    rows: slice
+    genes: slice
+    block: Block
+
+
+class Compressed(NamedTuple):
+    """The parts of a CSR or CSC matrix. `data` and `indices` need only be sliceable."""
+
+    format: str
+    shape: tuple[int, int]
+    data: Any
+    indices: Any
+    indptr: Ints
+
+
+def as_block(piece: Any) -> Block:
+    """Never changes `piece`, and never makes a sparse one dense."""
+    dtype = np.float32 if np.can_cast(piece.dtype, np.float32) else np.float64
+    if isinstance(piece, np.ma.MaskedArray):
+        return np.asarray(np.ma.filled(piece.astype(dtype), np.nan))
+    if not sparse.issparse(piece):
+        return np.asarray(piece, dtype=dtype)
+    if piece.format not in ("csr", "csc"):
+        piece = piece.tocsr()
+    block = major_slice(piece, slice(0, len(piece.indptr) - 1))
+    block.data = block.data.astype(dtype, copy=False)
+    width = block.shape[1 if block.format == "csr" else 0]
+    # Compiled code trusts these indices, so a damaged file must stop here.
+    if block.nnz and (block.indices.min() < 0 or block.indices.max() >= width):
+        raise ValueError(_DAMAGED)
+    if block.has_canonical_format:
+        return block
+    # Selecting genes leaves rows unsorted, and sorting them would cost more than the test.
+    if block.format == "csr" and not _has_duplicates(block.indices, block.indptr, width):
+        return block
+    block = block.copy()
+    block.sum_duplicates()
+    return block
+
+
+@compiled()
+def _has_duplicates(indices: Ints, indptr: Ints, width: int) -> bool:
+    last_row = np.full(width, -1)
+    for row in range(len(indptr) - 1):
+        for index in indices[indptr[row] : indptr[row + 1]]:
+            if last_row[index] == row:
+                return True
+            last_row[index] = row
+    return False
+
+
+def major_slice(matrix: Any, span: slice) -> Any:
+    """Rows of a CSR matrix or columns of a CSC one, sharing its memory where it has any."""
+    ends = matrix.indptr[span.start : span.stop + 1].astype(np.int64)
+    stored = slice(int(ends[0]), int(ends[-1]))
+    data, indices = matrix.data[stored], matrix.indices[stored]
+    if (np.diff(ends) < 0).any() or not len(data) == len(indices) == ends[-1] - ends[0]:
+        raise ValueError(_DAMAGED)
+    if matrix.format == "csr":
+        block = sparse.csr_array((len(ends) - 1, matrix.shape[1]))
+    else:
+        block = sparse.csc_array((matrix.shape[0], len(ends) - 1))
+    narrow = np.can_cast(indices.dtype, np.int32) and len(data) < 2**31
+    index_type = np.int32 if narrow else np.int64
+    # SciPy's constructor would copy a slice of a longer array.
+    block.data, block.indices = data, indices.astype(index_type, copy=False)
+    block.indptr = (ends - ends[0]).astype(index_type)
+    return block
+
+
+def gene_major(block: Block) -> Block:
+    """The same values, with each gene's lying together."""
+    return block.tocsc() if sparse.issparse(block) else np.asfortranarray(block)
+
+
+def gene_slice(block: Block, genes: slice) -> Block:
+    """Some genes of a gene-major block."""
+    return major_slice(block, genes) if sparse.issparse(block) else block[:, genes]
+
+
+def stored_per_gene(block: Block) -> Ints:
+    """How many values a gene-major block holds for each gene."""
+    if sparse.issparse(block):
+        return np.diff(block.indptr).astype(np.int64)
+    return np.full(block.shape[1], block.shape[0])
+
+
+def stack_rows(blocks: Sequence[Block]) -> Block:
+    """Gene-major blocks of the same genes, one below another."""
+    if len(blocks) == 1:
+        return blocks[0]
+    if not any(map(sparse.issparse, blocks)):
+        return np.concatenate(blocks)
+    return _stack_sparse([b if sparse.issparse(b) else sparse.csc_array(b) for b in blocks])
+
+
+def _stack_sparse(blocks: Sequence[Block]) -> Block:
+    """Copies each value once, where SciPy's vstack takes four times as long."""
+    rows = consecutive([block.shape[0] for block in blocks])
+    indptr = np.array([block.indptr for block in blocks], dtype=np.int64).sum(axis=0)
+    index_type = np.int32 if max(rows[-1].stop, indptr[-1]) < 2**31 else np.int64
+    stacked = sparse.csc_array((rows[-1].stop, blocks[0].shape[1]))
+    stacked.data = np.empty(indptr[-1], np.result_type(*{block.dtype for block in blocks}))
+    stacked.indices, stacked.indptr = np.empty(indptr[-1], index_type), indptr.astype(index_type)
+    filled = indptr[:-1].copy()
+    for block, span in zip(blocks, rows, strict=True):
+        piece = block.data, block.indices, block.indptr
+        _append_rows(*piece, span.start, stacked.data, stacked.indices, filled)
+    return stacked
+
+
+@compiled(_nrt=False)
+def _append_rows(
+    data: Floats,
+    indices: Ints,
+    indptr: Ints,
+    first_row: int,
+    all_data: Floats,
+    all_indices: Ints,
+    filled: Ints,
+) -> None:
+    for gene in range(len(filled)):
+        source, target = np.uint64(indptr[gene]), np.uint64(filled[gene])
+        length = indptr[gene + 1] - indptr[gene]
+        for at in range(np.uint64(length)):
+            all_data[target + at] = data[source + at]
+            all_indices[target + at] = indices[source + at] + first_row
+        filled[gene] += length
+
+
+def spans(costs: Ints, budget: int, longest: int | None = None) -> Iterator[slice]:
+    """Cut a sequence into runs that cost about `budget` each, and hold at least one item."""
+    ends = np.cumsum(costs, dtype=np.int64)
+    start = 0
+    while start < len(ends):
+        spent = ends[start - 1] if start else 0
+        stop = max(start + 1, int(np.searchsorted(ends, spent + budget, side="right")))
+        stop = stop if longest is None else min(stop, start + max(1, longest))
+        yield slice(start, stop)
+        start = stop
+
+
+def consecutive(lengths: Sequence[int]) -> list[slice]:
+    return [slice(*ends) for ends in pairwise([0, *np.cumsum(lengths).tolist()])]

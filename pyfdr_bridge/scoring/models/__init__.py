@@ -1,0 +1,1 @@
+"""Internal: the linear model, and the moderation of its variances."""

@@ -1,0 +1,1 @@
+"""Internal: the permutation p-value of a group's sum, without drawing permutations."""

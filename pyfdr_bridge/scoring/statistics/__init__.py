@@ -1,0 +1,1 @@
+"""Internal: a file for each row of the table of tests, or for a few close relatives."""
