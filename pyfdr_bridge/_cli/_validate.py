@@ -16,7 +16,7 @@ def run(
     output: Output,
     *,
     column: str | None,
-    method: str,
+    method: Any,
     options: dict[str, Any],
     tolerance: dict[str, str],
     groupby: str | None,

@@ -1,23 +1,28 @@
 """Writes q-values into Bioconductor's containers."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+from numpy.typing import ArrayLike
 
 from ..adapters._annotate import annotate as annotate_anndata
 from ..adapters.stored._format import slot_names
 from ._session import call, call_for_object, exclusive
 from ._to_anndata import read_container
 
+if TYPE_CHECKING:
+    from rpy2.rinterface import Sexp
+
 _SCRATCH_KEY = "pyfdr_scratch"
 
 
 def annotate(
-    obj: Any,
-    groupby: Any = None,
+    obj: "Sexp",
+    groupby: str | ArrayLike | None = None,
     *,
     assay: str | None = None,
     key_added: str = "fdr",
     **options: Any,
-) -> Any:
+) -> "Sexp":
     """Test the genes of an ExpressionSet, SummarizedExperiment or SingleCellExperiment.
 
     As is R's way, `obj` stays as it is and an annotated copy is returned. Its `fData` or
@@ -33,6 +38,9 @@ def annotate(
         key_added: the columns' prefix, and the name of the note.
         **options: those of `fdr.annotate`, such as `test`, `reference`, `method`, or `pvalues`
             to name a column that already holds p-values.
+
+    Returns:
+        The annotated copy, of `obj`'s own class.
 
     Examples:
         >>> import pyfdr_bridge as fdr
@@ -77,7 +85,7 @@ def annotate(
         return type(obj)(call_for_object("write_results", obj, key_added, stale, columns, note))
 
 
-def _earlier_columns(obj: Any, key: str) -> list[str]:
+def _earlier_columns(obj: "Sexp", key: str) -> list[str]:
     record = call("read_record", obj, key)
     if record is None:
         return []

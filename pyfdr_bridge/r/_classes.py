@@ -1,6 +1,6 @@
 """Our results as objects of R's own classes."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -11,11 +11,14 @@ from ..scoring._result import GenewiseResult
 from ._session import call_for_object, versions
 from ._twilight import BOOTSTRAP_COLUMNS
 
+if TYPE_CHECKING:
+    from rpy2.rinterface import Sexp
+
 _TWILIGHT_COLUMNS = ["observed", "expected", "candidate", "pvalue", "qvalue"]
 _TWILIGHT_COLUMNS += BOOTSTRAP_COLUMNS.values()
 
 
-def to_qvalue(result: FDRResult) -> Any:
+def to_qvalue(result: FDRResult) -> "Sexp":
     """Any method's result as an R object of class `qvalue`, for summary(), plot() and hist().
 
     Input order, names and missing values are kept.
@@ -48,7 +51,7 @@ def to_qvalue(result: FDRResult) -> Any:
     )
 
 
-def to_twilight(result: FDRResult, scores: GenewiseResult | None = None) -> Any:
+def to_twilight(result: FDRResult, scores: GenewiseResult | None = None) -> "Sexp":
     """Any method's result as an R object of class `twilight`, for print() and plot().
 
     As in R, rows are sorted by p-value and `index` is each one's position in the input, from 1.

@@ -1,9 +1,10 @@
 """Bioconductor's qvalue, under our option names."""
 
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from .._util._checks import as_choice, as_flag, as_fraction, as_number
 from .._util._vectors import as_vector
@@ -28,15 +29,15 @@ _R_NAMES = {
 
 
 def qvalue(
-    p: Any,
+    p: ArrayLike,
     *,
-    pi0: float | str = "smoother",
-    lambdas: Any = None,
+    pi0: float | Literal["smoother", "bootstrap", "fixed"] = "smoother",
+    lambdas: ArrayLike | None = None,
     smooth_df: float = 3,
     smooth_log_pi0: bool = False,
     pfdr: bool = False,
     lfdr: bool = True,
-    transform: str = "probit",
+    transform: Literal["probit", "logit"] = "probit",
     adjust: float = 1.5,
     eps: float = 1e-8,
     truncate_lfdr: bool = True,
@@ -62,9 +63,16 @@ def qvalue(
         monotone_lfdr: make it rise with p.
         truncated: divide the p-values by the largest of them first.
 
+    Returns:
+        R's numbers, in input order. `params["computed_by"]` has the versions.
+
     Raises:
         RError: R stopped.
         ImportError: R, rpy2 or qvalue is missing; the message says how to get it.
+
+    References:
+        Storey JD and Tibshirani R (2003). Statistical significance for genomewide studies.
+        Proceedings of the National Academy of Sciences 100, 9440-9445.
 
     Examples:
         >>> import pyfdr_bridge as fdr

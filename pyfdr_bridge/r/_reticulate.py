@@ -22,6 +22,9 @@ def reticulate_script() -> str:
         fdr <- source(reticulate::import("pyfdr_bridge")$r$reticulate_script())$value
         fdr$qvalue(p)$qvalues
 
+    Returns:
+        The script's absolute path.
+
     Examples:
         >>> import pyfdr_bridge as fdr
         >>> fdr.r.reticulate_script().endswith("reticulate.R")

@@ -37,6 +37,9 @@ def available(package: str | None = None) -> bool:
     Args:
         package: an R package that must load too, such as "qvalue".
 
+    Returns:
+        True if R starts, and the package loads.
+
     Examples:
         >>> import pyfdr_bridge as fdr
         >>> fdr.r.available("no.such.package")

@@ -12,9 +12,10 @@ from ._session import call
 
 if TYPE_CHECKING:
     from anndata import AnnData
+    from rpy2.rinterface import Sexp
 
 
-def to_anndata(obj: Any, *, assay: str | None = None) -> "AnnData":
+def to_anndata(obj: "Sexp", *, assay: str | None = None) -> "AnnData":
     """Copy an ExpressionSet, SummarizedExperiment or SingleCellExperiment into an AnnData.
 
     Samples become rows. Sparse assays stay sparse, factors become categoricals with the same
@@ -26,6 +27,9 @@ def to_anndata(obj: Any, *, assay: str | None = None) -> "AnnData":
         assay: the assay that becomes `X`: by default "logcounts" if there is one, otherwise the
             first. Its name is kept in `uns["X_name"]`, and the others become layers.
 
+    Returns:
+        An AnnData that shares no memory with R.
+
     Examples:
         >>> import pyfdr_bridge as fdr
         >>> from rpy2.robjects import r
@@ -36,7 +40,7 @@ def to_anndata(obj: Any, *, assay: str | None = None) -> "AnnData":
     return read_container(obj, assay, everything=True)
 
 
-def read_container(obj: Any, assay: str | None, *, everything: bool) -> "AnnData":
+def read_container(obj: "Sexp", assay: str | None, *, everything: bool) -> "AnnData":
     """Without `everything`, only the one assay and the two tables, which is all a test needs."""
     from anndata import AnnData
 
@@ -69,7 +73,7 @@ def read_container(obj: Any, assay: str | None, *, everything: bool) -> "AnnData
     return adata
 
 
-def _assay_names(obj: Any) -> list[str]:
+def _assay_names(obj: "Sexp") -> list[str]:
     names: list[str] = []
     for position, name in enumerate(call("assay_names", obj), start=1):
         names.append(name if name and name not in names else f"assay{position}")
@@ -78,7 +82,7 @@ def _assay_names(obj: Any) -> list[str]:
     return names
 
 
-def _read_assay(obj: Any, position: int) -> Any:
+def _read_assay(obj: "Sexp", position: int) -> Any:
     matrix = _matrix(call("read_assay", obj, position + 1))
     return None if matrix is None else matrix.T
 

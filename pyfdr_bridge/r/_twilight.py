@@ -1,7 +1,8 @@
 """Bioconductor's twilight: the local FDR by successive exclusion."""
 
 from dataclasses import replace
-from typing import Any
+
+from numpy.typing import ArrayLike
 
 from .._util._checks import as_count, as_fraction, as_generator, as_number
 from .._util._limits import MAX_RESAMPLES
@@ -22,7 +23,7 @@ BOOTSTRAP_COLUMNS = {
 
 
 def twilight(
-    p: Any,
+    p: ArrayLike,
     *,
     penalty: float | None = None,
     n_resamples: int = 0,
@@ -31,8 +32,7 @@ def twilight(
 ) -> FDRResult:
     """pi0, q-values and the local FDR, computed by R's `twilight::twilight`.
 
-    The result is in input order, though R sorts. Two calls differ a little even with one seed:
-    the package's search draws from a generator that no seed in R reaches.
+    Two calls differ a little even with one seed, which doesn't reach the package's search.
 
     Args:
         p: at most 100,000 p-values, since R's time grows with the square of their number.
@@ -43,9 +43,17 @@ def twilight(
         level: the coverage of those intervals.
         rng: a seed or Generator, for the resamples of the calibration and the bootstrap.
 
+    Returns:
+        R's numbers, in input order. `params["penalty"]` is the penalty that it used.
+
     Raises:
         RError: R stopped, as it does on few or heavily tied p-values.
         ImportError: R, rpy2 or twilight is missing; the message says how to get it.
+
+    References:
+        Scheid S and Spang R (2004). A stochastic downhill search algorithm for estimating the
+        local false discovery rate. IEEE/ACM Transactions on Computational Biology and
+        Bioinformatics 1, 98-108.
 
     Examples:
         >>> import pyfdr_bridge as fdr

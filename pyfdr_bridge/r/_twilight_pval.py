@@ -1,9 +1,11 @@
 """Bioconductor's twilight: pooled permutation p-values."""
 
 import re
-from typing import Any
+from collections.abc import Hashable, Sequence
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._util._typing import Floats, Seed
 from ..scoring._result import GenewiseResult
@@ -11,24 +13,27 @@ from ._session import RError, call, computed_by
 from ._twilight import r_seed
 from ._twilight_job import Job, prepare
 
+if TYPE_CHECKING:
+    from anndata import AnnData
+
 
 def twilight_pval(
-    data: Any,
-    groupby: Any,
+    data: "AnnData | ArrayLike",
+    groupby: str | ArrayLike,
     *,
-    test: str = "t",
-    reference: Any = None,
-    groups: Any = None,
+    test: Literal["t", "paired", "fold_change", "z", "pearson", "spearman"] = "t",
+    reference: Hashable = None,
+    groups: Hashable | Sequence[Hashable] = None,
     n_permutations: int = 1000,
-    permutations: Any = None,
+    permutations: ArrayLike | None = None,
     balanced: bool = False,
     filter_permutations: bool = False,
-    block: Any = None,
+    block: str | ArrayLike | None = None,
     layer: str | None = None,
     use_raw: bool = False,
-    mask_var: Any = None,
+    mask_var: str | ArrayLike | None = None,
     s0: float | None = None,
-    genes_axis: int | None = None,
+    genes_axis: Literal[0, 1] | None = None,
     rng: Seed = None,
 ) -> GenewiseResult:
     """Two-sided pooled permutation p-values, computed by R's `twilight::twilight.pval`.
@@ -64,6 +69,10 @@ def twilight_pval(
     Raises:
         RError: R stopped.
         ImportError: R, rpy2 or twilight is missing; the message says how to get it.
+
+    References:
+        Scheid S and Spang R (2005). twilight; a Bioconductor package for estimating the local
+        false discovery rate. Bioinformatics 21, 2921-2922.
 
     Examples:
         >>> import pyfdr_bridge as fdr

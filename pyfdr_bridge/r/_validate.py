@@ -2,9 +2,10 @@
 
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import stdtrit
 
 from .._util._checks import as_choice, as_count, as_generator, as_number
@@ -20,6 +21,9 @@ from ._session import RError, call, computed_by, versions
 from ._twilight import twilight
 from ._validation import Quantity, Sides, Validation, check
 
+if TYPE_CHECKING:
+    from anndata import AnnData
+
 # Room for R's search for the spline's degrees of freedom to stop elsewhere: about 1e-5 in pi0.
 _Q_TOLERANCE = 2e-5
 _LFDR_TOLERANCE = 1e-4
@@ -31,8 +35,8 @@ _FALSE_ALARMS = 1e-4
 
 
 def validate(
-    p: Any,
-    method: str = "qvalue",
+    p: "ArrayLike | AnnData",
+    method: Literal["qvalue", "bh", "by", "twilight", "twilight_pval"] = "qvalue",
     *,
     tolerances: Mapping[str, float] | None = None,
     **options: Any,
@@ -56,6 +60,9 @@ def validate(
               set of permutations. Takes `groupby` and the options of `fdr.r.twilight_pval`.
         tolerances: others than those above, by quantity, as in `{"lfdr": 1e-6}`.
         **options: the method's options.
+
+    Returns:
+        Both results, and each quantity's largest difference. It is true if it passed.
 
     Examples:
         >>> import pyfdr_bridge as fdr
@@ -142,7 +149,7 @@ def _compare_twilight(
     ours = [run_ours(penalty=penalty)]
     penalty = ours[0].params["penalty"]
     try:
-        theirs = [twilight(pvalues, penalty=penalty, rng=generator) for _ in range(n_repeats)]
+        theirs = [twilight(p, penalty=penalty, rng=generator) for _ in range(n_repeats)]
     except RError as error:
         return Sides(ours[0], error)
     with collect_warnings():  # the first run has given them
