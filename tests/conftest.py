@@ -1,4 +1,9 @@
+import signal
+
 import pytest
+
+# A shell starts a background job with SIGINT ignored, and its children would inherit that.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(scope="session")

@@ -11,11 +11,12 @@ import pyfdr_bridge as fdr
 from .._util._typing import Floats, Ints
 from .._util._warnings import collect_warnings, warn
 from ..estimators._result import FDRResult
+from ..io._formats import TABLE_FORMATS
 from ..io.tables._numbers import MISSING_LABELS, read_numbers
 from ..io.tables._pvalues import PValueTable, family_column, load_pvalues
 from ..io.tables._samples import as_labels, warn_of_near_duplicates
 from ..io.tables._table import Table
-from ..io.tables._write import TABLE_FORMATS, extended_sheet, write_qvalue, write_sheet
+from ..io.tables._write import extended_sheet, write_qvalue, write_sheet
 from ._output import Family, Output, make_way, same_file
 
 # Options with a value for each test, which on the command line name a column.

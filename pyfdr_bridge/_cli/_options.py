@@ -53,9 +53,9 @@ def pairs(_: click.Context, __: click.Parameter, given: tuple[str, ...]) -> dict
     return parsed
 
 
-def method_options(
-    given: dict[str, str], pi0: str | None, seed: int | None, jobs: int | None
-) -> dict[str, Any]:
+def take_tuning(all_options: dict[str, Any]) -> dict[str, Any]:
+    """Remove the options of `tuning`, and return them as the method's own."""
+    given, pi0, seed, jobs = (all_options.pop(name) for name in ("given", "pi0", "seed", "jobs"))
     options = {name: parse_value(text) for name, text in given.items()}
     flags = {"pi0": None if pi0 is None else parse_value(pi0), "rng": seed, "n_jobs": jobs}
     for name, value in flags.items():
@@ -128,19 +128,39 @@ tuning = _together(
 )
 
 
-def writing(*formats: str, help: str) -> Decorator:
+WRITING = ("output", "format", "plot", "overwrite", "quiet")
+
+
+def writing(*formats: str) -> Decorator:
     return _together(
         click.option(
             "-o", "--output", metavar="FILE", default="-", help="Standard output if not given."
         ),
-        click.option("-f", "--format", type=click.Choice(formats, case_sensitive=False), help=help),
+        click.option(
+            "-f",
+            "--format",
+            type=click.Choice((*formats, "qvalue"), case_sensitive=False),
+            help="By the output's name if not given. qvalue is the layout of R's write.qvalue.",
+        ),
         click.option("--plot", metavar="FILE", help="Draw the result, as PNG, PDF or SVG."),
         click.option("--overwrite", is_flag=True, help="Replace output that is already there."),
         click.option("-q", "--quiet", is_flag=True, help="No summary. Warnings are still shown."),
     )
 
 
-READING = ("sep", "decimal", "encoding", "sheet", "skip_rows", "header")
+sample_sheet = _together(
+    click.option("-s", "--samples", metavar="FILE", help="The sample sheet, matched by name."),
+    click.option(
+        "--sample-column", metavar="COLUMN", help="Its column of names. Found if not given."
+    ),
+    click.option(
+        "--samples-option",
+        metavar="NAME=VALUE",
+        multiple=True,
+        callback=pairs,
+        help="How to read the sample sheet, as in sheet=Design or encoding=cp1251.",
+    ),
+)
 
 reading = _together(
     click.option("--sep", metavar="CHAR", help="The separator: a character, tab or space."),

@@ -2,14 +2,16 @@
 
 import os
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
+from functools import partial
 from itertools import count
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from .._util._checks import as_choice, import_extra
 from .._util._warnings import warn
-from ..io._atomic import atomically, check_destination
+from ..io._atomic import atomically, check_destination, exclusively
 from ..io.tables._write import output_format
 from ._console import say
 
@@ -70,6 +72,11 @@ class Output:
             import_extra("matplotlib", "plot").use("Agg")
             check_destination(self.plot, self.overwrite)
         return format
+
+    def turn(self, in_place: bool) -> AbstractContextManager[None]:
+        """Two commands that change one file take turns, so that both results are kept."""
+        waiting = partial(say, f"Waiting for another pyfdr, which is changing {self.output}.")
+        return exclusively(self.output, waiting) if in_place else nullcontext()
 
     def summarise(self, heading: str, families: Sequence[Family], alpha: float) -> None:
         if self.quiet:

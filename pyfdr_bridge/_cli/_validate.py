@@ -25,7 +25,7 @@ def run(
     output.check(["csv"], [file, samples])
     tolerances = {name: parse_value(text) for name, text in tolerance.items()}
     if method == "twilight_pval":
-        from ._annotate import Inputs
+        from ._inputs import Inputs
 
         if groupby is None or column is not None:
             raise ValueError("twilight_pval tests expression data: pass --groupby, not --column.")

@@ -6,7 +6,7 @@ import os
 import shutil
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TypeAlias
@@ -17,7 +17,7 @@ from ._source import option
 PathLike: TypeAlias = str | os.PathLike[str]
 
 
-def is_zarr(path: Path) -> bool:
+def _is_zarr(path: Path) -> bool:
     return (path / "zarr.json").is_file() or (path / ".zgroup").is_file()
 
 
@@ -36,7 +36,7 @@ def check_destination(path: PathLike, overwrite: bool, *, folder: bool = False) 
     target, overwrite = Path(path).expanduser(), as_flag(overwrite, "overwrite")
     if _is_stream(target) and not folder:
         return
-    if target.is_dir() and not (folder and (is_zarr(target) or not any(target.iterdir()))):
+    if target.is_dir() and not (folder and (_is_zarr(target) or not any(target.iterdir()))):
         kind = "a folder that isn't a zarr store" if folder else "a folder"
         raise ValueError(f"{path} is {kind}, and won't be replaced. Choose another name.")
     if folder and target.exists() and not target.is_dir():
@@ -51,7 +51,7 @@ def check_destination(path: PathLike, overwrite: bool, *, folder: bool = False) 
 
 @contextmanager
 def atomically(path: PathLike, overwrite: bool, *, folder: bool = False) -> Iterator[Path]:
-    """A path to write to, which becomes `path` if the block ends without an error."""
+    """A path to write to, which becomes `path` if the writing ends without an error."""
     check_destination(path, overwrite, folder=folder)
     target = Path(path).expanduser()
     if _is_stream(target):
@@ -79,6 +79,37 @@ def atomically(path: PathLike, overwrite: bool, *, folder: bool = False) -> Iter
         raise OSError(error.errno, os.strerror(error.errno), os.fspath(path)) from error
     finally:
         shutil.rmtree(scratch, ignore_errors=True)
+
+
+@contextmanager
+def exclusively(path: PathLike, on_wait: Callable[[], object]) -> Iterator[None]:
+    """Take turns at reading a file and replacing it, so that no process's change is lost."""
+    if sys.platform == "win32":  # there, a file that another process has open can't be replaced
+        yield
+        return
+    import fcntl
+
+    target = Path(path).expanduser().resolve()
+    lock = target.with_name(f".{target.name[:200]}.lock")  # HDF5 locks the file itself
+    while True:
+        with lock.open("a") as file:
+            try:
+                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                on_wait()
+                fcntl.flock(file, fcntl.LOCK_EX)
+            except OSError:
+                pass  # a file system without locks
+            try:
+                if not os.path.samestat(os.fstat(file.fileno()), lock.stat()):
+                    continue
+            except FileNotFoundError:  # its last holder has removed it
+                continue
+            try:
+                yield
+            finally:
+                lock.unlink(missing_ok=True)
+            return
 
 
 def _sync(path: Path) -> None:

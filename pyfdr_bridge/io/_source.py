@@ -11,8 +11,10 @@ import sys
 import tempfile
 import zlib
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
+from dataclasses import dataclass
 from itertools import chain
+from pathlib import Path
 from typing import IO, Any, NamedTuple, TypeAlias
 
 from .._util import _limits
@@ -20,21 +22,11 @@ from .._util._warnings import warn
 
 Source: TypeAlias = str | os.PathLike[str] | IO[Any]
 
-ZIP = b"PK\x03\x04"
-HDF5 = b"\x89HDF\r\n\x1a\n"
 _CHUNK_BYTES = 2**20
 _DECOMPRESSORS: dict[bytes, Callable[[IO[bytes]], Any]] = {
     b"\x1f\x8b": gzip.open,
     b"BZh91AY": bz2.open,
     b"\xfd7zXZ\0": lzma.open,
-}
-_NOT_TABLES = {
-    HDF5: "an HDF5 file (`pyfdr annotate` reads h5ad, uncompressed and from a path)",
-    b"\xd0\xcf\x11\xe0": "an old .xls or a password-protected workbook",
-    b"%PDF": "a PDF",
-    b"X\n\0\0": "an R data file",
-    b"RDX": "an R data file",
-    b"PAR1\x15": "a Parquet file",
 }
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",  # begins like UTF-16's mark, so it comes first
@@ -61,6 +53,12 @@ def option(name: str) -> str:
     return f"--{name.replace('_', '-')} ({name}= in Python)"
 
 
+def refuse_options(reason: str, **options: object) -> None:
+    for name, value in options.items():
+        if value or value is False:
+            raise ValueError(f"{reason}, so {option(name)} doesn't apply. Leave it out.")
+
+
 def source_name(source: Source) -> str:
     if isinstance(source, str | os.PathLike):
         return "standard input" if source == "-" else os.fspath(source)
@@ -69,28 +67,50 @@ def source_name(source: Source) -> str:
     return str(getattr(source, "name", "the input"))
 
 
+@dataclass
+class Content:
+    """An open input, decompressed. `start` is long enough to tell its format."""
+
+    name: str
+    start: bytes
+    chunks: Iterator[bytes]  # from the start; they can be read once
+    path: Path | None  # if the content lies there as it is: not compressed, and not in a pipe
+
+    @property
+    def is_folder(self) -> bool:
+        return self.path is not None and self.path.is_dir()
+
+    def has(self, *names: str) -> bool:
+        """Whether it is a folder with one of these files."""
+        return self.path is not None and any((self.path / name).is_file() for name in names)
+
+    def seekable(self) -> AbstractContextManager[IO[bytes]]:
+        return self.path.open("rb") if self.path else _spooled(self.chunks, self.name)
+
+
 @contextmanager
-def open_bytes(source: Source) -> Iterator[Iterator[bytes]]:
-    """The content in chunks, decompressed. The first chunk is long enough to tell its kind."""
-    name = source_name(source)
+def open_content(source: Source | Content) -> Iterator[Content]:
+    if isinstance(source, Content):
+        yield source
+        return
+    name, path = source_name(source), None
     with ExitStack() as stack:
         if source == "-":
             stream: IO[Any] = sys.stdin.buffer
         elif isinstance(source, str | os.PathLike):
-            stream = stack.enter_context(open(os.path.expanduser(source), "rb"))
+            path = Path(source).expanduser()
+            stream = io.BytesIO() if path.is_dir() else stack.enter_context(path.open("rb"))
+            path = path if path.is_file() or path.is_dir() else None
         else:
             stream = source
-        start, chunks = peek(_chunks(stream))
+        start, chunks = _peek(_chunks(stream))
         for magic, decompress in _DECOMPRESSORS.items():
             if start.startswith(magic):
-                packed = stack.enter_context(spooled(chunks, name))
+                packed = stream if path else stack.enter_context(_spooled(chunks, name))
                 _measure(packed, decompress, name)
-                start, chunks = peek(_chunks(decompress(packed)))
+                path, (start, chunks) = None, _peek(_chunks(decompress(packed)))
                 break
-        for magic, kind in _NOT_TABLES.items():
-            if start.startswith(magic):
-                raise ValueError(f"{name} is {kind}. Save the table as CSV, TSV or xlsx.")
-        yield chunks
+        yield Content(name, start, chunks, path)
 
 
 def _chunks(stream: IO[Any]) -> Iterator[bytes]:
@@ -100,13 +120,13 @@ def _chunks(stream: IO[Any]) -> Iterator[bytes]:
         yield chunk.encode() if isinstance(chunk, str) else chunk
 
 
-def peek(chunks: Iterator[bytes]) -> tuple[bytes, Iterator[bytes]]:
+def _peek(chunks: Iterator[bytes]) -> tuple[bytes, Iterator[bytes]]:
     start = next(chunks, b"")
     return start, chain([start], chunks)
 
 
 @contextmanager
-def spooled(chunks: Iterator[bytes], name: str) -> Iterator[IO[bytes]]:
+def _spooled(chunks: Iterator[bytes], name: str) -> Iterator[IO[bytes]]:
     """A copy that can be read twice, which a pipe can't."""
     with tempfile.SpooledTemporaryFile(16 * _CHUNK_BYTES) as copy:
         for chunk in chunks:
@@ -165,13 +185,12 @@ def _decoder(encoding: str | None) -> io.IncrementalNewlineDecoder:
     return io.IncrementalNewlineDecoder(decoder, translate=True)
 
 
-def decode_lines(chunks: Iterator[bytes], name: str, encoding: str | None) -> Iterator[Lines]:
+def decode_lines(content: Content, encoding: str | None) -> Iterator[Lines]:
     """Text with uniform line ends. A byte-order mark outranks `encoding`."""
-    start, chunks = peek(chunks)
-    encoding = _marked_encoding(start) or encoding
+    name, encoding = content.name, _marked_encoding(content.start) or encoding
     decoder = _decoder(encoding)
     line, unfinished, length, warned = 1, [""], 0, False
-    for chunk in chain(chunks, [b""]):
+    for chunk in chain(content.chunks, [b""]):
         try:
             text = decoder.decode(chunk, final=not chunk).replace("\ufeff", "")
         except UnicodeError as error:

@@ -1,4 +1,7 @@
 import inspect
+import os
+import subprocess
+import sys
 from pathlib import Path
 
 import anndata
@@ -66,6 +69,25 @@ def test_a_rerun_in_place_leaves_no_stale_column(format, arrays):
     out = READERS[format](name)
     assert out.var.columns.tolist() == ["symbol"]
     assert {values.shape for values in out.varm.values()} == {(300, 5)}
+
+
+def test_two_runs_in_place_at_once_keep_both_results(arrays, monkeypatch):
+    """The second starts when the first has read the file, and the first goes on once it waits."""
+    line = "annotate arrays.h5ad -g group -m bh -q -o arrays.h5ad --overwrite --key-added"
+    command = [sys.executable, "-m", "pyfdr_bridge", *line.split(), "second"]
+    root, annotate, started = str(Path(fdr.__file__).parents[1]), fdr.annotate, []
+
+    def annotate_in_company(adata, **options):
+        environment = os.environ | {"PYTHONPATH": root}
+        started.append(subprocess.Popen(command, stderr=subprocess.PIPE, env=environment))
+        assert b"Waiting for another" in started[0].stderr.readline()
+        annotate(adata, **options)
+
+    monkeypatch.setattr(fdr, "annotate", annotate_in_company)
+    pyfdr(f"{line} first")
+    started[0].communicate()
+    assert {"first", "second"} <= set(READERS["h5ad"]("arrays.h5ad").uns)
+    assert not list(Path().glob(".*"))
 
 
 def test_a_tables_column_can_mask_its_genes(arrays):

@@ -102,7 +102,7 @@ def test_the_plot(pvalues):
     ("arguments", "message"),
     [
         ("absent.csv", "absent.csv: No such file"),
-        (".", "Is a directory"),
+        (".", ". is a folder"),
         ("p.csv -c score", "no column 'score'"),
         ("p.csv -m storey", "'storey' is not one of"),
         ("p.csv -O lambda=0.5", "no option 'lambda'"),

@@ -1,30 +1,24 @@
 """Reads and writes h5ad files and zarr stores."""
 
-import os
 import shutil
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
+
+import anndata
+from anndata import AnnData
+from anndata.io import read_elem, sparse_dataset, write_elem
 
 from ...adapters.stored._slots import require_anndata
-from .._atomic import PathLike, atomically, is_zarr
-from .._source import HDF5, Source
-from ..tables._write import ANNDATA_FORMATS, output_format
+from .._atomic import PathLike, atomically
+from .._formats import ANNDATA_FORMATS
+from .._source import Content
+from ..tables._write import output_format
 
 _COPIED_VALUES = 2**23
 _CONTAINERS = ("anndata", "raw", "dict", "csr_matrix", "csc_matrix")
-
-
-def is_anndata_file(source: Source) -> bool:
-    if not isinstance(source, str | os.PathLike) or source == "-":
-        return False
-    path = Path(source).expanduser()
-    if not path.is_file():  # peeking into a pipe would use up its start
-        return is_zarr(path)
-    with path.open("rb") as file:
-        return file.read(len(HDF5)) == HDF5 or path.suffix.lower() == ".h5ad"
 
 
 def _format_of(path: PathLike) -> str:
@@ -70,20 +64,16 @@ def _reading(path: PathLike) -> Iterator[None]:
 
 @contextmanager
 def _writing() -> Iterator[None]:
-    import anndata
-
     with warnings.catch_warnings(), anndata.settings.override(allow_write_nullable_strings=True):
         warnings.filterwarnings("ignore", module="zarr")  # about features outside its standard
         warnings.filterwarnings("ignore", ".*(zarr|Zarr)")
         yield
 
 
-def read_anndata(path: PathLike) -> Any:
-    import anndata
-
-    with _reading(path):
-        read = anndata.read_zarr if _format_of(path) == "zarr" else anndata.read_h5ad
-        return read(Path(path).expanduser())
+def read_anndata(content: Content) -> AnnData:
+    with _reading(content.name):
+        read = anndata.read_zarr if _format_of(content.name) == "zarr" else anndata.read_h5ad
+        return read(content.path)
 
 
 def is_streamable(path: PathLike) -> bool:
@@ -93,17 +83,12 @@ def is_streamable(path: PathLike) -> bool:
 
 
 def _on_disk(element: Any) -> Any:
-    from anndata.io import sparse_dataset
-
     return element if hasattr(element, "shape") else sparse_dataset(element)
 
 
 @contextmanager
-def open_anndata(path: PathLike) -> Iterator[Any]:
+def open_anndata(path: PathLike) -> Iterator[AnnData]:
     """What `annotate` reads and writes of an AnnData. The matrices stay on disk."""
-    from anndata import AnnData
-    from anndata.io import read_elem
-
     with _open(path, _format_of(path), "r") as root:
         with _reading(path):
             parts = {
@@ -125,8 +110,6 @@ def write_changed_copy(
     source: PathLike, path: PathLike, format: str, changes: Mapping[str, Any], overwrite: bool
 ) -> None:
     """Copy an AnnData on disk, with the named elements replaced; None removes one."""
-    from anndata.io import write_elem
-
     source = Path(source).expanduser()
     with atomically(path, overwrite, folder=format == "zarr") as draft, _writing():
         if _format_of(source) != format:
@@ -156,8 +139,6 @@ def _copy_folder(source: Path, target: Path) -> None:
 
 
 def _create(path: Path, format: str) -> Any:
-    import anndata
-
     version = getattr(anndata.settings, "zarr_write_format", 3)
     return _open(path, format, "w", **({"zarr_format": version} if format == "zarr" else {}))
 
@@ -171,8 +152,6 @@ def _consolidate(path: Path, format: str) -> None:
 
 def _copy_group(old: Any, new: Any) -> None:
     """From h5ad to zarr or back, with no numeric array in memory whole."""
-    from anndata.io import read_elem, write_elem
-
     _copy_attributes(old, new)
     for name in old:
         part = old[name]
@@ -202,7 +181,11 @@ def _copy_attributes(old: Any, new: Any) -> None:
 
 
 def write_anndata(
-    adata: Any, path: PathLike, *, format: str | None = None, overwrite: bool = False
+    adata: AnnData,
+    path: PathLike,
+    *,
+    format: Literal["h5ad", "zarr"] | None = None,
+    overwrite: bool = False,
 ) -> None:
     """Write an AnnData as h5ad or zarr, whole or not at all. `adata` isn't changed.
 
@@ -221,11 +204,9 @@ def write_anndata(
         ...     fdr.io.read_expression(f"{folder}/golub.h5ad").shape
         (38, 3051)
     """
-    from anndata.io import write_elem
-
     require_anndata(adata)
-    format = output_format(path, format, ANNDATA_FORMATS)
-    with atomically(path, overwrite, folder=format == "zarr") as draft, _writing():
-        with _create(draft, format) as root:
+    chosen = output_format(path, format, ANNDATA_FORMATS)
+    with atomically(path, overwrite, folder=chosen == "zarr") as draft, _writing():
+        with _create(draft, chosen) as root:
             write_elem(root, "/", adata)
-        _consolidate(draft, format)
+        _consolidate(draft, chosen)

@@ -3,19 +3,20 @@
 import re
 import warnings
 from collections import Counter
-from typing import Any, Unpack
+from typing import Unpack
 
 import numpy as np
 import pandas as pd
+from anndata import AnnData
 
 from ..._util._warnings import warn
-from .._source import Source, option, source_name
+from .._formats import identify, read_with
+from .._source import Content, Source, open_content, option, refuse_options
 from ..tables._layout import is_identifier_name
 from ..tables._numbers import check_for_totals, is_missing, looks_numeric, read_numbers
-from ..tables._read import ReadOptions, load_table, refuse_options
+from ..tables._read import ReadOptions, load_table
 from ..tables._samples import SampleSheet, as_sheet, labels_for, storable_names
 from ..tables._table import Table, listed, simplified
-from ._anndata import is_anndata_file, read_anndata
 
 # Numeric columns that describe a gene, as featureCounts and the annotation databases name them.
 _ANNOTATION = re.compile(
@@ -35,7 +36,7 @@ def read_expression(
     *,
     sample_column: str | int | None = None,
     **options: Unpack[ReadOptions],
-) -> Any:
+) -> AnnData:
     r"""Read an expression table, an h5ad file or a zarr store into memory.
 
     The sample sheet is matched by name, never by position. The names also say whether a table
@@ -64,16 +65,23 @@ def read_expression(
     if samples is None:
         refuse_options("There is no sample sheet", sample_column=sample_column)
     sheet = None if samples is None else as_sheet(samples, sample_column)
-    if not is_anndata_file(source):
-        return read_expression_table(source, sheet, **options)
-    refuse_options(f"{source_name(source)} is an AnnData", **options)
-    adata = read_anndata(str(source))
+    with open_content(source) as content:
+        return load_expression(content, sheet, **options)
+
+
+def load_expression(
+    content: Content, sheet: SampleSheet | None, /, **options: Unpack[ReadOptions]
+) -> AnnData:
+    reader = identify(content).matrix
+    if reader is None:
+        return read_expression_table(content, sheet, **options)
+    adata = read_with(reader, content, **options)
     if sheet is not None:
-        add_labels(adata, sheet, source_name(source))
+        add_labels(adata, sheet, content.name)
     return adata
 
 
-def add_labels(adata: Any, sheet: SampleSheet, where: str) -> None:
+def add_labels(adata: AnnData, sheet: SampleSheet, where: str) -> None:
     """Join the sheet to `obs`: by its index, or else by the one column that names the samples."""
     obs = adata.obs
     keys = pd.Series(obs.index)
@@ -111,12 +119,12 @@ def _sample_column_of(
 
 
 def read_expression_table(
-    source: Source, sheet: SampleSheet | None, /, **options: Unpack[ReadOptions]
-) -> Any:
+    content: Content, sheet: SampleSheet | None, /, **options: Unpack[ReadOptions]
+) -> AnnData:
     if options.get("header") is False:
         raise ValueError("An expression table needs a header, to match its samples by name.")
     options["header"] = True
-    table = load_table(source, sheet.hint() if sheet else None, **options)
+    table = load_table(content, sheet.hint() if sheet else None, **options)
     numeric = _numeric_columns(table)
     first = [cell.strip() for cell in table.column(0)]
     if sheet is not None:
@@ -136,7 +144,9 @@ def _numeric_columns(table: Table) -> list[bool]:
     ]
 
 
-def _with_samples_in_columns(table: Table, sheet: SampleSheet | None, numeric: list[bool]) -> Any:
+def _with_samples_in_columns(
+    table: Table, sheet: SampleSheet | None, numeric: list[bool]
+) -> AnnData:
     names = table.names
     describes_genes = [
         not numeric[j] or is_identifier_name(name) or bool(_ANNOTATION.fullmatch(simplified(name)))
@@ -187,7 +197,7 @@ def _is_row_numbers(cells: list[str]) -> bool:
 
 def _with_samples_in_rows(
     table: Table, sheet: SampleSheet, numeric: list[bool], names: list[str]
-) -> Any:
+) -> AnnData:
     frame, rows = labels_for(names, sheet, table.source)
     kept = np.flatnonzero(rows >= 0)
     obs = frame.iloc[rows[kept]].set_axis([names[i] for i in kept])
@@ -226,9 +236,7 @@ def _values(table: Table, columns: list[int]) -> np.ndarray:
     return values
 
 
-def _anndata(values: np.ndarray, obs: pd.DataFrame, var: pd.DataFrame) -> Any:
-    from anndata import AnnData
-
+def _anndata(values: np.ndarray, obs: pd.DataFrame, var: pd.DataFrame) -> AnnData:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Variable names are not unique")  # each row is a test
         return AnnData(values, obs=obs, var=var)

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from itertools import chain, islice, repeat
 
-from .._source import Lines
+from .._source import Content, Lines, decode_lines
 from ._fields import SPACES, Splitter, split_rows
 from ._layout import (
     HEAD_ROWS,
@@ -20,9 +20,10 @@ from ._layout import (
     is_remark,
 )
 from ._numbers import is_missing, looks_numeric
-from ._table import JOINT, Block, Row, Table, make_block
+from ._table import JOINT, Row, Segment, Table, make_segment
 
 _SEPARATORS = ("\t", ";", ",", "|")
+_SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "space": " "}
 _ONE_COLUMN = JOINT  # a separator that no line holds
 _HEAD_CHARACTERS = 2**21
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*(?:\n|\Z)', re.I)  # Excel's hint
@@ -31,15 +32,19 @@ _BLANK_OR_REMARK = re.compile(r'\n(?:[^\S\n]|[,;|"])*+[\n#!`]')
 
 
 def read_delimited(
-    chunks: Iterator[Lines],
-    source: str,
-    *,
-    sep: str | None,
-    skip_rows: int,
-    header: bool | None,
+    content: Content,
     hint: HeaderHint | None,
+    *,
+    sep: str | None = None,
+    encoding: str | None = None,
+    skip_rows: int = 0,
+    header: bool | None = None,
 ) -> Table:
-    chunks = _from_line(skip_rows + 1, chunks)
+    if sep is not None:
+        sep = _SEPARATOR_NAMES.get(sep, sep)
+        if len(sep) != 1 or sep in '"\n\r':
+            raise ValueError(f"The separator must be one character, 'tab' or 'space', not {sep!r}.")
+    source, chunks = content.name, _from_line(skip_rows + 1, decode_lines(content, encoding))
     start = _start(chunks)
     if declared := _DECLARED.match(start.text):
         sep, start = sep or declared[1], Lines(start.first + 1, start.text[declared.end() :])
@@ -58,8 +63,8 @@ def read_delimited(
     names = column_names(layout, head, source)
     header_lines = 0 if layout.header is None else 1 + "".join(top.cells).count("\n")
     body = _from_line(top.line + header_lines, chain([start], chunks))
-    blocks = list(_blocks(body, splitter, names, source))
-    return Table(source, names, blocks, layout.header is not None, splitter.sep)
+    segments = list(_segments(body, splitter, names, source))
+    return Table(source, names, segments, layout.header is not None, splitter.sep)
 
 
 def _from_line(first: int, chunks: Iterator[Lines]) -> Iterator[Lines]:
@@ -133,17 +138,17 @@ def _merit(layout: Layout) -> tuple[bool, float, int]:
     return names > 1 and header > 0, len(rows) + header, numbers
 
 
-def _blocks(
+def _segments(
     chunks: Iterator[Lines], splitter: Splitter, names: list[str], source: str
-) -> Iterator[Block]:
+) -> Iterator[Segment]:
     for lines in chunks:
-        if block := _regular_block(lines, splitter, len(names)):
-            yield block
+        if segment := _regular_segment(lines, splitter, len(names)):
+            yield segment
         elif rows := list(fitted_rows(split_rows(lines, chunks, splitter, source), names, source)):
-            yield make_block(rows)
+            yield make_segment(rows)
 
 
-def _regular_block(lines: Lines, splitter: Splitter, width: int) -> Block | None:
+def _regular_segment(lines: Lines, splitter: Splitter, width: int) -> Segment | None:
     """The quick way, for lines that are each one full row."""
     text, sep = lines.text, splitter.sep
     if splitter.padded or _BLANK_OR_REMARK.search(f"\n{text}\n"):
@@ -153,7 +158,7 @@ def _regular_block(lines: Lines, splitter: Splitter, width: int) -> Block | None
     if '"' not in text and sep != SPACES:
         if set(map(str.count, each, repeat(sep))) != {width - 1}:
             return None
-        return Block(text.replace(sep, JOINT).replace("\n", JOINT), numbers)
+        return Segment(text.replace(sep, JOINT).replace("\n", JOINT), numbers)
     if '"' not in text:
         rows = list(map(str.split, each))
     elif sep != SPACES and f'{sep} "' in text:
@@ -167,4 +172,4 @@ def _regular_block(lines: Lines, splitter: Splitter, width: int) -> Block | None
             return None
     if len(rows) != len(each) or set(map(len, rows)) != {width}:
         return None
-    return Block(JOINT.join(chain.from_iterable(rows)), numbers)
+    return Segment(JOINT.join(chain.from_iterable(rows)), numbers)

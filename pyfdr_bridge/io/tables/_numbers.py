@@ -94,7 +94,7 @@ def decimal_mark(table: Table, columns: Sequence[int]) -> str:
     """The mark of the first cell that can be read in one way only, such as 0,5 or 1,234.5."""
     if table.decimal or table.sep is None:
         return table.decimal or "."
-    if table.sep != ";" and not any("," in block.text for block in table.blocks):
+    if table.sep != ";" and not any("," in segment.text for segment in table.segments):
         return "."
     doubtful: dict[str, int] = {}
     start, bare = 0, False

@@ -14,7 +14,7 @@ from ._columns import names_pvalues, pvalue_column
 from ._layout import is_identifier_name
 from ._numbers import check_for_totals, looks_numeric, read_probabilities
 from ._read import ReadOptions, load_table
-from ._table import Block, Table, simplified
+from ._table import Segment, Table, simplified
 
 # The adjusted columns of DESeq2, limma, edgeR and scanpy, by default Benjamini-Hochberg.
 _STEP_UP_COLUMNS = ("padj", "adjpval", "fdr", "pvalsadj")
@@ -54,8 +54,8 @@ def load_pvalues(
 def _unfold_single_line(table: Table) -> None:
     """A list may be typed on one line."""
     if len(table) == 1 and looks_numeric(table.row(0).cells[0]):
-        text, lines = table.blocks[0]
-        table.blocks, table.names = [Block(text, [lines[0]] * len(table.names))], [""]
+        text, lines = table.segments[0]
+        table.segments, table.names = [Segment(text, [lines[0]] * len(table.names))], [""]
 
 
 def _check_range(table: Table, column: int, values: Floats) -> None:

@@ -5,13 +5,10 @@ from typing import TypedDict, Unpack
 import pandas as pd
 
 from ..._util._checks import as_choice, as_count, as_flag
-from .._source import ZIP, Source, decode_lines, open_bytes, option, peek, source_name, spooled
-from ._delimited import read_delimited
+from .._formats import identify, read_with
+from .._source import Content, Source, open_content
 from ._layout import HeaderHint
 from ._table import Table
-from ._workbook import read_workbook
-
-_SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "space": " "}
 
 
 class ReadOptions(TypedDict, total=False):
@@ -26,51 +23,29 @@ class ReadOptions(TypedDict, total=False):
 
 
 def load_table(
-    source: Source,
-    hint: HeaderHint | None = None,
-    /,
-    *,
-    sep: str | None = None,
-    decimal: str | None = None,
-    encoding: str | None = None,
-    sheet: str | None = None,
-    skip_rows: int = 0,
-    header: bool | None = None,
+    source: Source | Content, hint: HeaderHint | None = None, /, **options: Unpack[ReadOptions]
 ) -> Table:
-    name = source_name(source)
-    skip_rows = as_count(skip_rows, "skip_rows", minimum=0)
-    header = None if header is None else as_flag(header, "header")
-    decimal = None if decimal is None else as_choice(decimal, "decimal mark", ".,")
-    if sep is not None:
-        sep = _SEPARATOR_NAMES.get(sep, sep)
-        if len(sep) != 1 or sep in '"\n\r':
-            raise ValueError(f"The separator must be one character, 'tab' or 'space', not {sep!r}.")
-    with open_bytes(source) as content:
-        start, chunks = peek(content)
-        if start.startswith(ZIP):
-            refuse_options(f"{name} is a workbook", sep=sep, encoding=encoding)
-            with spooled(chunks, name) as stream:
-                table = read_workbook(
-                    stream, name, sheet=sheet, skip_rows=skip_rows, header=header, hint=hint
-                )
-        else:
-            refuse_options(f"{name} is text", sheet=sheet)
-            lines = decode_lines(chunks, name, encoding)
-            table = read_delimited(
-                lines, name, sep=sep, skip_rows=skip_rows, header=header, hint=hint
-            )
+    if "skip_rows" in options:
+        options["skip_rows"] = as_count(options["skip_rows"], "skip_rows", minimum=0)
+    if options.get("header") is not None:
+        options["header"] = as_flag(options["header"], "header")
+    if (decimal := options.pop("decimal", None)) is not None:
+        as_choice(decimal, "decimal mark", ".,")
+    with open_content(source) as content:
+        format = identify(content)
+        if format.table is None:
+            cure = "Save the table as CSV, TSV or xlsx."
+            if format.matrix:
+                cure = "It holds expression data, for `pyfdr annotate` or `read_expression`."
+            error = IsADirectoryError if content.is_folder else ValueError
+            raise error(f"{content.name} is {format.title}. {cure}")
+        table: Table = read_with(format.table, content, hint, **options)
     table.drop_rule()
-    if not table.blocks:
-        raise ValueError(f"{name} has a header but no rows of data.")
+    if not table.segments:
+        raise ValueError(f"{table.source} has a header but no rows of data.")
     table.decimal = decimal
     table.drop_empty_unnamed_columns()
     return table
-
-
-def refuse_options(reason: str, **options: object) -> None:
-    for name, value in options.items():
-        if value or value is False:
-            raise ValueError(f"{reason}, so {option(name)} doesn't apply. Leave it out.")
 
 
 def read_table(source: Source, **options: Unpack[ReadOptions]) -> pd.DataFrame:

@@ -15,7 +15,7 @@ from ..._util._warnings import warn
 from .._source import Source, option
 from ._numbers import MISSING_LABELS, looks_numeric, read_numbers
 from ._read import ReadOptions, load_table
-from ._table import JOINT, Block, Table, listed, simplified
+from ._table import JOINT, Segment, Table, listed, simplified
 
 _USUAL_NAMES = {"sample", "sampleid", "samplename", "barcode", "group", "condition"}
 
@@ -155,14 +155,14 @@ def load_sheet(
     return SampleSheet(table, dict(zip(columns, stripped, strict=True)))
 
 
-def as_sheet(samples: Any, sample_column: str | int | None) -> SampleSheet:
+def as_sheet(samples: Source | pd.DataFrame, sample_column: str | int | None) -> SampleSheet:
     """A file, or a DataFrame whose index names the samples."""
     if not isinstance(samples, pd.DataFrame):
         return load_sheet(samples, sample_column)
     if sample_column is not None:
         samples = samples.set_index(sample_column)
     keys = [str(key).strip() for key in samples.index]
-    table = Table("the sample sheet", [""], [Block(JOINT.join(keys), range(1, len(keys) + 1))])
+    table = Table("the sample sheet", [""], [Segment(JOINT.join(keys), range(1, len(keys) + 1))])
     return SampleSheet(table, {0: keys}, samples)
 
 

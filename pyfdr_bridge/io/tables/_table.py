@@ -5,12 +5,15 @@ import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
+import numpy as np
 import pandas as pd
 
-# No cell holds this. One string for a block takes a fifth of the memory of one for each cell.
+# No cell holds this. One string for a segment takes a fifth of the memory of one for each cell.
 JOINT = "\0"
+# A piece of a column: numbers as an array, and text as a list.
+Cells: TypeAlias = np.ndarray | list[Any]
 _RULE = re.compile(r"[-–—=:\s]*")
 
 
@@ -19,16 +22,24 @@ class Row(NamedTuple):
     cells: list[str]
 
 
-class Block(NamedTuple):
+class Segment(NamedTuple):
     """Rows of equal width: their cells, joined row after row, and their line numbers."""
 
     text: str
     lines: Sequence[int]
 
 
-def make_block(rows: Sequence[Row]) -> Block:
+class Sheet(NamedTuple):
+    """A table on its way out. Each chunk has some rows of every column."""
+
+    names: list[str]
+    n_rows: int
+    chunks: Iterable[list[Cells]]
+
+
+def make_segment(rows: Sequence[Row]) -> Segment:
     cells = chain.from_iterable(row.cells for row in rows)
-    return Block(JOINT.join(cells), [row.line for row in rows])
+    return Segment(JOINT.join(cells), [row.line for row in rows])
 
 
 def simplified(name: str) -> str:
@@ -60,19 +71,19 @@ def find_name(wanted: str, names: Sequence[str], where: str) -> int:
 class Table:
     source: str
     names: list[str]
-    blocks: list[Block]
+    segments: list[Segment]
     has_header: bool = True
     sep: str | None = None  # None for a workbook
     decimal: str | None = None  # as the user stated it
 
     def __len__(self) -> int:
-        return sum(len(block.lines) for block in self.blocks)
+        return sum(len(segment.lines) for segment in self.segments)
 
     def chunks(self, columns: Sequence[int] | None = None) -> Iterator[list[list[str]]]:
-        """For each block, the cells of each of the columns."""
+        """For each segment, the cells of each of the columns."""
         width = len(self.names)
-        for block in self.blocks:
-            cells = block.text.split(JOINT)
+        for segment in self.segments:
+            cells = segment.text.split(JOINT)
             yield [cells[j::width] for j in (range(width) if columns is None else columns)]
 
     def columns(self, columns: Sequence[int]) -> list[list[str]]:
@@ -87,11 +98,11 @@ class Table:
 
     def row(self, position: int) -> Row:
         width = len(self.names)
-        for block in self.blocks:
-            if position < len(block.lines):
-                cells = block.text.split(JOINT)[position * width : (position + 1) * width]
-                return Row(block.lines[position], cells)
-            position -= len(block.lines)
+        for segment in self.segments:
+            if position < len(segment.lines):
+                cells = segment.text.split(JOINT)[position * width : (position + 1) * width]
+                return Row(segment.lines[position], cells)
+            position -= len(segment.lines)
         raise IndexError(position)
 
     def describe(self, position: int, column: int) -> str:
@@ -110,25 +121,25 @@ class Table:
 
     def drop_rule(self) -> None:
         """A row of dashes under the header is a ruled line, or says that nothing has a unit."""
-        if not (self.has_header and self.blocks and len(self.names) > 1):
+        if not (self.has_header and self.segments and len(self.names) > 1):
             return
-        text, lines = self.blocks[0]
+        text, lines = self.segments[0]
         cells = text.split(JOINT, len(self.names))
         if _RULE.fullmatch("".join(cells[: len(self.names)])):
-            self.blocks[:1] = [Block(cells[-1], lines[1:])] if len(lines) > 1 else []
+            self.segments[:1] = [Segment(cells[-1], lines[1:])] if len(lines) > 1 else []
 
     def drop_empty_unnamed_columns(self) -> None:
         empty = {j for j, name in enumerate(self.names) if not name}
-        for block in self.blocks:
+        for segment in self.segments:
             if not empty:
                 return
-            cells = block.text.split(JOINT)
+            cells = segment.text.split(JOINT)
             empty = {j for j in empty if not "".join(cells[j :: len(self.names)]).strip()}
         kept = [j for j in range(len(self.names)) if j not in empty]
         if empty and kept:
-            self.blocks = [
-                Block(JOINT.join(chain.from_iterable(zip(*chunk, strict=True))), block.lines)
-                for block, chunk in zip(self.blocks, self.chunks(kept), strict=True)
+            self.segments = [
+                Segment(JOINT.join(chain.from_iterable(zip(*chunk, strict=True))), segment.lines)
+                for segment, chunk in zip(self.segments, self.chunks(kept), strict=True)
             ]
             self.names = [self.names[j] for j in kept]
 

@@ -7,7 +7,7 @@ import re
 import warnings
 import zipfile
 import zlib
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from itertools import chain, islice
 from pathlib import Path
@@ -15,10 +15,10 @@ from typing import IO, Any
 
 from ..._util._checks import import_extra
 from ..._util._warnings import warn
-from .._source import check_expansion, option
+from .._source import Content, check_expansion, option
 from ._layout import HEAD_ROWS, HeaderHint, column_names, filled, find_layout, fitted_rows
 from ._numbers import looks_numeric
-from ._table import Row, Table, listed, make_block
+from ._table import Row, Sheet, Table, listed, make_segment
 
 _MAX_ROWS, _MAX_COLUMNS, _MAX_CELL = 2**20, 2**14, 2**15 - 1  # Excel's
 _CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
@@ -26,21 +26,21 @@ _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, KeyError, SyntaxError, Runt
 
 
 def read_workbook(
-    stream: IO[bytes],
-    source: str,
-    *,
-    sheet: str | None,
-    skip_rows: int,
-    header: bool | None,
+    content: Content,
     hint: HeaderHint | None,
+    *,
+    sheet: str | None = None,
+    skip_rows: int = 0,
+    header: bool | None = None,
 ) -> Table:
-    packed = stream.seek(0, os.SEEK_END)
-    with _damage(source, ValueError), zipfile.ZipFile(stream) as archive:
-        parts = archive.infolist()
-    check_expansion(packed, sum(part.file_size for part in parts), source)
-    if not any(part.filename == "xl/workbook.xml" for part in parts):
-        raise ValueError(f"{source} is a zip archive, not an xlsx workbook. Unpack it.")
-    with warnings.catch_warnings():
+    source = content.name
+    with content.seekable() as stream, warnings.catch_warnings():
+        packed = stream.seek(0, os.SEEK_END)
+        with _damage(source, ValueError), zipfile.ZipFile(stream) as archive:
+            parts = archive.infolist()
+        check_expansion(packed, sum(part.file_size for part in parts), source)
+        if not any(part.filename == "xl/workbook.xml" for part in parts):
+            raise ValueError(f"{source} is a zip archive, not an xlsx workbook. Unpack it.")
         warnings.filterwarnings("ignore", module="openpyxl")  # about styles that it drops
         with _damage(source, ValueError, TypeError):
             book = _load(stream, results=True)
@@ -152,31 +152,29 @@ def _table(
     first = layout.header.line + 1 if layout.header else layout.body[0].line
     below = chain((row for row in head if row.line >= first), map(padded, rows))
     body = fitted_rows(below, names, source)
-    blocks, size = [], 0
+    segments, size = [], 0
     while batch := list(islice(body, max(1, 100_000 // width))):
-        blocks.append(make_block(batch))
-        size += len(blocks[-1].text)  # a shared string is stored once, and expands here
+        segments.append(make_segment(batch))
+        size += len(segments[-1].text)  # a shared string is stored once, and expands here
         check_expansion(packed, size, source)
-    return Table(source, names, blocks, layout.header is not None)
+    return Table(source, names, segments, layout.header is not None)
 
 
-def check_fits_workbook(n_rows: int, n_columns: int) -> None:
+def write_workbook(table: Sheet, path: Path) -> None:
+    n_rows, n_columns = table.n_rows, len(table.names)
     if n_rows >= _MAX_ROWS or n_columns > _MAX_COLUMNS:
         raise ValueError(
             f"A table of {n_rows:,} rows and {n_columns:,} columns doesn't fit a worksheet "
             f"({_MAX_ROWS - 1:,} and {_MAX_COLUMNS:,}). Write CSV or TSV."
         )
-
-
-def write_workbook(path: Path, rows: Iterable[Sequence[Any]]) -> None:
     openpyxl = import_extra("openpyxl", "excel")
     book = openpyxl.Workbook(write_only=True)
     sheet = book.create_sheet("results")
     sheet.freeze_panes = "A2"
 
     def cell(value: Any) -> Any:
-        if value is None or value == "" or isinstance(value, bool):
-            return None if value == "" else value
+        if value == "" or value != value or isinstance(value, bool):
+            return value if isinstance(value, bool) else None
         number = isinstance(value, int | float) and math.isfinite(value)
         text = _CONTROL.sub("\ufffd", str(value))
         if len(text) > _MAX_CELL:
@@ -187,6 +185,9 @@ def write_workbook(path: Path, rows: Iterable[Sequence[Any]]) -> None:
         return made
 
     with closing(book):
-        for row in rows:
-            sheet.append([cell(value) for value in row])
+        sheet.append([cell(name) for name in table.names])
+        for chunk in table.chunks:
+            columns = [cells if isinstance(cells, list) else cells.tolist() for cells in chunk]
+            for row in zip(*columns, strict=True):
+                sheet.append([cell(value) for value in row])
         book.save(path)

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from itertools import chain
 from pathlib import Path
-from typing import IO, Any, NamedTuple, TypeAlias
+from typing import IO, Any, Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -18,17 +18,13 @@ from ..._util._checks import as_choice, import_extra
 from ..._util._typing import Floats
 from ...estimators._result import FDRResult
 from .._atomic import PathLike, atomically
+from .._formats import ANNDATA_FORMATS, FORMATS, TABLE_FORMATS, TEXT_FORMATS, function
 from .._source import option
 from ._numbers import decimal_mark, is_missing, to_number
-from ._table import JOINT, Table
-from ._workbook import check_fits_workbook, write_workbook
+from ._table import JOINT, Cells, Sheet, Table
 
 Destination: TypeAlias = PathLike | IO[str]
-# A piece of a column: numbers as an array, and text as a list.
-Cells: TypeAlias = np.ndarray | list[Any]
 
-TABLE_FORMATS = ("csv", "tsv", "xlsx")
-ANNDATA_FORMATS = ("h5ad", "zarr")
 _SUFFIXES = {"txt": "tsv", "tab": "tsv"}
 _CHUNK_CELLS = 200_000
 
@@ -36,14 +32,6 @@ _CHUNK_CELLS = 200_000
 _HARMLESS = r"(?:[-+/]*|[\d.,'’\s]++(?:e[-+]?\d+)?%?|inf(?:inity)?|nan)\s*(?:\0|\Z)"
 _FORMULA = re.compile(rf"\0(?=[\t\r]|\s*+(?:[=@]|[-+](?!{_HARMLESS})))", re.I)
 _IDENTIFIER_DIGITS = re.compile(r"\s*[-+]?(?:0\d|\d{16,}\s*$)|.*e[-+]?(?:3[1-9]|[4-9]\d)\d", re.I)
-
-
-class Sheet(NamedTuple):
-    """A table on its way out. Each chunk has some rows of every column."""
-
-    names: list[str]
-    n_rows: int
-    chunks: Iterable[list[Cells]]
 
 
 def is_stream(destination: Destination) -> bool:
@@ -66,10 +54,12 @@ def output_format(destination: Destination, format: str | None, choices: Sequenc
         if suffix != format and not both_text:
             raise ValueError(f"The name {str(destination)!r} contradicts the format {format!r}.")
     format = as_choice(format, "format", choices)
-    if format in ("xlsx", *ANNDATA_FORMATS) and (not name or name.endswith(".gz")):
+    if format in (*TEXT_FORMATS, "qvalue"):
+        return format
+    if not name or name.endswith(".gz"):
         raise ValueError(f"{format} is written to a file of its own. Name one ending in .{format}.")
-    if format == "xlsx":
-        import_extra("openpyxl", "excel")
+    if extra := FORMATS[format].extra:
+        import_extra(*extra)
     return format
 
 
@@ -111,23 +101,10 @@ def _write_rows(file: IO[str], chunks: Iterable[list[Cells]], sep: str, missing:
         file.write("\n".join(map(sep.join, zip(*columns, strict=True))) + "\n")
 
 
-def _workbook_rows(sheet: Sheet) -> Iterator[Sequence[Any]]:
-    yield sheet.names
-    for chunk in sheet.chunks:
-        columns = [
-            [None if x != x else x for x in cells.tolist()]
-            if isinstance(cells, np.ndarray)
-            else cells
-            for cells in chunk
-        ]
-        yield from zip(*columns, strict=True)
-
-
 def write_sheet(sheet: Sheet, destination: Destination, format: str, overwrite: bool) -> None:
-    if format == "xlsx":
-        check_fits_workbook(sheet.n_rows, len(sheet.names))
+    if format not in TEXT_FORMATS:
         with atomically(str(destination), overwrite) as draft:
-            write_workbook(draft, _workbook_rows(sheet))
+            function(str(FORMATS[format].write))(sheet, draft)
         return
     header: list[Cells] = [[name] for name in sheet.names]
     with _open_text(destination, overwrite) as file:
@@ -135,10 +112,10 @@ def write_sheet(sheet: Sheet, destination: Destination, format: str, overwrite: 
 
 
 def extended_sheet(table: Table, added: Mapping[str, Floats], format: str) -> Sheet:
-    """A table as it was written, and more columns. For a workbook, its numbers are numbers."""
+    """A table as it was written, and more columns. Outside text, its numbers are numbers."""
 
     def chunks() -> Iterator[list[Cells]]:
-        marks = _numeric_columns(table) if format == "xlsx" else {}
+        marks = {} if format in TEXT_FORMATS else _numeric_columns(table)
         start = 0
         for chunk in table.chunks():
             stop = start + len(chunk[0])
@@ -180,7 +157,7 @@ def _frame_cells(column: pd.Series, format: str) -> Cells:
     if isinstance(column.dtype, np.dtype) and column.dtype.kind in "fiub":
         return column.to_numpy()
     values = zip(column.tolist(), column.isna().tolist(), strict=True)
-    kept = (int, float) if format == "xlsx" else ()
+    kept = () if format in TEXT_FORMATS else (int, float)
     return [
         "" if absent else value if isinstance(value, kept) else str(value).replace(JOINT, "")
         for value, absent in values
@@ -200,7 +177,7 @@ def write_table(
     frame: pd.DataFrame,
     destination: Destination,
     *,
-    format: str | None = None,
+    format: Literal["csv", "tsv", "xlsx"] | None = None,
     index: bool | None = None,
     overwrite: bool = False,
 ) -> None:
@@ -230,7 +207,7 @@ def write_table(
         raise TypeError(
             f"frame must be a DataFrame, not {type(frame).__name__}. Results have to_frame()."
         )
-    format = output_format(destination, format, TABLE_FORMATS)
+    chosen = output_format(destination, format, TABLE_FORMATS)
     if index is None:
         index = frame.index.name is not None or not pd.api.types.is_integer_dtype(frame.index)
     if index:
@@ -238,7 +215,7 @@ def write_table(
         frame = frame.reset_index(names=names, allow_duplicates=True)
     if frame.shape[1] == 0:
         raise ValueError("The table has no columns, so there is nothing to write.")
-    write_sheet(frame_sheet(frame, format), destination, format, overwrite)
+    write_sheet(frame_sheet(frame, chosen), destination, chosen, overwrite)
 
 
 def write_qvalue(result: FDRResult, destination: Destination, *, overwrite: bool = False) -> None:
