@@ -78,5 +78,7 @@ def read_with(reader: str, content: Content, /, *arguments: Any, **options: Any)
     taken = {
         name: options.pop(name) for name in inspect.signature(read).parameters & options.keys()
     }
+    if options.get("header"):  # a reader without that option always has names
+        del options["header"]
     refuse_options(f"{content.name} is {identify(content).title}", **options)
     return read(content, *arguments, **taken)
