@@ -3,8 +3,13 @@
 The public names are those of `__init__.pyi`. Each is imported when first used.
 """
 
+import sys as _sys
+
 import lazy_loader as _lazy_loader
 
+from ._moved import MovedModules as _MovedModules
 from ._version import __version__ as __version__
+
+_sys.meta_path.append(_MovedModules())
 
 __getattr__, __dir__, __all__ = _lazy_loader.attach_stub(__name__, __file__)
