@@ -15,7 +15,7 @@ from .._util._warnings import collect_warnings, warn
 from ..estimators._fallback import fall_back_to_bh
 from ..estimators._pvalues import as_pvalues
 from ..estimators._result import FDRResult
-from ..estimators._table import accepted, estimate, option_names
+from ..estimators._table import MethodName, accepted, estimate, method_name, option_names
 from ._analysis import LEADING_COLUMNS, Analysis, Estimate, Scores, as_json
 
 _UNSIGNED_TESTS = ("f", "welch_f", "moderated_f")
@@ -28,7 +28,7 @@ _NO_PVALUES = "no gene has a p-value"
 class Plan:
     """How the FDR is to be estimated. `make_plan` checks it before any gene is tested."""
 
-    method: str
+    method: MethodName
     options: Mapping[str, Any]
     family: str
     rng: Seed
@@ -48,6 +48,7 @@ def make_plan(
         )
     options = dict(method_options or {})
     rng, n_jobs = options.pop("rng", rng), options.pop("n_jobs", n_jobs)
+    method = method_name(method)
     if not set(options) <= set(option_names(method)):
         estimate([], method, **options)  # raises the error that lists the method's options
     as_generator(rng)

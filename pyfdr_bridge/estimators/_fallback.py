@@ -26,11 +26,11 @@ def fall_back_to_bh(
     p: PValues,
     method: str,
     reason: str,
-    *,
     params: Mapping[str, Any] | None = None,
+    *columns: str,
     lfdr: bool = True,
 ) -> FDRResult:
-    """Warn, and return Benjamini-Hochberg. `lfdr` says whether the method normally has one."""
+    """Warn, and return Benjamini-Hochberg. The method's own columns, and its `lfdr`, are NaN."""
     lost = " The local FDR is NaN." if lfdr else ""
     warn(f"{method} can't be fitted: {reason}. Using pi0 = 1, which is Benjamini-Hochberg.{lost}")
     return make_result(
@@ -39,5 +39,6 @@ def fall_back_to_bh(
         pi0=1.0,
         qvalues=bh_adjusted(p.sorted),
         lfdr=np.full(p.m, np.nan) if lfdr else None,
+        columns={name: np.full(p.m, np.nan) for name in columns},
         params={**(params or {}), "fallback": f"pi0 = 1: {reason}"},
     )

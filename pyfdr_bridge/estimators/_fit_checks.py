@@ -1,16 +1,12 @@
 """Checks shared by the estimators that smooth or model the distribution of the p-values."""
 
-from collections.abc import Mapping
-from dataclasses import replace
-from typing import Any
-
 import numpy as np
 
 from .._util._typing import Floats
 from .._util._warnings import warn
-from ._fallback import LARGE_P, NO_LARGE_P, fall_back_to_bh, looks_truncated
+from ._fallback import LARGE_P, NO_LARGE_P, looks_truncated
 from ._pvalues import PValues
-from ._result import FDRResult, FittedDistribution
+from ._result import FittedDistribution
 from ._tail_area import bh_adjusted
 
 _UPPER_QUARTER = 0.75
@@ -28,15 +24,6 @@ def why_filtered(p: PValues) -> str | None:
     if p.m == 1 or p.sorted[-2] < _UPPER_QUARTER:
         return f"only one p-value reaches {_UPPER_QUARTER}, so the list looks filtered or short"
     return None
-
-
-def fall_back_with_column(
-    p: PValues, method: str, reason: str, params: Mapping[str, Any], *columns: str, lfdr: bool
-) -> FDRResult:
-    """As `fall_back_to_bh`, keeping the method's own columns, as NaN."""
-    result = fall_back_to_bh(p, method, reason, params=params, lfdr=lfdr)
-    missing = {name: np.full(p.full.size, np.nan) for name in columns}
-    return replace(result, _columns={**result._columns, **missing})
 
 
 def count_at_most(p: PValues, thresholds: Floats) -> Floats:

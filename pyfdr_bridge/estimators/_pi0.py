@@ -1,16 +1,18 @@
 """The share of true null hypotheses, by any method's name."""
 
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from .._util._checks import as_choice, as_fraction
 from .._util._typing import Seed
 from .._util._warnings import warn
 from ._pvalues import PValues, as_pvalues
 from ._storey import STOREY_METHODS, storey_pi0
-from ._table import TABLE, estimate
+from ._table import TABLE, MethodName, estimate, method_name
 
+Pi0Method = Literal["smoother", "bootstrap", "fixed", "weighted_spline", MethodName]
 PI0_METHODS = (*STOREY_METHODS, *(name for name, row in TABLE.items() if row.estimates_pi0))
 
 
@@ -35,7 +37,7 @@ def resolve_pi0(p: PValues, pi0: float | str, *, rng: Seed = None, **options: An
     if method == "qvalue":
         return resolve_pi0(p, options.pop("pi0", "smoother"), rng=rng, **options)
     if method not in STOREY_METHODS:
-        result = estimate(p, method, rng=rng, **options)
+        result = estimate(p, method_name(method), rng=rng, **options)
         fallback = {"fallback": result.params["fallback"]} if "fallback" in result.params else {}
         return Pi0(result.pi0, {"pi0_method": method, **fallback}, {})
     found = storey_pi0(p, method, **options)
@@ -46,7 +48,9 @@ def resolve_pi0(p: PValues, pi0: float | str, *, rng: Seed = None, **options: An
     return Pi0(found.value, params, curves)
 
 
-def estimate_pi0(p: Any, method: str = "smoother", *, rng: Seed = None, **options: Any) -> float:
+def estimate_pi0(
+    p: ArrayLike, method: Pi0Method = "smoother", *, rng: Seed = None, **options: Any
+) -> float:
     """Estimate pi0, the share of the tests whose null hypothesis is true.
 
     The first four methods start from pi0(λ) = #{p ≥ λ} / (m (1 - λ)). Where the p-values can't
@@ -57,11 +61,19 @@ def estimate_pi0(p: Any, method: str = "smoother", *, rng: Seed = None, **option
         method: "smoother" reads a spline through pi0(λ) at the last λ (Storey and Tibshirani
             2003). "bootstrap" takes the λ with the least estimated squared error (Storey, Taylor
             and Siegmund 2004). "fixed" takes one λ (Storey 2002). "weighted_spline" weights the
-            spline by 1 - λ and reads it at 1 (Nguyen 2005). Any name in `METHODS` but "bh" and
-            "by" gives that estimator's pi0.
+            spline by 1 - λ and reads it at 1 (Nguyen 2005). The name of an estimator that has a
+            pi0 of its own gives that.
         rng: a seed or Generator, for the methods that are random.
         **options: `lambdas` for the first four methods, and `smooth_df` and `smooth_log_pi0` for
             the two splines, as in `qvalue`. Otherwise, the estimator's own.
+
+    Returns:
+        A number above 0 and at most 1.
+
+    References:
+        Storey, Taylor and Siegmund (2004). Strong control, conservative point estimation and
+            simultaneous conservative consistency of false discovery rates: a unified approach. J R
+            Stat Soc B 66:187-205. For the others, see `fdr_at`, `qvalue` and `step_up`.
 
     Examples:
         >>> import pyfdr_bridge as fdr

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from .._util._typing import Floats, Ints, PerTest
 from .._util._vectors import as_vector
@@ -24,7 +25,7 @@ class PValues:
         index: the input's index, if it was a Series.
     """
 
-    def __init__(self, p: Any) -> None:
+    def __init__(self, p: ArrayLike) -> None:
         self.full, self.index = as_vector(p, "p-values")
         if self.full.size == 0:
             raise ValueError("There are no p-values: the input is empty.")
@@ -33,6 +34,9 @@ class PValues:
         if not (self.full.min() >= 0 and self.full.max() <= 1):
             self._drop_missing_and_check_range()
         self.m = self.values.size
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Floats:
+        return np.array(self.full, dtype, copy=copy)
 
     def _drop_missing_and_check_range(self) -> None:
         outside = (self.full < -P_ROUNDING) | (self.full > 1 + P_ROUNDING)
@@ -81,7 +85,7 @@ class PValues:
         return restored
 
 
-def as_pvalues(p: Any) -> PValues:
+def as_pvalues(p: ArrayLike) -> PValues:
     """Check `p` once: estimators that call one another pass the checked object along."""
     return p if isinstance(p, PValues) else PValues(p)
 

@@ -1,4 +1,4 @@
-"""An argsort for p-values, about twice as fast as NumPy's on long vectors.
+"""An argsort for p-values, which saves a quarter of `qvalue`'s time on several million.
 
 A radix pass puts the values in narrow buckets, and what is left to do is local. A sort of the
 whole would be simpler, but NumPy's is several times slower than usual on AMD's AVX-512.

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from .._util._checks import as_flag, as_number
 from .._util._typing import Floats
@@ -131,7 +132,9 @@ def _doubt(sorted_p: Floats, pi0: float, last_lambda: float) -> str | None:
     return None
 
 
-def storey_pi0(p: PValues, method: str, *, lambdas: Any = None, **options: Any) -> StoreyPi0:
+def storey_pi0(
+    p: PValues, method: str, *, lambdas: ArrayLike | None = None, **options: Any
+) -> StoreyPi0:
     """Warns of a doubtful estimate, and leaves a failed one to the caller."""
     grid = _checked_lambdas(lambdas, method)
     if grid.size == 1:

@@ -14,7 +14,7 @@ from .._util._warnings import collect_warnings
 from .._version import __version__
 from ..estimators._pvalues import as_pvalues
 from ..estimators._result import FDRResult, make_result
-from ..estimators._table import estimate
+from ..estimators._table import estimate, method_name
 from . import _probe
 from ._qvalue import qvalue
 from ._session import RError, call, computed_by, versions
@@ -128,7 +128,7 @@ def _compare_qvalue(p: Any, **options: Any) -> Sides:
 
 def _compare_adjusted(method: str, p: Any, **options: Any) -> Sides:
     pvalues = as_pvalues(p)
-    ours = estimate(pvalues, method, **options)
+    ours = estimate(pvalues, method_name(method), **options)
     adjusted = call("run_p_adjust", pvalues.sorted, method.upper())
     params = {"computed_by": computed_by("stats")}
     theirs = make_result(pvalues, method, pi0=1, qvalues=adjusted, params=params)

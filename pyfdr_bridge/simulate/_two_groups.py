@@ -1,4 +1,4 @@
-"""Designs that test normal expression values of two groups by the pooled t-test."""
+"""Designs that test normal expression values of two groups by Student's t-test."""
 
 import numpy as np
 from scipy.special import stdtr

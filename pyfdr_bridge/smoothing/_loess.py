@@ -1,7 +1,7 @@
 """Local quadratic regression in one variable, as R's `loess` interpolates it.
 
-Cleveland and Grosse (1991): fit at the edges of a few cells only, and join those fits by cubics.
-The cells don't multiply with the data, so time and memory are linear. scikit-misc wraps the
+Cleveland and Grosse (1991): fit at the edges of a few intervals, and join those fits by cubics.
+The intervals don't multiply with the data, so time and memory are linear. scikit-misc wraps the
 original code, but its workspace size overflows at a million points, which ends the process.
 """
 
@@ -11,7 +11,7 @@ from scipy.interpolate import CubicHermiteSpline
 from .._util._typing import Floats
 
 MIN_NEIGHBOURS = 6  # a quadratic needs three, and the farthest have no weight
-_CELL = 0.2  # the most points in a cell, as a share of a neighbourhood
+_INTERVAL = 0.2  # the most points in one, as a share of a neighbourhood
 _MARGIN = 0.005  # how far the outer edges lie beyond the data, as a share of its range
 
 
@@ -19,12 +19,12 @@ def neighbourhood_size(n: int, span: float) -> int:
     return int(n * span + 1e-5)
 
 
-def _cuts(x: Floats, cell_size: int) -> list[float]:
-    """Ascending medians that halve x until no part has more than `cell_size` points."""
-    if x.size <= cell_size:
+def _cuts(x: Floats, most_points: int) -> list[float]:
+    """Ascending medians that halve x until no part has more than `most_points` points."""
+    if x.size <= most_points:
         return []
     half = (x.size + 1) // 2
-    return [*_cuts(x[:half], cell_size), x[half - 1], *_cuts(x[half:], cell_size)]
+    return [*_cuts(x[:half], most_points), x[half - 1], *_cuts(x[half:], most_points)]
 
 
 def _local_fit(x: Floats, y: Floats, centre: float, size: int) -> tuple[float, float]:
@@ -64,6 +64,6 @@ def loess(x: Floats, y: Floats, *, span: float = 0.75) -> CubicHermiteSpline:
     if not (x[1:] > x[:-1]).all():
         raise ValueError("LOESS needs strictly ascending x.")
     margin = _MARGIN * (x[-1] - x[0])
-    edges = [x[0] - margin, *_cuts(x, int(x.size * span * _CELL) or 1), x[-1] + margin]
+    edges = [x[0] - margin, *_cuts(x, int(x.size * span * _INTERVAL) or 1), x[-1] + margin]
     heights, slopes = np.transpose([_local_fit(x, y, edge, size) for edge in edges])
     return CubicHermiteSpline(edges, heights, slopes)

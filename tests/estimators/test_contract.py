@@ -3,6 +3,7 @@
 import json
 import pickle
 from functools import cache
+from typing import get_args
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,7 @@ import pytest
 
 import pyfdr_bridge as fdr
 from pyfdr_bridge._util._warnings import collect_warnings
-from pyfdr_bridge.estimators._table import TABLE, accepted
+from pyfdr_bridge.estimators._table import TABLE, MethodName, accepted, option_names
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -87,8 +88,9 @@ def assert_valid(p, result, messages):
     frame = frame[~np.isnan(p)].sort_values("pvalue")
     assert 0 < result.pi0 <= 1
     assert frame["qvalue"].between(0, 1).all()
-    assert frame["qvalue"].is_monotonic_increasing
-    assert (frame.groupby("pvalue").nunique() <= 1).all(axis=None), "equal p, unequal results"
+    if TABLE[result.method].monotone:
+        assert frame["qvalue"].is_monotonic_increasing
+        assert (frame.groupby("pvalue").nunique() <= 1).all(axis=None), "equal p, unequal results"
     if result.lfdr is not None and frame["lfdr"].isna().any():
         assert frame["lfdr"].isna().all()
         assert messages, "an lfdr of NaN needs a warning"
@@ -97,6 +99,14 @@ def assert_valid(p, result, messages):
     if "fallback" in result.params:
         assert messages, "a fallback needs a warning"
     json.dumps(dict(result.params))
+
+
+def test_the_row_describes_the_function(method):
+    row = TABLE[method]
+    assert set(row.needs) <= set(row.takes) <= set(option_names(method))
+    assert get_args(MethodName) == tuple(TABLE)
+    for section in ("Args:", "Returns:", "References:", "Examples:"):
+        assert section in getattr(fdr, method).__doc__
 
 
 def test_healthy_pvalues(method):
@@ -278,7 +288,5 @@ def test_goes_through_annotate(method, tmp_path):
     adata.write_h5ad(tmp_path / "annotated.h5ad")
     stored = fdr.results(anndata.read_h5ad(tmp_path / "annotated.h5ad"))
     np.testing.assert_allclose(stored["pvalue"], P)
-    expected, _ = run(P, method, **accepted(method, statistic=TRUTH.statistic))
-    # A random method may draw from another stream there.
-    is_random = method in ("sep", "twilight", "datta")
-    np.testing.assert_allclose(stored["qvalue"], expected.qvalues, atol=0.25 if is_random else 1e-6)
+    expected, _ = run(stored["pvalue"], method, **accepted(method, statistic=stored["statistic"]))
+    np.testing.assert_array_equal(stored["qvalue"], expected.qvalues)

@@ -1,16 +1,18 @@
 """The mixture of a uniform and betas of Allison et al. (2002)."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy.special import betainc, betaln, xlog1py, xlogy
 
 from ..._util._checks import as_choice, as_count, as_generator
 from ..._util._limits import MAX_RESAMPLES
 from ..._util._typing import Floats, Seed
-from .._fit_checks import fall_back_with_column, warn_if_doubtful
+from .._fallback import fall_back_to_bh
+from .._fit_checks import warn_if_doubtful
 from .._pvalues import as_pvalues
 from .._result import FDRResult, make_result
 from .._shape import spread_ties, warn_if_discrete, why_no_density
@@ -52,9 +54,9 @@ class BetaMixture:
 
 
 def beta_mixture(
-    p: Any,
+    p: ArrayLike,
     *,
-    n_components: int | str = "bootstrap",
+    n_components: int | Literal["bootstrap", "bic"] = "bootstrap",
     max_components: int | None = None,
     n_resamples: int | None = None,
     rng: Seed = None,
@@ -80,6 +82,10 @@ def beta_mixture(
         A result with a local FDR, a fitted distribution and the column `fdr`. `params` has the
         betas' `weights`, `a` and `b`, and `curves["selection"]` each model that was tried.
 
+    References:
+        Allison, Gadbury, Heo, Fernández, Lee, Prolla and Weindruch (2002). A mixture model approach
+            for the analysis of microarray gene expression data. Comput Stat Data Anal 39:1-20.
+
     Examples:
         >>> import pyfdr_bridge as fdr
         >>> p = fdr.simulate.ghosh(effect="medium", pi0=0.8, rng=0).pvalues
@@ -92,7 +98,7 @@ def beta_mixture(
     generator = as_generator(rng)
     params: dict[str, Any] = {"rule": rule, "max_components": most, "n_resamples": resamples}
     if reason := why_no_density(pvalues, _MIN_TESTS):
-        return fall_back_with_column(pvalues, "beta_mixture", reason, params, "fdr", lfdr=True)
+        return fall_back_to_bh(pvalues, "beta_mixture", reason, params, "fdr")
 
     floor = _resolution(pvalues.sorted)
     counts = _beta_fit.histogram(spread_ties(pvalues.sorted), floor)[None]

@@ -1,8 +1,7 @@
 """Adjusted p-values that take every hypothesis to be null."""
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import digamma
 
 from .._pvalues import as_pvalues
@@ -10,8 +9,18 @@ from .._result import FDRResult, make_result
 from .._tail_area import bh_adjusted
 
 
-def bh(p: Any) -> FDRResult:
+def bh(p: ArrayLike) -> FDRResult:
     """Benjamini and Hochberg (1995): holds the FDR for independent or positively dependent tests.
+
+    Args:
+        p: p-values. NaN stays in its place and doesn't count as a test.
+
+    Returns:
+        An `FDRResult` whose q-values are the adjusted p-values, with pi0 = 1 and no local FDR.
+
+    References:
+        Benjamini and Hochberg (1995). Controlling the false discovery rate: a practical and
+            powerful approach to multiple testing. J R Stat Soc B 57:289-300.
 
     Examples:
         >>> import pyfdr_bridge as fdr
@@ -22,8 +31,18 @@ def bh(p: Any) -> FDRResult:
     return make_result(pvalues, "bh", pi0=1.0, qvalues=bh_adjusted(pvalues.sorted))
 
 
-def by(p: Any) -> FDRResult:
+def by(p: ArrayLike) -> FDRResult:
     """Benjamini and Yekutieli (2001): holds the FDR under any dependence, at a cost in power.
+
+    Args:
+        p: p-values. NaN stays in its place and doesn't count as a test.
+
+    Returns:
+        An `FDRResult` whose q-values are the adjusted p-values, with pi0 = 1 and no local FDR.
+
+    References:
+        Benjamini and Yekutieli (2001). The control of the false discovery rate in multiple testing
+            under dependency. Ann Stat 29:1165-1188.
 
     Examples:
         >>> import pyfdr_bridge as fdr

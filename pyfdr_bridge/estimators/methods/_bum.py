@@ -1,9 +1,9 @@
 """The beta-uniform mixture of Pounds and Morris (2003)."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.optimize import minimize_scalar
 
 from ..._util._typing import Floats
@@ -14,7 +14,7 @@ from .._result import FDRResult, make_result
 from .._tail_area import monotonise
 
 _MIN_TESTS = 10
-_BINS_PER_UNIT = 1024  # of log(1 - log p); pooling this finely moves the fit by about 1e-7
+_BINS_PER_UNIT = 1024  # of log(1 - log p); binning this finely moves the fit by about 1e-7
 _LOG_SHAPES = np.linspace(-7, 0, 15)  # at the smallest float, the best shape is exp(-6.6)
 _NEARLY_ONE = 1 - 1e-12
 _MAX_STEPS = 100
@@ -34,7 +34,7 @@ class _BetaUniform:
         return self.uniform_weight + (1 - self.uniform_weight) * beta
 
 
-def _pooled(log_p: Floats) -> tuple[Floats, Floats]:
+def _binned(log_p: Floats) -> tuple[Floats, Floats]:
     """The means and counts of narrow bins, so that the search costs the same for any m."""
     bins = (np.log1p(-log_p) * _BINS_PER_UNIT).astype(np.intp)
     counts = np.bincount(bins).astype(np.float64)
@@ -63,7 +63,7 @@ def _best_weight(excess: Floats, counts: Floats, start: float) -> float:
 
 def _maximum_likelihood(log_p: Floats) -> _BetaUniform:
     """The likelihood is concave in the weight, but can have several peaks in the shape."""
-    means, counts = _pooled(log_p)
+    means, counts = _binned(log_p)
     weight = 0.5
 
     def loss(log_shape: float) -> float:
@@ -85,7 +85,7 @@ def _maximum_likelihood(log_p: Floats) -> _BetaUniform:
     return _BetaUniform(float(np.exp(found)), weight)
 
 
-def bum(p: Any) -> FDRResult:
+def bum(p: ArrayLike) -> FDRResult:
     """The beta-uniform mixture (Pounds and Morris 2003), fitted by maximum likelihood.
 
     The density is f(p) = λ + (1 - λ) a p^(a - 1), and pi0 is f(1). The FDR is only as right as
@@ -97,6 +97,11 @@ def bum(p: Any) -> FDRResult:
 
     Returns:
         An `FDRResult` with `cdf` and `density`. `params` has "a", "lambda" and "n_zeros".
+
+    References:
+        Pounds and Morris (2003). Estimating the occurrence of false positives and false negatives
+            in microarray studies by approximating and partitioning the empirical distribution of
+            p-values. Bioinformatics 19:1236-1242.
 
     Examples:
         >>> import pyfdr_bridge as fdr

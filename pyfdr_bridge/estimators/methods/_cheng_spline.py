@@ -5,10 +5,12 @@ from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import ArrayLike
 from scipy.interpolate import BSpline
 
 from ..._util._typing import Floats
-from .._fit_checks import count_at_most, fall_back_with_column, warn_if_doubtful, why_filtered
+from .._fallback import fall_back_to_bh
+from .._fit_checks import count_at_most, warn_if_doubtful, why_filtered
 from .._pvalues import PValues, as_pvalues
 from .._result import FDRResult, make_result
 from .._tail_area import monotonise
@@ -29,6 +31,14 @@ class _SplineDistribution:
     def density(self, p: Floats) -> Floats:
         return self.spline.derivative()(p)
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """As plain arrays, since one SciPy can't always read the splines that another pickled."""
+        return _distribution, self.spline.tck
+
+
+def _distribution(knots: Floats, coefficients: Floats, degree: int) -> _SplineDistribution:
+    return _SplineDistribution(BSpline(knots, coefficients, degree))
+
 
 def _variation_diminishing(p: PValues) -> _SplineDistribution:
     """Schoenberg's spline: its coefficients are values of the CDF, so it rises as they do."""
@@ -37,10 +47,10 @@ def _variation_diminishing(p: PValues) -> _SplineDistribution:
     knots = np.r_[np.zeros(_DEGREE + 1), inner, np.ones(_DEGREE + 1)]
     centres = sliding_window_view(knots[1:-1], _DEGREE).mean(axis=1)
     coefficients = np.maximum(count_at_most(p, centres) / p.m, centres)
-    return _SplineDistribution(BSpline(knots, coefficients, _DEGREE))
+    return _distribution(knots, coefficients, _DEGREE)
 
 
-def cheng_spline(p: Any) -> FDRResult:
+def cheng_spline(p: ArrayLike) -> FDRResult:
     """The FDR from a quartic spline through the empirical CDF (Cheng and others 2004).
 
     The knots are sample quantiles that crowd towards 0. The spline F never falls below the
@@ -52,6 +62,10 @@ def cheng_spline(p: Any) -> FDRResult:
     Returns:
         An `FDRResult` with `cdf` and `density`. Its column `fdr` is pi0 p / F(p), before it is
         made monotone. `params` has the inner "knots".
+
+    References:
+        Cheng, Pounds, Boyett, Pei, Kuo and Roussel (2004). Statistical significance threshold
+            criteria for analysis of microarray gene expression data. Stat Appl Genet Mol Biol 3:36.
 
     Examples:
         >>> import pyfdr_bridge as fdr
@@ -67,7 +81,7 @@ def cheng_spline(p: Any) -> FDRResult:
     elif pi0 <= 0:
         reason = reason or "the density ends at 0, so the list looks filtered or short"
     if reason:
-        return fall_back_with_column(pvalues, "cheng_spline", reason, {}, "fdr", lfdr=True)
+        return fall_back_to_bh(pvalues, "cheng_spline", reason, {}, "fdr")
 
     # F(p) >= p but for rounding. F(0) is the share of zeros, so it is positive where needed.
     cdf = np.maximum(fit.cdf(pvalues.sorted), pvalues.sorted)

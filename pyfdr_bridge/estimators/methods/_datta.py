@@ -1,15 +1,15 @@
 """The empirical Bayes screening of Datta and Datta (2005)."""
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.fft import irfft, next_fast_len, rfft
 from scipy.special import ndtr
 
 from ..._util._checks import as_count, as_generator, as_number
 from ..._util._limits import MAX_RESAMPLES
 from ..._util._typing import Floats, Ints, Seed
-from .._fit_checks import fall_back_with_column, warn_if_doubtful, why_filtered
+from .._fallback import fall_back_to_bh
+from .._fit_checks import warn_if_doubtful, why_filtered
 from .._pvalues import as_pvalues
 from .._result import FDRResult, make_result
 from ._kernel_lfdr import LfdrOptions, kernel_lfdr
@@ -86,7 +86,9 @@ def _step_down_counts(
     return np.maximum.accumulate(changes.cumsum()[:-1])
 
 
-def datta(p: Any, *, bandwidth: float = 1.0, n_null_sets: int = 500, rng: Seed = None) -> FDRResult:
+def datta(
+    p: ArrayLike, *, bandwidth: float = 1.0, n_null_sets: int = 500, rng: Seed = None
+) -> FDRResult:
     """Empirical Bayes screening (Datta and Datta 2005): step-down tests of shrunken z-values.
 
     Each z = Φ⁻¹(p) moves to z + f'(z) / f(z), f being a kernel density of them all, and is
@@ -106,6 +108,10 @@ def datta(p: Any, *, bandwidth: float = 1.0, n_null_sets: int = 500, rng: Seed =
         Neither uses pi0, which is twice the share of positive z, nor `lfdr`, which is
         pi0 φ(z) / f(z) with Silverman's bandwidth. `shrunken_z` holds the moved z-values.
 
+    References:
+        Datta and Datta (2005). Empirical Bayes screening of many p-values with applications to
+            microarray studies. Bioinformatics 21:1987-1994.
+
     Examples:
         >>> import pyfdr_bridge as fdr
         >>> result = fdr.datta(fdr.datasets.hedenfalk(), rng=0)
@@ -120,9 +126,7 @@ def datta(p: Any, *, bandwidth: float = 1.0, n_null_sets: int = 500, rng: Seed =
     params = {"bandwidth": bandwidth, "n_null_sets": n_sets}
     pvalues = as_pvalues(p)
     if reason := why_filtered(pvalues):
-        return fall_back_with_column(
-            pvalues, "datta", reason, params, "adjusted_pvalue", "shrunken_z", lfdr=True
-        )
+        return fall_back_to_bh(pvalues, "datta", reason, params, "adjusted_pvalue", "shrunken_z")
 
     theta = _shrunken(lower_tail_z(pvalues.sorted), bandwidth)
     counts = _step_down_counts(theta, n_sets, bandwidth, generator)

@@ -1,9 +1,8 @@
 """Efron's empirical Bayes analysis, as adapted to p-values by Scheid and Spang (2004)."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from ..._util._checks import as_count, as_number
 from ..._util._warnings import warn
@@ -21,7 +20,7 @@ _TESTS_PER_BIN = 5
 _DIP = 0.85
 
 
-def eba(p: Any, *, bins: int = 100, df: float = 7) -> FDRResult:
+def eba(p: ArrayLike, *, bins: int = 100, df: float = 7) -> FDRResult:
     """Empirical Bayes analysis (Efron et al. 2001) on a smoothed histogram of the p-values.
 
     With h the histogram's density, a smoothing spline through h/(h + 1), weighted by one over
@@ -35,6 +34,10 @@ def eba(p: Any, *, bins: int = 100, df: float = 7) -> FDRResult:
 
     Returns:
         A result with a local FDR. `curves["density"]` has the histogram and its smooth.
+
+    References:
+        Efron, Tibshirani, Storey and Tusher (2001). Empirical Bayes analysis of a microarray
+            experiment. J Am Stat Assoc 96:1151-1160.
 
     Examples:
         >>> import pyfdr_bridge as fdr

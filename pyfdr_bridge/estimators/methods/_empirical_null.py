@@ -1,16 +1,18 @@
 """Efron's (2004) FDR against a null distribution that is estimated from the z-values."""
 
-from typing import Any
+from typing import Literal
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
 from ..._util._checks import as_choice, as_count, as_flag
 from ..._util._typing import Floats
 from ..._util._warnings import warn
 from .._aligned import by_rank
-from .._fit_checks import count_at_most, fall_back_with_column, why_filtered
+from .._fallback import fall_back_to_bh
+from .._fit_checks import count_at_most, why_filtered
 from .._pvalues import PValues, as_pvalues
 from .._result import FDRResult, make_result
 from .._tail_area import monotonise
@@ -64,7 +66,7 @@ def _check_size_and_ties(p: PValues) -> None:
 
 
 def _binned_lfdr(histogram: Histogram, null: Normal, null_counts: Floats, mle: bool) -> Floats:
-    """1 throughout the centre, where a dip could only come from noise."""
+    """As in locfdr, 1 throughout the centre, where a dip could only come from noise."""
     x = histogram.centres
     lfdr = np.minimum(null_counts / histogram.fitted, 1)
     mode = null.delta if mle else x[histogram.fitted.argmax()]
@@ -108,18 +110,20 @@ def _warn_of_misfit(histogram: Histogram, df: int) -> None:
 
 
 def empirical_null(
-    p: Any,
+    p: ArrayLike,
     *,
-    statistic: Any = None,
+    statistic: ArrayLike | None = None,
     one_sided: bool | None = None,
-    null_fit: str = "mle",
+    null_fit: Literal["mle", "central"] = "mle",
     df: int = 7,
     bins: int = 119,
 ) -> FDRResult:
     """The FDR against a normal null fitted to the centre of the z-values (Efron 2004).
 
-    Correlation and hidden covariates widen or shift the null; this allows for that. It assumes
+    Correlation and hidden confounders widen or shift the null; this allows for that. It assumes
     that about 90% of the tests or more are null, and takes widespread effects for a wide null.
+    Where the paper is silent (the bins, the window of the fit, a local FDR of 1 in the centre),
+    this follows the behaviour of R's locfdr, by Efron, Turnbull and Narasimhan.
 
     Args:
         p: p-values, at least 200. NaN stays in its place and doesn't count as a test.
@@ -138,6 +142,10 @@ def empirical_null(
         p-value as small; the column `fdr` holds it before it is made monotone. `lfdr` depends on
         the sign too. `params` has the null's "delta" and "sigma", and "z": "signed", "folded" or
         "one-sided". `curves["histogram"]` has `z`, `count`, `fitted`, `null` and `lfdr`.
+
+    References:
+        Efron (2004). Large-scale simultaneous hypothesis testing: the choice of a null hypothesis.
+            J Am Stat Assoc 99:96-104.
 
     Examples:
         >>> import numpy as np, pyfdr_bridge as fdr
@@ -161,7 +169,7 @@ def empirical_null(
         histogram = smoothed_histogram(sample, bins, df)
         null = maximum_likelihood(sample) if mle else central_matching(sample, histogram)
     except NoFit as why:
-        return fall_back_with_column(pvalues, "empirical_null", str(why), params, "fdr", lfdr=True)
+        return fall_back_to_bh(pvalues, "empirical_null", str(why), params, "fdr")
     if kind == "folded":
         null = null._replace(delta=0.0)  # as it is already, but for rounding
     _warn_of_misfit(histogram, df)

@@ -6,10 +6,10 @@ theta > 1 in each bin. A row of parameters holds logit(pi0), then each bin's log
 
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy.special import expit, logit, softmax
 
 from ..._util._checks import as_number
@@ -65,7 +65,7 @@ class PosteriorMixture:
         return total
 
 
-def genemix(p: Any, *, smoothing: float = 1.0) -> FDRResult:
+def genemix(p: ArrayLike, *, smoothing: float = 1.0) -> FDRResult:
     """A Bayesian mixture of a uniform and, within each bin of p, a beta(1, theta).
 
     This follows a published description of GeneMix, not its code. pi0 has a uniform prior, and
@@ -81,6 +81,10 @@ def genemix(p: Any, *, smoothing: float = 1.0) -> FDRResult:
     Returns:
         A result with a local FDR and a fitted distribution. `params["pi0_sd"]` is the posterior
         standard deviation of pi0, and `curves["posterior"]` its distribution.
+
+    References:
+        Liao, Lin, Selvanayagam and Shih (2004). A mixture model for estimating the local false
+            discovery rate in DNA microarray analysis. Bioinformatics 20:2694-2701.
 
     Examples:
         >>> import pyfdr_bridge as fdr
@@ -155,15 +159,15 @@ def _posterior(sorted_p: Floats, smoothing: float) -> PosteriorMixture:
     low, high = 0.0, 1.0
     log_excess = np.log((counts[0] + 1) / (sorted_p.size * np.diff(edges)))
     for _ in range(_MAX_ZOOMS):
-        cells = np.linspace(low, high, _GRID_SIZE + 1)
-        pi0 = (cells[1:] + cells[:-1]) / 2
+        limits = np.linspace(low, high, _GRID_SIZE + 1)
+        pi0 = (limits[1:] + limits[:-1]) / 2
         fits = maximise(model, np.c_[logit(pi0), np.tile(log_excess, (_GRID_SIZE, 1))], counts)
         volume = np.linalg.slogdet(fits.information[:, 1:, 1:]).logabsdet
         weights = softmax(fits.log_likelihood - volume / 2)
         kept = np.flatnonzero(weights > _NEGLIGIBLE * weights.max())
         if kept.size >= _GRID_SIZE / 2:
             break
-        low, high = cells[max(kept[0] - 1, 0)], cells[min(kept[-1] + 2, _GRID_SIZE)]
+        low, high = limits[max(kept[0] - 1, 0)], limits[min(kept[-1] + 2, _GRID_SIZE)]
         log_excess = fits.parameters[weights.argmax(), 1:]
     return PosteriorMixture(
         starts=-np.log1p(-edges[:-1]),

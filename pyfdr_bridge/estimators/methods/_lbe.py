@@ -1,8 +1,9 @@
 """The location-based estimator of Dalmasso, Broët and Moreau (2005)."""
 
-from typing import Any
+from typing import Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 from scipy.special import gamma, gammaincc, gammaln, ndtri
 
@@ -21,7 +22,11 @@ _ONE_BUT_FOR_ROUNDING = 1 - 1e-12
 
 
 def lbe(
-    p: Any, *, exponent: float | str = "real", max_sd: float | None = None, level: float = 0.95
+    p: ArrayLike,
+    *,
+    exponent: float | Literal["real", "integer"] = "real",
+    max_sd: float | None = None,
+    level: float = 0.95,
 ) -> FDRResult:
     """Estimate pi0 as the mean of (-ln(1 - p))^a / Gamma(a + 1); q-values are Storey's.
 
@@ -38,6 +43,10 @@ def lbe(
 
     Returns:
         A result with no local FDR. `params` has the `exponent` used, `sd_bound` and `pi0_upper`.
+
+    References:
+        Dalmasso, Broët and Moreau (2005). A simple procedure for estimating the false discovery
+            rate. Bioinformatics 21:660-668.
 
     Examples:
         >>> import pyfdr_bridge as fdr

@@ -94,6 +94,7 @@ def _truncated_normal(z: Floats, centre: float, reach: float) -> Normal:
 
 
 def maximum_likelihood(z: Floats) -> Normal:
+    # locfdr's window, which narrows as the family grows.
     width = 1.0 if z.size > _HUGE_FAMILY else 4.3 * np.exp(-0.26 * np.log10(z.size))
     median, spread = _median_and_spread(z)
     first = _truncated_normal(z, median, width * spread)

@@ -1,10 +1,12 @@
 """Storey's q-values, as Bioconductor's qvalue computes them."""
 
-from typing import Any
+from typing import Any, Literal
+
+from numpy.typing import ArrayLike
 
 from ..._util._checks import as_flag
 from ..._util._typing import Seed
-from .._pi0 import resolve_pi0
+from .._pi0 import Pi0Method, resolve_pi0
 from .._pvalues import PValues, as_pvalues
 from .._result import FDRResult, make_result
 from .._tail_area import bh_adjusted, positive_fdr_adjusted
@@ -35,15 +37,15 @@ def _divided_by_largest(p: PValues) -> PValues:
 
 
 def qvalue(
-    p: Any,
+    p: ArrayLike,
     *,
-    pi0: float | str = "smoother",
-    lambdas: Any = None,
+    pi0: float | Pi0Method = "smoother",
+    lambdas: ArrayLike | None = None,
     smooth_df: float = 3,
     smooth_log_pi0: bool = False,
     pfdr: bool = False,
     lfdr: bool = True,
-    transform: str = "probit",
+    transform: Literal["probit", "logit"] = "probit",
     adjust: float = 1.5,
     eps: float = 1e-8,
     truncate_lfdr: bool = True,
@@ -79,6 +81,10 @@ def qvalue(
     Returns:
         An `FDRResult`. Where pi0 came from lambdas, `curves["pi0"]` has the columns `lambda`,
         `pi0` and `smoothed`.
+
+    References:
+        Storey and Tibshirani (2003). Statistical significance for genomewide studies. PNAS
+            100:9440-9445.
 
     Examples:
         >>> import pyfdr_bridge as fdr

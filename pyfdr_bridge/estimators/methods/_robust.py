@@ -3,13 +3,15 @@
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..._util._checks import as_flag
 from ..._util._typing import Floats
 from ..._util._warnings import warn
 from ...smoothing._trimmed_line import trimmed_line
 from .._aligned import by_rank
-from .._fit_checks import fall_back_with_column, warn_if_doubtful, why_filtered
+from .._fallback import fall_back_to_bh
+from .._fit_checks import warn_if_doubtful, why_filtered
 from .._pvalues import P_ROUNDING, PValues, as_pvalues
 from .._result import FDRResult, make_result
 from .._tail_area import monotonise
@@ -46,11 +48,11 @@ def _smoothed(rates: Floats, bounded: bool) -> Floats:
 
 
 def robust(
-    p: Any,
+    p: ArrayLike,
     *,
     one_sided: bool = False,
     discrete: bool = False,
-    opposite_p: Any = None,
+    opposite_p: ArrayLike | None = None,
     bounded: bool = True,
 ) -> FDRResult:
     """The robust FDR (Pounds and Cheng 2006), which doesn't need uniform null p-values.
@@ -74,6 +76,10 @@ def robust(
         An `FDRResult` without a local FDR. Its column `fdr` is the smoothed rate before it is
         made monotone, and `raw_fdr` the rate before it is smoothed.
 
+    References:
+        Pounds and Cheng (2006). Robust estimation of the false discovery rate. Bioinformatics
+            22:1979-1987.
+
     Examples:
         >>> import pyfdr_bridge as fdr
         >>> round(fdr.robust(fdr.datasets.hedenfalk()).pi0, 4)
@@ -96,9 +102,7 @@ def robust(
     pi0 = min(1.0, (8 if discrete else 2) * folded.mean())
     reason = why_filtered(pvalues) or ("every p-value is 0 or 1" if pi0 <= 0 else None)
     if reason:
-        return fall_back_with_column(
-            pvalues, "robust", reason, params, "fdr", "raw_fdr", lfdr=False
-        )
+        return fall_back_to_bh(pvalues, "robust", reason, params, "fdr", "raw_fdr", lfdr=False)
 
     distinct, counts = np.unique(pvalues.sorted, return_counts=True)
     cdf = np.cumsum(counts) / pvalues.m

@@ -1,13 +1,14 @@
 """Shrunken p-values for assessing differential expression (Ghosh 2006)."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..._util._checks import as_choice
 from ..._util._typing import Floats, Seed
-from .._pi0 import resolve_pi0
+from .._pi0 import Pi0Method, resolve_pi0
 from .._pvalues import as_pvalues
 from .._result import FDRResult, make_result
 from .._tail_area import bh_adjusted
@@ -15,10 +16,10 @@ from ._kernel_lfdr import LfdrOptions, kernel_lfdr
 
 
 def spade(
-    p: Any,
+    p: ArrayLike,
     *,
-    pi0: float | str = "smoother",
-    weight: str = "cdf",
+    pi0: float | Pi0Method = "smoother",
+    weight: Literal["cdf", "density"] = "cdf",
     pi0_options: Mapping[str, Any] | None = None,
     rng: Seed = None,
 ) -> FDRResult:
@@ -42,13 +43,17 @@ def spade(
         `params` has the alternative's mean and variance, whether either had to be brought into
         range (`moments_clipped`), and the two shrinkage factors.
 
+    References:
+        Ghosh (2006). Shrunken p-values for assessing differential expression with applications to
+            genomic data analysis. Biometrics 62:1099-1106.
+
     Examples:
         >>> import pyfdr_bridge as fdr
         >>> list(fdr.spade(fdr.datasets.hedenfalk(), pi0="lbe").to_frame())
         ['pvalue', 'qvalue', 'lfdr', 'fdr', 'shrunken_pvalue']
     """
     pvalues = as_pvalues(p)
-    weight = as_choice(weight, "weight", ("cdf", "density"))
+    as_choice(weight, "weight", ("cdf", "density"))
     share = resolve_pi0(pvalues, pi0, rng=rng, **(pi0_options or {}))
     ascending = pvalues.sorted
     empirical_cdf = np.searchsorted(ascending, ascending, side="right") / pvalues.m

@@ -1,15 +1,17 @@
 """The spacings LOESS histogram of Pounds and Cheng (2004)."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.integrate import cumulative_trapezoid
 
 from ..._util._checks import as_choice, as_count, as_fraction
 from ..._util._typing import Floats
 from ...smoothing._loess import MIN_NEIGHBOURS, loess, neighbourhood_size
-from .._fit_checks import fall_back_with_column, warn_if_doubtful, why_filtered
+from .._fallback import fall_back_to_bh
+from .._fit_checks import warn_if_doubtful, why_filtered
 from .._pvalues import PValues, as_pvalues
 from .._result import FDRResult, make_result
 from .._tail_area import monotonise
@@ -54,7 +56,9 @@ def _smooth_spacings(nodes: Floats, ranks: Floats, axis: str, span: float) -> _I
     return _Interpolated(nodes, heights / areas[-1], areas / areas[-1])
 
 
-def splosh(p: Any, *, axis: str = "rank", span: float = 0.75, decimals: int = 6) -> FDRResult:
+def splosh(
+    p: ArrayLike, *, axis: Literal["rank", "pvalue"] = "rank", span: float = 0.75, decimals: int = 6
+) -> FDRResult:
     """SPLOSH (Pounds and Cheng 2004): the conditional FDR from a smooth density of the p-values.
 
     LOESS smooths the logarithm of the empirical CDF's slopes. pi0 is the least density at any
@@ -70,6 +74,10 @@ def splosh(p: Any, *, axis: str = "rank", span: float = 0.75, decimals: int = 6)
     Returns:
         An `FDRResult` with `cdf` and `density`. Its column `fdr` is the raw conditional FDR,
         pi0 p / F(p), which is pi0 / f(0) at 0; `qvalues` is that made monotone.
+
+    References:
+        Pounds and Cheng (2004). Improving false discovery rate estimation. Bioinformatics
+            20:1737-1745.
 
     Examples:
         >>> import pyfdr_bridge as fdr
@@ -88,7 +96,7 @@ def splosh(p: Any, *, axis: str = "rank", span: float = 0.75, decimals: int = 6)
     if nodes.size < _MIN_DISTINCT or neighbourhood_size(nodes.size - 1, span) < MIN_NEIGHBOURS:
         reason = reason or f"there are too few distinct p-values to smooth with span={span:g}"
     if reason:
-        return fall_back_with_column(pvalues, "splosh", reason, params, "fdr", lfdr=True)
+        return fall_back_to_bh(pvalues, "splosh", reason, params, "fdr")
 
     fit = _smooth_spacings(nodes, ranks, axis, span)
     density = fit.density(pvalues.sorted)

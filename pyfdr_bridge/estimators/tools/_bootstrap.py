@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
 from ..._util._checks import as_count, as_fraction, as_generator
@@ -16,15 +17,15 @@ from ..._util._typing import Floats, Seed
 from ..._util._warnings import warn
 from .._pvalues import as_pvalues
 from .._result import FDRResult
-from .._table import estimate
+from .._table import MethodName, estimate
 from ._resampling import Outcome, Resampler
 
 _LARGEST_TASK = 25  # resamples that a cluster's worker gets at a time
 
 
 def bootstrap(
-    p: Any,
-    method: str,
+    p: ArrayLike,
+    method: MethodName,
     n_resamples: int = 1000,
     level: float = 0.95,
     rng: Seed = None,
@@ -45,7 +46,7 @@ def bootstrap(
         level: the coverage of the intervals.
         rng: a seed or Generator. The result doesn't depend on the threads or workers.
         n_jobs: threads; None uses every core.
-        **options: passed to the estimator. `statistic` and `opposite_p` are resampled too.
+        **options: passed to the estimator. Those with a value for each test are resampled too.
 
     Returns:
         The estimator's result on `p`, in which `pi0` and `lfdr` are now the bootstrap means.
@@ -53,6 +54,10 @@ def bootstrap(
         `curves["bootstrap"]` each resample's pi0. The q-values are those of the plain estimate,
         whose pi0 and local FDR are kept as `params["pi0_estimate"]` and the column `lfdr_estimate`.
         If the estimator falls back to pi0 = 1 on `p`, nothing is resampled: the intervals are NaN.
+
+    References:
+        Scheid and Spang (2004). A stochastic downhill search algorithm for estimating the local
+            false discovery rate. IEEE/ACM Trans Comput Biol Bioinform 1:98-108.
 
     Examples:
         >>> import pyfdr_bridge as fdr

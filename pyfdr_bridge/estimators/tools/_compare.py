@@ -5,27 +5,28 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from ..._util._checks import as_choice, as_fraction, as_generator
 from ..._util._parallel import progress, thread_count
 from ..._util._typing import Seed
 from ..._util._warnings import collect_warnings
 from .._pvalues import PValues, as_pvalues
-from .._table import METHODS, accepted, estimate
+from .._table import METHODS, TABLE, MethodName, accepted, estimate, method_name
 
 _CANNOT_RUN = (ValueError, ArithmeticError, RuntimeError, MemoryError, ImportError)
 _DTYPES = {"pi0": "float64", "discoveries": "Int64", "lfdr_discoveries": "Int64"}
 
 
 def compare(
-    p: Any,
-    methods: str | Iterable[str] | None = None,
+    p: ArrayLike,
+    methods: MethodName | Iterable[MethodName] | None = None,
     *,
     alpha: float = 0.05,
     method_options: Mapping[str, Mapping[str, Any]] | None = None,
-    statistic: Any = None,
     rng: Seed = None,
     n_jobs: int | None = None,
+    **per_test: ArrayLike | None,
 ) -> pd.DataFrame:
     """Each method's pi0 and number of discoveries, in one table.
 
@@ -37,9 +38,9 @@ def compare(
         methods: names from `METHODS`; all of them unless given.
         alpha: the cutoff for a discovery.
         method_options: options by method, as in `{"splosh": {"axis": "pvalue"}}`.
-        statistic: signed test statistics, for the methods that can use them.
         rng: a seed or Generator. With an integer, each row is what `estimate` gives for it.
         n_jobs: threads, for the methods that use them; all cores unless given.
+        **per_test: a value for each test, such as `statistic`, for the methods that take it.
 
     Returns:
         A row for each method, indexed by its name: `pi0`; `discoveries`, the q-values at most
@@ -66,11 +67,14 @@ def compare(
     # Every method starts from the same seed, so that no row depends on which others were asked for.
     generator = as_generator(rng)
     seed = rng if isinstance(rng, int | float | np.integer) else int(generator.integers(2**63))
-    shared = {"rng": seed, "n_jobs": thread_count(n_jobs)}
-    if statistic is not None:
-        shared["statistic"] = statistic
-        if not any(accepted(name, statistic=statistic) for name in names):
-            raise ValueError("None of these methods uses `statistic`. Leave it out.")
+    shared: dict[str, Any] = {"rng": seed, "n_jobs": thread_count(n_jobs)}
+    for option, values in per_test.items():
+        if not any(option in row.takes for row in TABLE.values()):
+            raise TypeError(f"compare has no option {option!r}. A method's go in method_options.")
+        if values is not None:
+            shared[option] = values
+            if not any(option in TABLE[name].takes for name in names):
+                raise ValueError(f"None of these methods uses `{option}`. Leave it out.")
 
     rows = [
         _row(pvalues, name, alpha, shared, options.get(name, {}))
@@ -80,18 +84,18 @@ def compare(
     return pd.DataFrame(rows, pd.Index(names, name="method"), columns).astype(_DTYPES)
 
 
-def _method_names(methods: str | Iterable[str] | None) -> list[str]:
+def _method_names(methods: MethodName | Iterable[MethodName] | None) -> list[MethodName]:
     if methods is None:
         return list(METHODS)
     given = [methods] if isinstance(methods, str) else methods
-    names = list(dict.fromkeys(str(as_choice(name, "method", METHODS)) for name in given))
+    names = list(dict.fromkeys(method_name(name) for name in given))
     if not names:
         raise ValueError("methods is empty. Name at least one, or pass None for all of them.")
     return names
 
 
 def _row(
-    p: PValues, method: str, alpha: float, shared: dict[str, Any], options: dict[str, Any]
+    p: PValues, method: MethodName, alpha: float, shared: dict[str, Any], options: dict[str, Any]
 ) -> dict[str, Any]:
     with collect_warnings() as messages:
         try:

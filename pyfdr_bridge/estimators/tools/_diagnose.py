@@ -7,12 +7,14 @@ from html import escape
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import bdtrc
 
 from ..._util._frozen import FrozenMapping
 from .._fit_checks import why_filtered
 from .._pvalues import PValues, as_pvalues
 from .._shape import heavy_ties
+from .._table import MethodName
 
 _ENOUGH_TESTS = 100
 _ENOUGH_FOR_EMPIRICAL_NULL = 1000
@@ -37,7 +39,7 @@ class Diagnosis:
     """
 
     shape: str
-    method: str
+    method: MethodName
     reason: str
     n_tests: int
     options: Mapping[str, Any] = field(default_factory=dict)
@@ -58,12 +60,12 @@ class Diagnosis:
 
 class _Finding(NamedTuple):
     shape: str
-    method: str
+    method: MethodName
     reason: str
     options: Mapping[str, Any] = {}
 
 
-def diagnose(p: Any) -> Diagnosis:
+def diagnose(p: ArrayLike) -> Diagnosis:
     """Recognise the shape of a p-value histogram, and name the method that suits it.
 
     A healthy histogram is flat, but for a peak near 0. No histogram can show p-values that are
@@ -72,6 +74,9 @@ def diagnose(p: Any) -> Diagnosis:
 
     Args:
         p: p-values. NaN doesn't count as a test.
+
+    Returns:
+        A `Diagnosis`: the shape, the method with its options, and the reason.
 
     Examples:
         >>> import pyfdr_bridge as fdr

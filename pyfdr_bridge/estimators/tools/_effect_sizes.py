@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from ..._util._checks import as_count
 from ..._util._typing import Floats
@@ -14,7 +15,9 @@ from .._result import FDRResult
 _MOST_BINS = 1_000_000
 
 
-def effect_sizes(result: FDRResult, effect: Any, *, bins: Any = 100) -> pd.DataFrame:
+def effect_sizes(
+    result: FDRResult, effect: ArrayLike, *, bins: int | ArrayLike = 100
+) -> pd.DataFrame:
     """The histogram of all effects, and of those estimated to be real, as in R's twilight.
 
     The tests that SEP excludes stand in for those that aren't null. The estimate is soundest
@@ -29,6 +32,10 @@ def effect_sizes(result: FDRResult, effect: Any, *, bins: Any = 100) -> pd.DataF
     Returns:
         A row for each bin: `left`, `right`, `center`, and the numbers of tests, `observed` (all
         of them) and `alternative` (those estimated not to be null).
+
+    References:
+        Scheid and Spang (2005). twilight; a Bioconductor package for estimating the local false
+            discovery rate. Bioinformatics 21:2921-2922.
 
     Examples:
         >>> import numpy as np
@@ -75,7 +82,7 @@ def _excluded_shares(result: FDRResult) -> Floats:
     return result._columns["excluded"]
 
 
-def _aligned(effect: Any, result: FDRResult, size: int) -> Floats:
+def _aligned(effect: ArrayLike, result: FDRResult, size: int) -> Floats:
     effects, index = as_vector(effect, "effect")
     if index is not None and result._index is not None and not index.equals(result._index):
         if not (index.is_unique and result._index.isin(index).all()):

@@ -1,9 +1,8 @@
 """P-values from statistics simulated under the null."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from ..._util._checks import as_flag
 from ..._util._typing import Floats, Ints, PerTest
@@ -27,7 +26,7 @@ def _own_counts(observed: Floats, null: Floats) -> tuple[Ints, Ints]:
     return (rows >= observed[:, None]).sum(axis=1), (~np.isnan(rows)).sum(axis=1)
 
 
-def _check_same_order(index: pd.Index | None, null_stat: Any) -> None:
+def _check_same_order(index: pd.Index | None, null_stat: ArrayLike) -> None:
     if index is None or not isinstance(null_stat, pd.DataFrame):
         return
     labels = null_stat.index if len(null_stat) == len(index) else null_stat.columns
@@ -37,7 +36,7 @@ def _check_same_order(index: pd.Index | None, null_stat: Any) -> None:
         )
 
 
-def empirical_pvalues(stat: Any, null_stat: Any, pool: bool = True) -> PerTest:
+def empirical_pvalues(stat: ArrayLike, null_stat: ArrayLike, pool: bool = True) -> PerTest:
     """The share of null statistics that are at least as large as each observed one.
 
     This is R's `empPvals`, except that ties always count. No p-value is below one over the
@@ -51,6 +50,10 @@ def empirical_pvalues(stat: Any, null_stat: Any, pool: bool = True) -> PerTest:
 
     Returns:
         P-values in the order of `stat`, NaN where it is; a Series if it was one.
+
+    References:
+        Storey and Tibshirani (2003). Statistical significance for genomewide studies. PNAS
+            100:9440-9445.
 
     Examples:
         >>> import pyfdr_bridge as fdr

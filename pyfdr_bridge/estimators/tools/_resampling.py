@@ -14,10 +14,9 @@ from ..._util._warnings import collect_warnings
 from .._aligned import by_rank
 from .._pvalues import PValues
 from .._result import FDRResult
-from .._table import estimate
+from .._table import estimate, method_name, method_row
 
 _MOST_KNOTS = 1000
-_PER_TEST_OPTIONS = ("statistic", "opposite_p")
 
 
 class Outcome(NamedTuple):
@@ -36,11 +35,11 @@ class Resampler:
 
     def __init__(self, p: PValues, plain: FDRResult, options: Mapping[str, Any]) -> None:
         self._p = p.sorted
-        self._method = plain.method
+        self._method = method_name(plain.method)
         self._options = {**options, **_held_fixed(plain)}
         self._per_test = {
             name: by_rank(p, values, name)
-            for name in _PER_TEST_OPTIONS
+            for name in method_row(plain.method).takes
             if (values := self._options.pop(name, None)) is not None
         }
         sides = [np.ones(p.m, dtype=bool)]

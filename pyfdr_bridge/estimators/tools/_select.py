@@ -29,6 +29,10 @@ def select(
     Returns:
         True for each chosen test, in input order; False where the local FDR is missing.
 
+    References:
+        Ghosh (2006). Shrunken p-values for assessing differential expression with applications to
+            genomic data analysis. Biometrics 62:1099-1106.
+
     Examples:
         >>> import pyfdr_bridge as fdr
         >>> result = fdr.qvalue(fdr.simulate.scheid_spang(rng=0).pvalues)

@@ -1,12 +1,13 @@
 """The family of step-up procedures of Nguyen (2005)."""
 
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..._util._checks import as_choice, as_fraction
 from ..._util._typing import PerTest, Seed
-from .._pi0 import PI0_METHODS, resolve_pi0
+from .._pi0 import PI0_METHODS, Pi0Method, resolve_pi0
 from .._pvalues import PValues, as_pvalues, with_index
 from .._tail_area import bh_adjusted
 
@@ -14,7 +15,12 @@ TWO_STAGE = ("bky", "bky_modified")
 
 
 def step_up(
-    p: Any, alpha: float = 0.05, pi0: float | str = 1.0, *, rng: Seed = None, **pi0_options: Any
+    p: ArrayLike,
+    alpha: float = 0.05,
+    pi0: float | Pi0Method | Literal["bky", "bky_modified"] = 1.0,
+    *,
+    rng: Seed = None,
+    **pi0_options: Any,
 ) -> PerTest:
     """Reject the k smallest p-values, k being the last rank j with p(j) <= (j/m) alpha/pi0.
 
@@ -31,6 +37,12 @@ def step_up(
 
     Returns:
         True for each rejected hypothesis, in input order; False where p is missing.
+
+    References:
+        Nguyen (2005). A unified computational framework to compare direct and sequential false
+            discovery rate algorithms for exploratory DNA microarray studies. J Data Sci 3:331-352.
+        Benjamini, Krieger and Yekutieli (2006). Adaptive linear step-up procedures that control the
+            false discovery rate. Biometrika 93:491-507.
 
     Examples:
         >>> import pyfdr_bridge as fdr

@@ -1,15 +1,14 @@
 """What to expect of calling every test whose p-value is at most a chosen threshold."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from ..._util._checks import as_flag
 from ..._util._typing import Floats, Seed
 from ..._util._vectors import as_floats, as_vector
 from .._fit_checks import count_at_most
-from .._pi0 import resolve_pi0
+from .._pi0 import Pi0Method, resolve_pi0
 from .._pvalues import as_pvalues
 from .._result import FDRResult
 from .._tail_area import chance_of_a_discovery
@@ -22,7 +21,7 @@ def _checked(thresholds: Floats) -> Floats:
     return thresholds
 
 
-def error_regions(result: FDRResult, threshold: Any) -> pd.DataFrame:
+def error_regions(result: FDRResult, threshold: ArrayLike) -> pd.DataFrame:
     """The estimated shares of true and false positives and negatives (Pounds and Morris 2003).
 
     At threshold τ, with the fitted CDF F: FP = pi0 τ, TP = F(τ) - FP, TN = pi0 (1 - τ) and
@@ -37,6 +36,11 @@ def error_regions(result: FDRResult, threshold: Any) -> pd.DataFrame:
     Returns:
         A row for each threshold, with the columns `TP`, `FP`, `FN` and `TN`. They sum to 1;
         multiply by `result.n_tests` for counts.
+
+    References:
+        Pounds and Morris (2003). Estimating the occurrence of false positives and false negatives
+            in microarray studies by approximating and partitioning the empirical distribution of
+            p-values. Bioinformatics 19:1236-1242.
 
     Examples:
         >>> import pyfdr_bridge as fdr
@@ -68,7 +72,12 @@ def error_regions(result: FDRResult, threshold: Any) -> pd.DataFrame:
 
 
 def fdr_at(
-    p: Any, threshold: Any, *, pi0: float | str = "smoother", pfdr: bool = False, rng: Seed = None
+    p: ArrayLike,
+    threshold: ArrayLike,
+    *,
+    pi0: float | Pi0Method = "smoother",
+    pfdr: bool = False,
+    rng: Seed = None,
 ) -> float | Floats:
     """Storey's (2002) estimate of the FDR at a fixed threshold τ: pi0 m τ / max(#{p ≤ τ}, 1).
 
@@ -83,6 +92,9 @@ def fdr_at(
 
     Returns:
         A number, or an array of the shape of `threshold`.
+
+    References:
+        Storey (2002). A direct approach to false discovery rates. J R Stat Soc B 64:479-498.
 
     Examples:
         >>> import pyfdr_bridge as fdr

@@ -20,12 +20,14 @@ ignore_doubts = pytest.mark.filterwarnings("ignore::pyfdr_bridge.FDRWarning")
 def test_agrees_with_recorded_r(name, setting):
     kept, expected = R["results"][name]["kept"], R["results"][name]["fits"][setting]
     result = fdr.qvalue(recorded_input(name), old_coords=R["old_coords"], **SETTINGS[setting])
-    assert result.pi0 == pytest.approx(expected["pi0"], abs=1e-9)
+    assert result.pi0 == pytest.approx(expected["pi0"], abs=1e-11)
     qvalues = np.array(expected["qvalues"], dtype=object)
     defined = np.array([isinstance(q, float | int) for q in qvalues])  # R's pFDR is NaN at p = 0
     assert (result.pvalues[kept][~defined] == 0).all()
-    assert_allclose(result.qvalues[kept][defined], qvalues[defined].astype(float), atol=1e-7)
-    assert_allclose(result.lfdr[kept], expected["lfdr"], atol=1e-7)
+    assert_allclose(
+        result.qvalues[kept][defined], qvalues[defined].astype(float), rtol=0, atol=1e-11
+    )
+    assert_allclose(result.lfdr[kept], expected["lfdr"], rtol=0, atol=1e-8)
 
 
 def test_published_counts():

@@ -15,7 +15,7 @@ pytestmark = [
     pytest.mark.filterwarnings("ignore::pyfdr_bridge.FDRWarning"),
 ]
 
-TOLERANCES = {"pi0": 2e-5, "qvalues": 2e-5, "lfdr": 1e-4}
+TOLERANCES = {"pi0": 1e-11, "qvalues": 1e-11, "lfdr": 1e-7}
 SINGLY = {**SETTINGS, "truncated": {"truncated": True}}
 # An option of pi0 and one of the local FDR don't meet, so a run can try one of each.
 TOGETHER = [

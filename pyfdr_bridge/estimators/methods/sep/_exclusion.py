@@ -12,7 +12,8 @@ from ...._util._parallel import draw_seeds, progress, thread_count
 from ...._util._typing import Floats, Ints, Seed
 from ...._util._warnings import warn
 from ....smoothing._spline import smoothing_spline
-from ..._fit_checks import KOLMOGOROV_1_PERCENT, count_at_most, fall_back_with_column, why_filtered
+from ..._fallback import fall_back_to_bh
+from ..._fit_checks import KOLMOGOROV_1_PERCENT, count_at_most, why_filtered
 from ..._pvalues import PValues
 from ..._result import FDRResult
 from ..._shape import warn_if_discrete
@@ -64,7 +65,7 @@ def obstacle(p: PValues, n_bins: int) -> str | None:
 
 def fall_back(p: PValues, method: str, reason: str, options: Options) -> FDRResult:
     params = {"penalty": options.penalty, "n_runs": options.n_runs}
-    return fall_back_with_column(p, method, reason, params, "excluded", lfdr=True)
+    return fall_back_to_bh(p, method, reason, params, "excluded")
 
 
 def exclude(

@@ -1,8 +1,7 @@
 """The successive exclusion procedure, as in Table 1 of Scheid and Spang (2004)."""
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ...._util._typing import Seed
 from ..._fit_checks import warn_if_doubtful
@@ -17,7 +16,7 @@ _BREAKS = np.arange(101) / 100
 
 
 def sep(
-    p: Any,
+    p: ArrayLike,
     *,
     penalty: float | None = None,
     n_runs: int = 1,
@@ -40,6 +39,10 @@ def sep(
     Returns:
         A result with the extra column `excluded`, the curves "histogram" and (if the penalty was
         calibrated) "calibration", and `penalty`, `fit`, `pi0_runs` and `pi0_sd` in `params`.
+
+    References:
+        Scheid and Spang (2004). A stochastic downhill search algorithm for estimating the local
+            false discovery rate. IEEE/ACM Trans Comput Biol Bioinform 1:98-108.
 
     Examples:
         >>> import pyfdr_bridge as fdr

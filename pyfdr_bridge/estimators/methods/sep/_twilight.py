@@ -1,8 +1,9 @@
 """The successive exclusion procedure, as Bioconductor's twilight runs it."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ...._util._typing import Floats, Ints, Seed
 from ...._util._warnings import warn
@@ -38,7 +39,7 @@ class _Bins(NamedTuple):
 
 
 def twilight(
-    p: Any,
+    p: ArrayLike,
     *,
     penalty: float | None = None,
     n_runs: int = 10,
@@ -62,6 +63,10 @@ def twilight(
         A result with the extra column `excluded`, the curves "histogram" and (if the penalty was
         calibrated) "calibration", and `penalty`, `fit`, `pi0_runs`, `pi0_sd` and `bin_percent`
         in `params`.
+
+    References:
+        Scheid and Spang (2005). twilight; a Bioconductor package for estimating the local false
+            discovery rate. Bioinformatics 21:2921-2922.
 
     Examples:
         >>> import pyfdr_bridge as fdr
