@@ -11,6 +11,7 @@ import pyfdr_bridge as fdr
 from .._util._typing import Floats, Ints
 from .._util._warnings import collect_warnings, warn
 from ..estimators._result import FDRResult
+from ..estimators._table import MethodName, method_row
 from ..io._formats import TABLE_FORMATS
 from ..io.tables._numbers import MISSING_LABELS, read_numbers
 from ..io.tables._pvalues import PValueTable, family_column, load_pvalues
@@ -19,9 +20,6 @@ from ..io.tables._table import Table
 from ..io.tables._write import extended_sheet, write_qvalue, write_sheet
 from ._output import Family, Output, make_way, same_file
 
-# Options with a value for each test, which on the command line name a column.
-_PER_TEST = ("statistic", "opposite_p")
-
 
 def run(
     file: str,
@@ -29,7 +27,7 @@ def run(
     output: Output,
     *,
     column: str | None,
-    method: str,
+    method: MethodName,
     options: dict[str, Any],
     by: str | None,
     pooled: bool,
@@ -47,7 +45,7 @@ def run(
     table = data.table
     per_test = {
         name: read_numbers(table, [table.find(str(options.pop(name)))])[:, 0]
-        for name in _PER_TEST
+        for name in method_row(method).takes
         if options.get(name) is not None
     }
 

@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from .._util._checks import as_count
-from ..estimators._table import METHODS
+from ..estimators._table import TABLE
 
 Decorator = Callable[[Any], Any]
 
@@ -92,11 +92,11 @@ column = click.option(
 method = click.option(
     "-m",
     "--method",
-    type=click.Choice(METHODS, case_sensitive=False),
+    type=click.Choice(list(TABLE), case_sensitive=False),
     default="qvalue",
     show_default=True,
     metavar="METHOD",
-    help=f"The estimator: {', '.join(METHODS)}.",
+    help=f"The estimator: {', '.join(TABLE)}.",
 )
 
 alpha = click.option(
