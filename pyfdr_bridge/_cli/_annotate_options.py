@@ -6,7 +6,9 @@ import click
 
 from .._util._limits import MAX_PERMUTATIONS
 from ..io._formats import ANNDATA_FORMATS, TABLE_FORMATS
-from ..scoring._options import ALTERNATIVES, NULLS, TESTS
+from ..scoring._options import ALTERNATIVES
+from ..scoring._table import TESTS
+from ..scoring.nulls._table import NULLS
 from . import _options
 from ._options import WRITING, take, take_tuning
 
@@ -30,13 +32,13 @@ def _flag(name: str, help: str) -> Any:
     metavar="NAME",
     help="Test nothing, and use these p-values: a var column or the key of a scanpy result.",
 )
-@_choice("test", TESTS, "{}.  [default: t]")
+@_choice("test", (*TESTS,), "{}.  [default: t]")
 @click.option("--reference", metavar="GROUP", help="The group to compare with, or rest.")
 @click.option(
     "--group", "groups", metavar="GROUP", multiple=True, help="Test only this; repeatable."
 )
 @_choice("alternative", ALTERNATIVES, "{}.  [default: two-sided]")
-@_choice("null", NULLS, "Where p-values come from: {}.  [default: auto]")
+@_choice("null", ("auto", *NULLS), "Where p-values come from: {}.  [default: auto]")
 @_options.count("--n-permutations", MAX_PERMUTATIONS, "How many labellings to use.")
 @click.option(
     "--permutations",

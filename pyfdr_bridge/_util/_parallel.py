@@ -6,6 +6,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
+from contextlib import contextmanager
 from typing import Any, TypeVar
 
 import numpy as np
@@ -16,6 +17,8 @@ Item = TypeVar("Item")
 Output = TypeVar("Output")
 
 _worker = threading.local()
+_blas_lock = threading.Lock()
+_blas_limits: list[Any] = []
 
 
 def thread_count(n_jobs: int | None) -> int:
@@ -49,20 +52,36 @@ def thread_map(
             yield function(item)
         return
     abandoned = threading.Event()
-    pool = ThreadPoolExecutor(
+    executor = ThreadPoolExecutor(
         threads, initializer=setattr, initargs=(_worker, "abandoned", abandoned)
     )
     pending: deque[Future[Output]] = deque()
     try:
         for item in items:
-            pending.append(pool.submit(function, item))
+            pending.append(executor.submit(function, item))
             if len(pending) > threads:
                 yield pending.popleft().result()
         while pending:
             yield pending.popleft().result()
     finally:
         abandoned.set()
-        pool.shutdown(cancel_futures=True)
+        executor.shutdown(cancel_futures=True)
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """The limit is the whole process's, so the last of several overlapping calls lifts it."""
+    from threadpoolctl import threadpool_limits
+
+    with _blas_lock:
+        _blas_limits.append(_blas_limits[0] if _blas_limits else threadpool_limits(1, "blas"))
+    try:
+        yield
+    finally:
+        with _blas_lock:
+            limit = _blas_limits.pop()
+            if not _blas_limits:
+                limit.restore_original_limits()
 
 
 def progress(items: Iterable[Item], total: int, label: str) -> Iterable[Item]:

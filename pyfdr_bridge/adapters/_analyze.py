@@ -1,28 +1,23 @@
 """From a matrix to a table of q-values. Writes to no container."""
 
-import inspect
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
 
-from .._util._checks import as_choice, some_names
+from .._util._checks import some_names
+from .._util._typing import Column, Expression
 from ..scoring._result import table_columns
 from ._analysis import Analysis, Scores
 from ._families import estimate_families, make_plan
-from ._genewise import genewise
+from ._genewise import run_request
+from ._request import GenewiseOptions, Request
 
 
 def score_genes(data: Any, groupby: Any, options: Mapping[str, Any]) -> Scores:
     """`genewise`, with arrays that are ours to keep and whose contrasts are contiguous."""
-    known = list(inspect.signature(genewise).parameters)[2:]
-    for name in options:
-        try:
-            as_choice(name, "option", known)
-        except ValueError as error:
-            raise TypeError(f"{error} An estimator's options go in method_options.") from None
-    result = genewise(data, groupby, **options)
+    result = run_request(data, Request.of(groupby, options))
     columns = table_columns(result)
     scores = Scores(
         result.genes, result.contrasts, columns, dict(result.params), result.confidence_line
@@ -46,13 +41,13 @@ def run_analysis(
 
 
 def analyze(
-    data: Any,
-    groupby: Any,
+    data: Expression,
+    groupby: Column,
     *,
     method: str = "qvalue",
     method_options: Mapping[str, Any] | None = None,
     family: str = "contrast",
-    **genewise_options: Any,
+    **genewise_options: Unpack[GenewiseOptions],
 ) -> pd.DataFrame:
     """Test every gene and estimate the false discovery rate. Nothing is written to `data`.
 
@@ -83,13 +78,13 @@ def analyze(
 
 def annotate_frame(
     frame: pd.DataFrame,
-    groupby: Any,
+    groupby: Column,
     *,
     method: str = "qvalue",
     method_options: Mapping[str, Any] | None = None,
     family: str = "contrast",
     prefix: str = "",
-    **genewise_options: Any,
+    **genewise_options: Unpack[GenewiseOptions],
 ) -> pd.DataFrame:
     """Return a copy of an expression table, genes in rows, with the FDR columns appended.
 
@@ -124,7 +119,7 @@ def annotate_frame(
         raise TypeError("annotate_frame takes genes in rows, so no genes_axis. Transpose instead.")
     if not isinstance(prefix, str):
         raise TypeError(f"prefix must be text, not {prefix!r}.")
-    labels = groupby
+    labels: Any = groupby
     if isinstance(groupby, Mapping):  # pandas would turn the keys 0, 1, ... into mere positions
         labels = pd.Series(list(groupby.values()), pd.Index(list(groupby)))
     options = {**genewise_options, "genes_axis": 0}

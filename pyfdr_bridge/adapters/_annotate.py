@@ -1,21 +1,28 @@
 """Tests the genes of an AnnData and stores their q-values in it."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 from .._util._checks import as_flag
+from .._util._typing import Column
 from .._util._warnings import warn
 from ._analyze import score_genes
 from ._families import estimate_families, make_plan
+from ._request import GenewiseOptions
 from .given._pvalues import given_scores
 from .stored._format import encode
 from .stored._scanpy_layout import is_safe_key
 from .stored._slots import earlier_slots, refuse_to_overwrite, require_anndata, write
 
+if TYPE_CHECKING:
+    from anndata import AnnData
+
 
 def annotate(
-    adata: Any,
-    groupby: Any = None,
+    adata: AnnData,
+    groupby: Column | None = None,
     *,
     method: str = "qvalue",
     method_options: Mapping[str, Any] | None = None,
@@ -23,8 +30,8 @@ def annotate(
     pvalues: str | None = None,
     key_added: str = "fdr",
     copy: bool = False,
-    **genewise_options: Any,
-) -> Any:
+    **genewise_options: Unpack[GenewiseOptions],
+) -> AnnData | None:
     """Test every gene, estimate the false discovery rate, and store the result in `adata`.
 
     With `key_added="fdr"`, these slots are written:

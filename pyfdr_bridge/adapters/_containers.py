@@ -12,43 +12,60 @@ from .._util._checks import as_choice, as_count, as_flag
 from .._util._typing import Bools
 from .._util._vectors import as_floats, from_r_vector, is_r_object, with_reticulate_na
 from ..matrix._scale import LOG1P_BASES
-from ..matrix.storage._local import Transposed
+from ..matrix.storage._disk import Transposed
 
 # In the `attrs` of a bare matrix's obs and var, whose row numbers name nothing.
 _UNNAMED = "unnamed"
 
 
+@dataclass(frozen=True, kw_only=True)
+class Source:
+    """Where in the container the values and the labels are. `genewise` documents each."""
+
+    groupby: Any
+    block: Any = None
+    sample_key: Any = None
+    layer: str | None = None
+    use_raw: bool = False
+    mask_var: Any = None
+    genes_axis: int | None = None
+    n_jobs: int | None = None
+
+
 @dataclass(frozen=True)
 class Data:
-    """Attributes:
-    matrix: observations x genes, in the user's own storage; never written to.
-    obs, var: what is known about the observations and genes; at least an index.
-    recorded_scale: the scale that scanpy noted in `uns`, if any.
+    """What a container holds, in the order of its matrix.
+
+    Attributes:
+        matrix: observations x genes, in the user's own storage; never written to.
+        var: what is known about the genes; at least an index.
+        mask: the genes that may be tested.
+        recorded_scale: the scale that scanpy noted in `uns`, if any.
     """
 
     matrix: Any
-    obs: Any
     var: Any
+    mask: Bools
     labels: pd.Series
-    recorded_scale: str | None = None
+    block: pd.Series | None
+    samples: pd.Series | None
+    recorded_scale: str | None
 
     @property
     def genes(self) -> pd.Index:
         return self.var.index
 
-    def per_observation(self, value: Any, name: str) -> pd.Series:
-        return aligned(value, self.obs, name, "observations")
 
-    def gene_mask(self, mask_var: Any) -> Bools:
-        if mask_var is None:
-            return np.ones(len(self.genes), dtype=bool)
-        mask = aligned(mask_var, self.var, "mask_var", "genes")
-        if pd.api.types.infer_dtype(mask.astype(object)) != "boolean":
-            raise TypeError(
-                "mask_var must be True or False for each gene, or name such a column of var. "
-                "For a list of names, pass `genes.isin(names)`."
-            )
-        return (mask.notna() & mask.isin([True])).to_numpy(dtype=bool)
+def _gene_mask(mask_var: Any, var: Any) -> Bools:
+    if mask_var is None:
+        return np.ones(len(var.index), dtype=bool)
+    mask = aligned(mask_var, var, "mask_var", "genes")
+    if pd.api.types.infer_dtype(mask.astype(object)) != "boolean":
+        raise TypeError(
+            "mask_var must be True or False for each gene, or name such a column of var. "
+            "For a list of names, pass `genes.isin(names)`."
+        )
+    return (mask.notna() & mask.isin([True])).to_numpy(dtype=bool)
 
 
 def is_anndata(data: Any) -> bool:
@@ -56,16 +73,9 @@ def is_anndata(data: Any) -> bool:
     return anndata is not None and isinstance(data, anndata.AnnData)
 
 
-def read_data(
-    data: Any,
-    groupby: Any,
-    *,
-    layer: str | None = None,
-    use_raw: bool = False,
-    genes_axis: int | None = None,
-    other_columns: tuple[Any, ...] = (),
-) -> Data:
-    """`other_columns` may name more columns of a DataFrame that hold labels and not genes."""
+def read_data(data: Any, source: Source) -> Data:
+    groupby, genes_axis = source.groupby, source.genes_axis
+    layer, use_raw = source.layer, source.use_raw
     if groupby is None:
         raise TypeError("groupby is needed: a column of obs, or a label for each observation.")
     if genes_axis is not None and as_count(genes_axis, "genes_axis", minimum=0) > 1:
@@ -79,7 +89,9 @@ def read_data(
     elif layer is not None or use_raw:
         raise ValueError(f"layer and use_raw need an AnnData, not a {type(data).__name__}.")
     elif isinstance(data, pd.DataFrame):
-        matrix, obs, var = _split_frame(data, groupby, genes_axis, other_columns)
+        matrix, obs, var = _split_frame(
+            data, groupby, genes_axis, (source.block, source.sample_key)
+        )
     else:
         matrix = _as_matrix(data)
         if _genes_axis(matrix.shape, groupby, genes_axis) == 0:
@@ -92,7 +104,12 @@ def read_data(
         )
     if np.dtype(matrix.dtype).kind not in "fiub":
         raise TypeError(f"The matrix must hold real numbers, not {matrix.dtype}.")
-    return Data(matrix, obs, var, aligned(groupby, obs, "groupby", "observations"), recorded)
+    labels = aligned(groupby, obs, "groupby", "observations")
+    block, samples = (
+        None if value is None else aligned(value, obs, name, "observations")
+        for name, value in {"block": source.block, "sample_key": source.sample_key}.items()
+    )
+    return Data(matrix, var, _gene_mask(source.mask_var, var), labels, block, samples, recorded)
 
 
 def aligned(value: Any, table: Any, name: str, items: str) -> pd.Series:
@@ -109,7 +126,7 @@ def aligned(value: Any, table: Any, name: str, items: str) -> pd.Series:
             table[value] if isinstance(table, pd.DataFrame) else table[[value]].to_memory()[value]
         )
         return column.reset_index(drop=True)
-    series = _as_series(value, name)
+    series = as_series(value, name)
     if not getattr(table, "attrs", {}).get(_UNNAMED) and _needs_matching(series.index, index):
         series = _by_name(series, index, name, items)
     if len(series) != len(index):
@@ -144,7 +161,7 @@ def _by_name(series: pd.Series, index: pd.Index, name: str, items: str) -> pd.Se
     return series.iloc[own.get_indexer(wanted)]
 
 
-def _as_series(value: Any, name: str) -> pd.Series:
+def as_series(value: Any, name: str) -> pd.Series:
     value = from_r_vector(value) if is_r_object(value) else with_reticulate_na(value)
     if isinstance(value, pd.DataFrame) and value.shape[1] == 1:
         value = value.iloc[:, 0]
@@ -236,7 +253,7 @@ def _as_matrix(data: Any) -> Any:
 def _genes_axis(shape: tuple[int, ...], groupby: Any, stated: int | None) -> int:
     if stated is not None or isinstance(groupby, str):
         return 1 if stated is None else int(stated)
-    n_labels = len(_as_series(groupby, "groupby"))
+    n_labels = len(as_series(groupby, "groupby"))
     if n_labels not in shape:
         raise ValueError(
             f"groupby has {n_labels:,} labels, which fits no axis of the {shape} matrix."

@@ -1,46 +1,52 @@
 """`genewise`: from any container to statistics and p-values."""
 
+from collections.abc import Iterable
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from .._util._checks import as_choice, as_count
-from .._util._typing import Seed
+from .._util._typing import Column, Expression, Label, Seed
+from .._util._warnings import warn
 from ..aggregation._assign import assign_profiles
 from ..aggregation._profiles import aggregate, warn_if_uneven
 from ..design._labels import REST, make_design
 from ..matrix._matrix import Matrix
-from ..matrix._scale import SCALES
-from ..scoring._options import DEFAULT_PERMUTATIONS, Options
+from ..matrix._scale import Scale
+from ..matrix._survey import Values, check_size, survey_matrix
+from ..scoring._options import Alternative
 from ..scoring._result import GenewiseResult
-from ..scoring._run import score_genes
+from ..scoring._run import run_test
+from ..scoring._table import TestName
+from ..scoring.nulls._table import NullName
 from ._containers import read_data
+from ._request import Request
 
 
 def genewise(
-    data: Any,
-    groupby: Any,
+    data: Expression,
+    groupby: Column,
     *,
-    test: str = "t",
-    reference: Any = None,
-    groups: Any = None,
-    alternative: str = "two-sided",
-    null: str = "auto",
-    n_permutations: int = DEFAULT_PERMUTATIONS,
-    permutations: Any = None,
+    test: TestName = "t",
+    reference: Label | None = None,
+    groups: Label | Iterable[Label] | None = None,
+    alternative: Alternative = "two-sided",
+    null: NullName = "auto",
+    n_permutations: int | None = None,
+    permutations: ArrayLike | None = None,
     balanced: bool = False,
     filter_permutations: bool = False,
-    block: Any = None,
-    sample_key: Any = None,
+    block: "Column | None" = None,
+    sample_key: "Column | None" = None,
     layer: str | None = None,
     use_raw: bool = False,
-    mask_var: Any = None,
+    mask_var: "Column | None" = None,
     min_cells: int | None = None,
-    scale: str | None = None,
+    scale: Scale | None = None,
     s0: float | None = None,
     trend: bool = False,
-    genes_axis: int | None = None,
+    genes_axis: Literal[0, 1] | None = None,
     rng: Seed = None,
     n_jobs: int | None = None,
 ) -> GenewiseResult:
@@ -62,8 +68,8 @@ def genewise(
             (against all genes'); "saddlepoint" (the permutation p-value without sampling, for
             t, fold_change and wilcoxon); or "auto", which is parametric unless the data are
             zero-heavy. `params["null"]` records the choice.
-        n_permutations: how many labellings to use, the observed one included. If no more
-            than that exist, all are used.
+        n_permutations: how many labellings to use, the observed one included; by default
+            1,000. If no more than that exist, all are used. Giving it asks for permutations.
         permutations: your own labellings, a row each, the observed one first.
         balanced: use only labellings that put half of each group in each new group. This is
             anti-conservative.
@@ -99,65 +105,50 @@ def genewise(
         >>> int((tested.pvalues < 0.001).sum())
         348
     """
-    options = Options(
-        test=test,
-        alternative=alternative,
-        null=null,
-        blocked=block is not None,
-        n_permutations=n_permutations,
-        permutations=permutations,
-        balanced=balanced,
-        filter_permutations=filter_permutations,
-        s0=s0,
-        trend=trend,
-        rng=rng,
-    )
-    if min_cells is not None:
-        min_cells = as_count(min_cells, "min_cells", minimum=0)
-    if scale is not None:
-        as_choice(scale, "scale", SCALES)
-    source = read_data(
-        data,
-        groupby,
-        layer=layer,
-        use_raw=use_raw,
-        genes_axis=genes_axis,
-        other_columns=(block, sample_key),
-    )
-    matrix, labels = Matrix(source.matrix, n_jobs), source.labels
-    blocks = None if block is None else source.per_observation(block, "block")
-    samples = None if sample_key is None else source.per_observation(sample_key, "sample_key")
-    unlabelled = np.any([each.isna() for each in (labels, blocks, samples) if each is not None], 0)
-    values: dict[str, Any] = {
-        "mask": source.gene_mask(mask_var),
-        "min_cells": min_cells if samples is not None else min_cells or 0,
-        "scale": scale,
-        "recorded_scale": source.recorded_scale,
-    }
+    options = {name: value for name, value in locals().items() if name not in ("data", "groupby")}
+    return run_request(data, Request.of(groupby, options))
 
-    if samples is not None:
-        cell_profiles, labels, blocks = assign_profiles(labels, samples, blocks, test)
-    units = "observation" if samples is None else "sample"
-    design = make_design(
-        labels, test=test, reference=reference, groups=groups, block=blocks, units=units
-    )
+
+def run_request(container: Any, request: Request) -> GenewiseResult:
+    source, values, options = request.source, request.values, request.options
+    data = read_data(container, source)
+    matrix, labels, block = Matrix(data.matrix, source.n_jobs), data.labels, data.block
+    unlabelled = np.any([x.isna() for x in (labels, block, data.samples) if x is not None], axis=0)
+    if data.samples is not None:
+        of_cells, labels, block = assign_profiles(labels, data.samples, block, request.question)
+    units = "observation" if data.samples is None else "sample"
+    design = make_design(labels, request.question, block, units)
+    check_size(len(design.contrasts), len(data.genes))
     params: dict[str, Any] = {
-        "groupby": _column_name(groupby),
+        **{
+            name: _column_name(getattr(source, name)) for name in ("groupby", "block", "sample_key")
+        },
         "reference": REST if design.reference is None else design.levels[design.reference],
-        "block": _column_name(block),
-        "sample_key": _column_name(sample_key),
-        "layer": layer,
-        "use_raw": bool(use_raw),
+        "layer": source.layer,
+        "use_raw": bool(source.use_raw),
         "n_missing_labels": int(unlabelled.sum()),
     }
-    if samples is None:
-        return score_genes(matrix, source.genes, design, options, params=params, **values)
+    if data.samples is None:
+        survey = survey_matrix(
+            matrix, design.codes, data.genes, data.mask, values, data.recorded_scale
+        )
+        if survey.params["scale_guessed"] and survey.scale == "counts":
+            warn(
+                "The values look like raw counts, and are tested as they are, so sequencing depth "
+                "can pass for expression. Normalise and log them first, aggregate with sample_key, "
+                "or state scale='counts' if this is what you want."
+            )
+        return run_test(survey, data.genes, design, options, params)
 
-    warn_if_uneven(cell_profiles, design, test)
-    profiles = aggregate(matrix, source.genes, cell_profiles, design.blocks, **values)
-    values |= {"mask": profiles.tested, "min_cells": 0, "scale": profiles.scale, "profiles": True}
-    matrix, params = Matrix(profiles.values, n_jobs), params | profiles.params
-    result = score_genes(matrix, source.genes, design, options, params=params, **values)
+    if options.row.one_variance:
+        warn_if_uneven(of_cells, design, options.test)
+    profiles = aggregate(
+        matrix, data.genes, of_cells, design.blocks, data.mask, values, data.recorded_scale
+    )
+    matrix, values = Matrix(profiles.values, source.n_jobs), Values(scale=profiles.scale)
+    survey = survey_matrix(matrix, design.codes, data.genes, profiles.tested, values, None)
+    params |= profiles.params
+    result = run_test(survey._replace(averaged=True), data.genes, design, options, params)
     fractions: dict[str, Any] = profiles.fractions(design) if design.groups else {}
     return replace(result, **fractions)
 

@@ -1,29 +1,30 @@
 """The matrices of labellings behind a permutation test, to inspect, reuse or share with R."""
 
-from typing import Any
+from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
-from .._util._checks import as_choice, as_count, as_flag
-from .._util._typing import Seed
+from .._util._typing import Column, Expression, Label, Seed
 from ..design._labels import make_design
 from ..matrix._matrix import Matrix
-from ..matrix._moments import group_moments
-from ..scoring._options import DEFAULT_PERMUTATIONS, TESTS, Options
-from ..scoring._run import choose_genes
-from ..scoring.nulls.permutation import drawn_positions, filtered_positions
-from ._containers import _as_series, aligned, read_data
+from ..matrix._survey import survey_matrix
+from ..scoring._options import Alternative
+from ..scoring._table import TestName
+from ..scoring.nulls.permutation._export import drawn_positions, filtered_positions
+from ._containers import aligned, as_series, read_data
+from ._request import Request
 
 
 def make_permutations(
-    labels: Any,
+    labels: ArrayLike,
     *,
-    test: str = "t",
-    reference: Any = None,
-    groups: Any = None,
-    block: Any = None,
-    n_permutations: int = DEFAULT_PERMUTATIONS,
+    test: TestName = "t",
+    reference: Label | None = None,
+    groups: Label | Iterable[Label] | None = None,
+    block: ArrayLike | None = None,
+    n_permutations: int = 1000,
     balanced: bool = False,
     rng: Seed = None,
 ) -> np.ndarray:
@@ -58,31 +59,28 @@ def make_permutations(
                [0, 1, 1, 0],
                [1, 0, 1, 0]])
     """
-    as_choice(test, "test", TESTS)
-    if test == "paired" and block is None:
-        raise ValueError("test='paired' needs `block`, naming each observation's pair.")
-    labels = _as_series(labels, "labels")
+    given = {name: value for name, value in locals().items() if name != "labels"}
+    request, series = Request.of(labels, given), as_series(labels, "labels")
     if block is not None:
-        block = aligned(block, pd.DataFrame(index=labels.index), "block", "observations")
-    design = make_design(labels, test=test, reference=reference, groups=groups, block=block)
-    balanced = as_flag(balanced, "balanced")
-    return labels.to_numpy()[drawn_positions(design, n_permutations, balanced=balanced, rng=rng)]
+        block = aligned(block, pd.DataFrame(index=series.index), "block", "observations")
+    design = make_design(series, request.question, block)
+    return series.to_numpy()[drawn_positions(design, request.options)]
 
 
 def filter_permutations(
-    data: Any,
-    groupby: Any,
+    data: Expression,
+    groupby: Column,
     *,
-    test: str = "t",
-    reference: Any = None,
-    groups: Any = None,
-    alternative: str = "two-sided",
-    n_permutations: int = DEFAULT_PERMUTATIONS,
+    test: TestName = "t",
+    reference: Label | None = None,
+    groups: Label | Iterable[Label] | None = None,
+    alternative: Alternative = "two-sided",
+    n_permutations: int = 1000,
     balanced: bool = False,
-    block: Any = None,
+    block: "Column | None" = None,
     layer: str | None = None,
     use_raw: bool = False,
-    mask_var: Any = None,
+    mask_var: "Column | None" = None,
     min_cells: int | None = None,
     s0: float | None = None,
     trend: bool = False,
@@ -99,22 +97,10 @@ def filter_permutations(
     Args:
         data: an AnnData, a DataFrame or a matrix, as for `genewise`.
         groupby: a column of `obs`, or a label for each observation.
-        test: the test whose scores are judged; any of `genewise`'s.
-        reference: a group, or "rest".
         groups: the group to test. There must be one contrast.
-        alternative: "two-sided", "greater" or "less".
         n_permutations: how many labellings to keep, the observed one included; at most 20,000.
-        balanced: choose among balanced labellings only.
-        block: a column of `obs` or a label for each observation. Labels move within blocks.
-        layer: the layer to test in place of `X`.
-        use_raw: test `.raw`.
-        mask_var: a boolean column of `var`, or True for each gene to use.
-        min_cells: use only genes that aren't zero in at least this many observations.
-        s0: the fudge factor of "z"; by default the median standard error.
-        trend: let the moderated tests' prior variance follow mean expression.
-        genes_axis: 0 if genes are rows, 1 if columns. Needed only for a square bare matrix.
-        rng: a seed or Generator.
-        n_jobs: threads; by default all cores.
+        test, reference, alternative, balanced, block, layer, use_raw, mask_var: as for `genewise`.
+        min_cells, s0, trend, genes_axis, rng, n_jobs: as for `genewise`.
 
     Returns:
         The labels, rearranged: the observed labelling, then distinct others, the most uniform
@@ -127,28 +113,10 @@ def filter_permutations(
         >>> fdr.genewise(golub, "leukemia", null="pooled", permutations=kept)
         GenewiseResult: t test, pooled null, 3,051 genes x 1 contrasts (AML)
     """
-    options = Options(
-        test=test,
-        alternative=alternative,
-        null="pooled",
-        blocked=block is not None,
-        n_permutations=n_permutations,
-        permutations=None,
-        balanced=balanced,
-        filter_permutations=True,
-        s0=s0,
-        trend=trend,
-        rng=rng,
-    )
-    min_cells = 0 if min_cells is None else as_count(min_cells, "min_cells", minimum=0)
-    source = read_data(
-        data, groupby, layer=layer, use_raw=use_raw, genes_axis=genes_axis, other_columns=(block,)
-    )
-    blocks = None if block is None else source.per_observation(block, "block")
-    design = make_design(source.labels, test=test, reference=reference, groups=groups, block=blocks)
-    matrix = Matrix(source.matrix, n_jobs)
-    _, facts = group_moments(matrix, design.codes, len(design.levels))
-    tested = choose_genes(facts, source.genes, source.gene_mask(mask_var), min_cells)
-    return source.labels.to_numpy()[
-        filtered_positions(matrix.select_genes(tested), design, options)
-    ]
+    given = {name: value for name, value in locals().items() if name not in ("data", "groupby")}
+    request = Request.of(groupby, given | {"filter_permutations": True})
+    found = read_data(data, request.source)
+    design = make_design(found.labels, request.question, found.block)
+    matrix = Matrix(found.matrix, request.source.n_jobs)
+    survey = survey_matrix(matrix, design.codes, found.genes, found.mask, request.values, None)
+    return found.labels.to_numpy()[filtered_positions(survey.matrix, design, request.options)]

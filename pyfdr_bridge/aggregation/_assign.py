@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 
 from .._util._typing import Ints
-from ..design._labels import encode, leave_out_missing
-from ..scoring._options import CORRELATIONS
+from ..design._labels import Question, encode, leave_out_missing
 
 
 class Samples(NamedTuple):
@@ -17,7 +16,7 @@ class Samples(NamedTuple):
 
 
 def assign_profiles(
-    labels: pd.Series, samples: pd.Series, block: pd.Series | None, test: str
+    labels: pd.Series, samples: pd.Series, block: pd.Series | None, question: Question
 ) -> Samples:
     """A profile for each sample and group, ordered by sample and then by group."""
     group_codes, groups = encode(labels, "groupby")
@@ -30,12 +29,12 @@ def assign_profiles(
     codes = np.full(len(labels), -1)
     codes[cells] = profile
 
-    if test in CORRELATIONS:
+    if question.kind == "correlation":
         repeated = np.flatnonzero(np.bincount(sample_codes[leaders]) > 1)
         if repeated.size:
             raise ValueError(
-                f"With sample_key, test={test!r} needs one value of groupby for each sample, "
-                f"but sample {names[repeated[0]]!r} has several."
+                f"With sample_key, test={question.test!r} needs one value of groupby for each "
+                f"sample, but sample {names[repeated[0]]!r} has several."
             )
     if block is None or block_codes is None:
         return Samples(codes, labels.iloc[leaders], None)

@@ -10,10 +10,9 @@ from .._util._typing import Bools, Floats, Ints
 from .._util._warnings import warn
 from ..design._design import Design
 from ..matrix._matrix import Matrix
-from ..matrix._moments import Moments, group_moments
-from ..matrix._scale import settle_scale
-from ..scoring._run import check_size, choose_genes
-from ..scoring.nulls._parametric import quietly
+from ..matrix._moments import Moments, allow_undefined, group_moments
+from ..matrix._scale import decide_scale
+from ..matrix._survey import Values, check_size, choose_genes
 
 # Fewer genes than this, seen in every profile, make a median of ratios noisier than the total.
 _GENES_FOR_RATIOS = 50
@@ -39,7 +38,7 @@ class Profiles(NamedTuple):
         member = design.codes == np.arange(len(design.levels))[:, None]
         n, nonzero = (sparse.csr_array(member) @ a for a in (self.cells.n, self.cells.nonzero))
         group, reference = Moments(n, nonzero, *np.zeros((2, *n.shape))).sides(design)
-        with quietly():
+        with allow_undefined():
             return {
                 name: np.where(self.tested, side.nonzero / side.n, np.nan).T
                 for name, side in {"fraction_group": group, "fraction_reference": reference}.items()
@@ -51,18 +50,16 @@ def aggregate(
     genes: pd.Index,
     codes: Ints,
     blocks: Ints | None,
-    *,
     mask: Bools,
-    min_cells: int | None,
-    scale: str | None,
+    stated: Values,
     recorded_scale: str | None,
 ) -> Profiles:
     """Counts are summed, normalised and logged; anything else is averaged."""
-    n_profiles = int(codes.max()) + 1
+    n_profiles, min_cells = int(codes.max()) + 1, stated.min_cells
     check_size(n_profiles, len(genes))
     moments, facts = group_moments(matrix, codes, n_profiles)
     tested = choose_genes(facts, genes, mask, min_cells or 0)
-    scale, guessed = settle_scale(scale, recorded_scale, facts.take(tested))
+    scale, guessed = decide_scale(stated.scale, recorded_scale, facts.take(tested))
     usable = np.isfinite(facts.lowest) & np.isfinite(facts.highest)
     means = np.where((moments.n > 0) & usable, moments.mean + facts.lowest, np.nan)
     counts = scale == "counts"
@@ -86,7 +83,7 @@ def aggregate(
     else:
         # Averages hide what told the scale, so it must not be guessed again from them.
         values, scale = means, scale or "scaled"
-        with quietly():
+        with allow_undefined():
             expected = -moments.n * np.log1p(-_mean_of_profiles(moments.nonzero / moments.n))
     if min_cells != 0:
         values[expected < _LOWEST_EXPECTED_COUNT] = np.nan
@@ -101,7 +98,7 @@ def aggregate(
     return Profiles(values, tested, scale, params, moments)
 
 
-@quietly()
+@allow_undefined()
 def _mean_of_profiles(values: Floats) -> Floats:
     """Each profile weighs the same, so that a rare group's markers count as expressed."""
     return np.nansum(values, axis=0) / np.count_nonzero(~np.isnan(values), axis=0)
@@ -109,8 +106,6 @@ def _mean_of_profiles(values: Floats) -> Floats:
 
 def warn_if_uneven(codes: Ints, design: Design, test: str) -> None:
     """Profiles of few cells are noisier, which a pooled variance hides."""
-    if test not in ("t", "moderated", "f", "moderated_f"):
-        return
     cells = pd.Series(np.bincount(codes[codes >= 0])).groupby(design.codes).median()
     compared = cells.index if design.reference is None else [*design.groups, design.reference]
     cells = cells[cells.index.isin(compared) & (cells.index >= 0)]

@@ -11,25 +11,25 @@ from ._design import Design
 
 @dataclass(frozen=True)
 class Comparison:
-    """Contrasts that share their labellings. `codes`, `blocks` and `strata` follow `rows`.
+    """Contrasts that share their labellings. `codes`, `blocks` and `exchange_sets` follow `rows`.
 
     Attributes:
         rows: the observations used, sorted by block.
         codes: the observed labelling.
         blocks: the blocks of the model, numbered from 0.
-        strata: labels move only within these.
+        exchange_sets: labels move only within these.
         groups: the codes that get a contrast; empty for F tests and correlations.
         reference: the code that they are compared with, or None for all other rows.
-        covariate: for a correlation, the number that each code stands for, ascending.
+        trait: for a correlation, the number that each code stands for, ascending.
     """
 
     rows: Ints
     codes: Ints
     blocks: Ints
-    strata: Ints
+    exchange_sets: Ints
     groups: tuple[int, ...] = ()
     reference: int | None = None
-    covariate: Floats | None = None
+    trait: Floats | None = None
 
     @property
     def n_contrasts(self) -> int:
@@ -42,22 +42,22 @@ class Comparison:
 
 def joint_comparison(design: Design) -> Comparison:
     """All labelled observations, exchanging all their labels."""
-    if design.covariate is None:
+    if design.trait is None:
         return _comparison(design, design.codes, groups=design.groups)
     used = design.codes >= 0
     codes = np.full(used.size, -1)
-    covariate, codes[used] = np.unique(design.covariate[used], return_inverse=True)
-    return _comparison(design, codes, covariate=covariate)
+    trait, codes[used] = np.unique(design.trait[used], return_inverse=True)
+    return _comparison(design, codes, trait=trait)
 
 
-def single_comparison(design: Design, group: int, *, pool_variance: bool = False) -> Comparison:
+def single_comparison(design: Design, group: int, *, all_groups: bool = False) -> Comparison:
     """One group (code 1) and its reference (code 0).
 
-    With `pool_variance`, other groups stay in the model, and keep their labels.
+    With `all_groups`, other groups stay in the model, and keep their labels.
     """
     sides = design.sides(group)
     others = (sides < 0) & (design.codes >= 0)
-    if not (pool_variance and others.any()):
+    if not (all_groups and others.any()):
         return _comparison(design, sides, groups=(1,))
     sides[others] = 2 + np.unique(design.codes[others], return_inverse=True)[1]
     return _comparison(design, sides, groups=(1,), reference=0)
@@ -70,7 +70,7 @@ def _comparison(design: Design, codes: Ints, **contrasts: Any) -> Comparison:
         rows = rows[np.argsort(design.blocks[rows], kind="stable")]
         blocks = np.unique(design.blocks[rows], return_inverse=True)[1]
     codes = codes[rows].astype(np.min_scalar_type(-int(codes.max()) - 1))
-    strata = blocks
+    exchange_sets = blocks
     if contrasts.get("reference") is not None:
-        strata = blocks + (blocks[-1] + 1) * np.maximum(codes.astype(np.intp) - 1, 0)
-    return Comparison(rows, codes, blocks, strata, **contrasts)
+        exchange_sets = blocks + (blocks[-1] + 1) * np.maximum(codes.astype(np.intp) - 1, 0)
+    return Comparison(rows, codes, blocks, exchange_sets, **contrasts)

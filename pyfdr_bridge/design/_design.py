@@ -17,7 +17,7 @@ class Design:
         groups: the levels that get a contrast; empty for F tests and correlations.
         reference: the level that they are compared with, or None for the rest.
         blocks: each observation's block, numbered from 0, if there are blocks.
-        covariate: the numbers that a correlation is taken with.
+        trait: the numbers that a correlation is taken with.
     """
 
     levels: tuple[str, ...]
@@ -25,7 +25,7 @@ class Design:
     groups: tuple[int, ...] = ()
     reference: int | None = None
     blocks: Ints | None = None
-    covariate: Floats | None = None
+    trait: Floats | None = None
 
     @property
     def contrasts(self) -> tuple[str, ...]:

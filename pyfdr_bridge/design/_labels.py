@@ -1,7 +1,7 @@
 """Turns labels into a `Design`."""
 
 from collections.abc import Iterable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,6 @@ from .._util._checks import as_choice
 from .._util._typing import Ints
 from .._util._vectors import as_floats, from_r_vector, is_r_object
 from .._util._warnings import warn
-from ..scoring._options import CORRELATIONS, F_TESTS
 from ._design import Design
 
 REST = "rest"
@@ -33,31 +32,37 @@ def encode(labels: Any, name: str) -> tuple[Ints, list[str]]:
     return categorical.codes.astype(np.int64), levels
 
 
+@dataclass(frozen=True, kw_only=True)
+class Question:
+    """What is asked of the labels. `kind` and `paired` are the test's; `test` is for messages."""
+
+    test: str = "t"
+    kind: str = "contrast"
+    paired: bool = False
+    reference: Any = None
+    groups: Any = None
+
+
 def make_design(
-    labels: Any,
-    *,
-    test: str = "t",
-    reference: Any = None,
-    groups: Any = None,
-    block: Any = None,
-    units: str = "observation",
+    labels: Any, question: Question, block: Any = None, units: str = "observation"
 ) -> Design:
-    if test in (*F_TESTS, *CORRELATIONS) and reference is not None:
+    test = question.test
+    if question.kind != "contrast" and question.reference is not None:
         raise ValueError(f"test={test!r} has no reference group: leave `reference` out.")
     blocks = None if block is None else encode(block, "block")[0]
-    if test in CORRELATIONS:
-        if groups is not None:
+    if question.kind == "correlation":
+        if question.groups is not None:
             raise ValueError(f"test={test!r} has no groups: leave `groups` out.")
         design = _correlation_design(labels, blocks, test)
     else:
-        design = _group_design(labels, blocks, test, reference, groups, units)
+        design = _group_design(labels, blocks, question, units)
     if blocks is None:
         return design
     kept = design.codes >= 0
     numbered = np.zeros_like(blocks)
     numbered[kept] = np.unique(blocks[kept], return_inverse=True)[1]
     design = replace(design, blocks=numbered)
-    _check_blocks(design, test)
+    _check_blocks(design, question.paired)
     return design
 
 
@@ -73,18 +78,17 @@ def leave_out_missing(codes: Ints, *others: Ints | None) -> Ints:
 def _correlation_design(labels: Any, blocks: Ints | None, test: str) -> Design:
     series = pd.Series(labels)
     values = series.astype("Float64") if pd.api.types.is_bool_dtype(series) else series
-    covariate = as_floats(values, f"For test={test!r}, the values of groupby")
-    if np.isinf(covariate).any():
-        raise ValueError(f"groupby is infinite at position {np.isinf(covariate).argmax()}.")
-    codes = leave_out_missing(np.where(np.isnan(covariate), -1, 0), blocks)
-    if np.count_nonzero(codes == 0) < 3 or np.ptp(covariate[codes == 0]) == 0:
+    trait = as_floats(values, f"For test={test!r}, the values of groupby")
+    if np.isinf(trait).any():
+        raise ValueError(f"groupby is infinite at position {np.isinf(trait).argmax()}.")
+    codes = leave_out_missing(np.where(np.isnan(trait), -1, 0), blocks)
+    if np.count_nonzero(codes == 0) < 3 or np.ptp(trait[codes == 0]) == 0:
         raise ValueError(f"test={test!r} needs at least three values of groupby, not all equal.")
-    return Design(("all",), codes, covariate=covariate)
+    return Design(("all",), codes, trait=trait)
 
 
-def _group_design(
-    labels: Any, blocks: Ints | None, test: str, reference: Any, groups: Any, units: str
-) -> Design:
+def _group_design(labels: Any, blocks: Ints | None, question: Question, units: str) -> Design:
+    omnibus, reference, groups = question.kind == "omnibus", question.reference, question.groups
     codes, levels = encode(labels, "groupby")
     codes = leave_out_missing(codes, blocks)
     sizes = dict(zip(levels, np.bincount(codes[codes >= 0], minlength=len(levels)), strict=True))
@@ -92,14 +96,14 @@ def _group_design(
     if len(present) < 2:
         raise ValueError(f"groupby has only the group {present[0]!r}; a test needs two.")
     asked = levels if groups is None else _chosen(groups, levels)
-    baseline = None if test in F_TESTS else _baseline(reference, levels, present, asked)
+    baseline = None if omnibus else _baseline(reference, levels, present, asked)
     if baseline is not None and sizes[baseline] < 2:
         raise ValueError(
             f"The reference {baseline!r} has {sizes[baseline]} {units}(s); a test needs two."
         )
     asked = [level for level in asked if level != baseline]
     usable = [level for level in asked if sizes[level] >= 2]
-    if len(usable) < (2 if test in F_TESTS else 1):
+    if len(usable) < (2 if omnibus else 1):
         raise ValueError(
             f"Nothing is left to compare: a group needs two {units}s, and can't be its own "
             "reference. For a continuous groupby, use test='pearson' or 'spearman'."
@@ -109,9 +113,9 @@ def _group_design(
         warn(f"Skipping {len(skipped)} group(s) with fewer than two {units}s: {shown}.")
 
     # A group that is skipped still belongs to the others' rest.
-    kept = pd.Index(usable if test in F_TESTS else present)
+    kept = pd.Index(usable if omnibus else present)
     codes = np.append(kept.get_indexer(levels), -1)[codes]
-    if test in F_TESTS:
+    if omnibus:
         return Design(tuple(kept), codes)
     position = None if baseline is None else int(kept.get_loc(baseline))
     return Design(tuple(kept), codes, tuple(kept.get_indexer(usable).tolist()), position)
@@ -145,15 +149,20 @@ def _baseline(
     return name if name in levels else None
 
 
-def _check_blocks(design: Design, test: str) -> None:
+def _check_blocks(design: Design, paired: bool) -> None:
     assert design.blocks is not None
-    if not design.groups:
+    if design.trait is not None:
         return
     n_blocks = design.blocks.max() + 1
     lonely = 0
     kept = design.codes >= 0
-    cells = design.codes[kept] * n_blocks + design.blocks[kept]
-    table = np.bincount(cells, minlength=len(design.levels) * n_blocks).reshape(-1, n_blocks)
+    slots = design.codes[kept] * n_blocks + design.blocks[kept]
+    table = np.bincount(slots, minlength=len(design.levels) * n_blocks).reshape(-1, n_blocks)
+    if not design.groups and np.count_nonzero(table, axis=0).max() < 2:
+        raise ValueError(
+            "No block holds two groups, so nothing can be compared within blocks. If each sample "
+            "belongs to one group, use sample_key without block."
+        )
     totals = table.sum(axis=0)
     for group, name in zip(design.groups, design.contrasts, strict=False):
         other = totals - table[group] if design.reference is None else table[design.reference]
@@ -163,12 +172,12 @@ def _check_blocks(design: Design, test: str) -> None:
                 f"No block holds both {name!r} and its reference, so nothing can be compared "
                 "within blocks. If each sample belongs to one group, use sample_key without block."
             )
-        if test == "paired" and counts.max() > 1:
+        if paired and counts.max() > 1:
             raise ValueError(
                 f"test='paired' needs one observation of {name!r} and one of its reference in each "
                 f"block, but a block has {counts.max()} on one side. Use test='t' with block, "
                 "or sample_key to aggregate cells."
             )
         lonely = max(lonely, int((counts.sum(axis=0) == 1).sum()))
-    if test == "paired" and lonely:
+    if paired and lonely:
         warn(f"{lonely} observation(s) have no partner, and are left out of the paired test.")

@@ -1,4 +1,4 @@
-"""A block of genes with its means taken out, so that sums over labellings lose no precision."""
+"""A tile with its means taken out, so that sums over labellings lose no precision."""
 
 from typing import Any
 
@@ -32,10 +32,10 @@ class Centred:
     missing: Any
     leftover: Floats | None
 
-    def __init__(self, block: Any, blocks: Ints) -> None:
+    def __init__(self, tile: Any, blocks: Ints) -> None:
         sizes = np.bincount(blocks)
-        centre = self._centre_sparse if sparse.issparse(block) else self._centre_dense
-        means = centre(block, blocks, sizes)
+        centre = self._centre_sparse if sparse.issparse(tile) else self._centre_dense
+        means = centre(tile, blocks, sizes)
         squares = self.block_squares.sum(axis=0)
         self.squares = np.where(squares > 0, squares, np.nan)
         self.means = (self.counts * means).sum(axis=0) / np.maximum(self.counts.sum(axis=0), 1)
@@ -46,14 +46,14 @@ class Centred:
         offset = 0.0 if means is None else (self.counts * means**2).sum(axis=0)
         return np.sqrt(1 + offset / self.squares)
 
-    def _centre_dense(self, block: Any, blocks: Ints, sizes: Ints) -> Floats:
+    def _centre_dense(self, tile: Any, blocks: Ints, sizes: Ints) -> Floats:
         def by_block(ufunc: np.ufunc, array: Any) -> Floats:
             if sizes.size == 1:
                 return ufunc.reduce(array, axis=0, keepdims=True)
             return ufunc.reduceat(array, np.cumsum(sizes) - sizes, axis=0)
 
         spread = slice(None) if sizes.size == 1 else blocks
-        values = np.array(block, dtype=np.float64, order="C")
+        values = np.array(tile, dtype=np.float64, order="C")
         absent = np.isnan(values)
         self.missing = absent.astype(np.float64) if absent.any() else None
         self.counts = sizes[:, None] + np.zeros(values.shape[1])
@@ -71,42 +71,42 @@ class Centred:
         self.block_squares = by_block(np.add, values * values)
         return np.where(self.counts > 0, shift + means, 0)
 
-    def _centre_sparse(self, block: Any, blocks: Ints, sizes: Ints) -> Floats:
-        shape = (sizes.size, block.shape[1])
-        genes = np.repeat(np.arange(shape[1]), np.diff(block.indptr))
-        cells = genes if sizes.size == 1 else blocks[block.indices] * shape[1] + genes
+    def _centre_sparse(self, tile: Any, blocks: Ints, sizes: Ints) -> Floats:
+        shape = (sizes.size, tile.shape[1])
+        genes = np.repeat(np.arange(shape[1]), np.diff(tile.indptr))
+        slots = genes if sizes.size == 1 else blocks[tile.indices] * shape[1] + genes
 
         def by_block(weights: Any = None) -> Floats:
-            return np.bincount(cells, weights, shape[0] * shape[1]).reshape(shape)
+            return np.bincount(slots, weights, shape[0] * shape[1]).reshape(shape)
 
-        def like_block(data: Floats) -> Any:
-            return sparse.csc_array((data, block.indices, block.indptr), shape=block.shape)
+        def like_tile(data: Floats) -> Any:
+            return sparse.csc_array((data, tile.indices, tile.indptr), shape=tile.shape)
 
         zeros = sizes[:, None] - by_block()
-        data = block.data.astype(np.float64)
+        data = tile.data.astype(np.float64)
         absent = np.isnan(data)
         self.missing, present = None, data
         if absent.any():
-            self.missing = like_block(absent.astype(np.float64)).copy()
+            self.missing = like_tile(absent.astype(np.float64)).copy()
             self.missing.eliminate_zeros()
-            cells, present = cells[~absent], data[~absent]
+            slots, present = slots[~absent], data[~absent]
         self.counts = (zeros + by_block()).astype(np.float64)
         divisor = np.maximum(self.counts, 1)
 
         shift = np.zeros(shape)
         if np.any(full := zeros == 0):
-            shift.flat[cells] = present
+            shift.flat[slots] = present
             shift *= full
-            present -= shift.ravel()[cells]
+            present -= shift.ravel()[slots]
             means = full * by_block(present) / divisor
-            present -= means.ravel()[cells]
+            present -= means.ravel()[slots]
             shift += means
         self.leftover = by_block(present) / divisor
-        deviations = present - self.leftover.ravel()[cells]
+        deviations = present - self.leftover.ravel()[slots]
         self.block_squares = by_block(deviations**2) + zeros * self.leftover**2
         if self.missing is not None:
             data[absent], data[~absent] = 0, present
-        self.values = like_block(data)
+        self.values = like_tile(data)
         return shift + self.leftover
 
 
@@ -117,10 +117,10 @@ def weighted_sums(weights: Floats, values: Any) -> Floats:
     return weights @ values
 
 
-def take_rows(block: Any, rows: Ints) -> Any:
-    if rows.size == block.shape[0] and np.all(rows[:-1] < rows[1:]):
-        return block
-    return block[rows]
+def take_rows(tile: Any, rows: Ints) -> Any:
+    if rows.size == tile.shape[0] and np.all(rows[:-1] < rows[1:]):
+        return tile
+    return tile[rows]
 
 
 def genes_that_fit(blocks: Ints) -> int:

@@ -8,27 +8,19 @@ import numpy as np
 
 from .._util._parallel import thread_count
 from .._util._typing import Bools
-from .storage._local import GeneFunction, LocalStorage, Output, Sums
-
-
-def is_dask(array: Any) -> bool:
-    return hasattr(array, "__dask_graph__")
+from .storage._local import GeneFunction, Output, Sums
+from .storage._table import is_dask, storage_of
 
 
 class Matrix:
-    """Observations x genes. Storage lies behind this class; kernels only ever see blocks."""
+    """Observations x genes. Storage lies behind this class; kernels only ever see tiles."""
 
     def __init__(self, array: Any, n_jobs: int | None = None) -> None:
         self.n_jobs = thread_count(n_jobs)
         self.is_dask = is_dask(array)
         self._n_observations = int(array.shape[0])
         self._selected = np.ones(array.shape[1], dtype=bool)
-        if self.is_dask:
-            from .storage._dask import DaskStorage
-
-            self._storage: DaskStorage | LocalStorage = DaskStorage(array, n_jobs)
-        else:
-            self._storage = LocalStorage(array, n_jobs)
+        self._storage = storage_of(array, n_jobs)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -55,9 +47,9 @@ class Matrix:
         max_genes: int | None = None,
         label: str = "Testing",
     ) -> Iterator[Output]:
-        """Yield `function(block, genes)` in gene order, from threads or Dask workers.
+        """Yield `function(tile, genes)` in gene order, from threads or Dask workers.
 
-        A block holds every observation of the genes in the slice `genes`, as an ndarray or a
+        A tile holds every observation of the genes in the slice `genes`, as an ndarray or a
         canonical csc_array, and must not be written to. `function` must pickle.
         """
         return self._storage.map_genes(function, self._selected, max_genes, label)

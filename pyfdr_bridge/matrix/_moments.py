@@ -12,12 +12,15 @@ from .._util._typing import Floats, Ints
 from ..design._design import Design
 from ._matrix import Matrix
 from ._running_sums import AT_LOWEST, FRACTIONAL, HIGHEST, LOWEST, GroupSums
-from ._tiles import Block
+from ._tiles import Tile
 
 # Groups x genes that are worked on at once, which bounds NumPy's temporaries.
-CELLS_AT_ONCE = 2**17
+ENTRIES_AT_ONCE = 2**17
 # Above this many groups x genes, a table of sums for each Dask chunk outweighs the chunk.
-_CELLS_PER_CHUNK = 2**21
+_ENTRIES_PER_CHUNK = 2**21
+
+# 0/0 is how a constant gene, or one with too few values, becomes NaN; x/0 is a real infinity.
+allow_undefined = partial(np.errstate, divide="ignore", invalid="ignore")
 
 
 @dataclass(frozen=True)
@@ -45,6 +48,10 @@ class Moments:
         gap = other.mean - self.mean
         squares = self.squares + other.squares + gap * gap * self.n * share
         return Moments(n, self.nonzero + other.nonzero, self.mean + gap * share, squares)
+
+    def minus(self, other: "Moments") -> Floats:
+        """The difference of means, where both have one."""
+        return np.where((self.n > 0) & (other.n > 0), self.mean - other.mean, np.nan)
 
     def rest(self) -> "Moments":
         """For each group, all the others. Taking a group from the total would lose digits."""
@@ -81,26 +88,26 @@ class GeneFacts(NamedTuple):
 
 def group_moments(matrix: Matrix, codes: Ints, n_groups: int) -> tuple[Moments, GeneFacts]:
     """One pass over the matrix. Observations whose code is -1 are left out."""
-    if matrix.is_dask and n_groups * matrix.shape[1] > _CELLS_PER_CHUNK:
-        summarise = partial(block_moments, codes=codes, n_groups=n_groups)
-        parts = list(matrix.map_genes(summarise, max_genes=_CELLS_PER_CHUNK // n_groups))
+    if matrix.is_dask and n_groups * matrix.shape[1] > _ENTRIES_PER_CHUNK:
+        summarise = partial(tile_moments, codes=codes, n_groups=n_groups)
+        parts = list(matrix.map_genes(summarise, max_genes=_ENTRIES_PER_CHUNK // n_groups))
     else:
         sizes = np.bincount(codes[codes >= 0], minlength=n_groups)
         # The labels travel between workers with each partial sum.
         compact = codes.astype(np.min_scalar_type(-n_groups))
         panels = matrix.accumulate(partial(GroupSums, compact, n_groups))
-        pieces = [(sums, cut) for sums in panels for cut in _gene_cuts(sums.missing.shape)]
+        pieces = [(running, cut) for running in panels for cut in _gene_cuts(running.missing.shape)]
         parts = list(thread_map(lambda piece: _finish(*piece, sizes), pieces, matrix.n_jobs))
     moments = Moments(*join_genes(list(vars(part).values()) for part, _ in parts))
     return moments, GeneFacts(*join_genes(facts for _, facts in parts))
 
 
-def block_moments(
-    block: Block, genes: slice, *, codes: Ints, n_groups: int
+def tile_moments(
+    tile: Tile, genes: slice, *, codes: Ints, n_groups: int
 ) -> tuple[Moments, GeneFacts]:
-    sums = GroupSums(codes, n_groups, block.shape[1])
-    sums.add(block, slice(None), slice(0, block.shape[1]))
-    return _finish(sums, slice(None), np.bincount(codes[codes >= 0], minlength=n_groups))
+    running = GroupSums(codes, n_groups, tile.shape[1])
+    running.add(tile, slice(None), slice(0, tile.shape[1]))
+    return _finish(running, slice(None), np.bincount(codes[codes >= 0], minlength=n_groups))
 
 
 def map_moments(
@@ -116,16 +123,16 @@ def join_genes(parts: Iterable[Sequence[np.ndarray]]) -> list[np.ndarray]:
 
 
 def _gene_cuts(shape: tuple[int, ...]) -> list[slice]:
-    step = max(1, CELLS_AT_ONCE // shape[0])
+    step = max(1, ENTRIES_AT_ONCE // shape[0])
     return [slice(start, start + step) for start in range(0, shape[1], step)]
 
 
 # An infinite value spoils only its own gene, which the caller refuses by `lowest` and `highest`.
 @np.errstate(invalid="ignore", over="ignore")
-def _finish(sums: GroupSums, genes: slice, sizes: Ints) -> tuple[Moments, GeneFacts]:
-    nonzero, shift, total, squares = np.moveaxis(sums.cells[:, genes], 2, 0).copy()
-    extremes = sums.extremes[genes].T
-    n = (sizes[:, None] - sums.missing[:, genes]).astype(np.float64)
+def _finish(running: GroupSums, genes: slice, sizes: Ints) -> tuple[Moments, GeneFacts]:
+    nonzero, shift, total, squares = np.moveaxis(running.sums[:, genes], 2, 0).copy()
+    extremes = running.extremes[genes].T
+    n = (sizes[:, None] - running.missing[:, genes]).astype(np.float64)
     zeros = n - nonzero
     all_n, all_zeros = n.sum(axis=0), zeros.sum(axis=0)
     zero_counts = (all_zeros > 0) | (all_n == 0)

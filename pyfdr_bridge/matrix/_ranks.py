@@ -1,4 +1,4 @@
-"""Midranks within each gene, for dense and sparse blocks."""
+"""Midranks within each gene, for dense and sparse tiles."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -15,19 +15,19 @@ _PADDING = np.uint64(2**64 - 1)
 _SPARE_BITS = 29  # a float32 leaves the low bits of a float64 empty
 
 
-def shifted_ranks(block: Any) -> Any:
-    """Midranks down each column, as float64 and in the block's own form. NaN stays NaN.
+def shifted_ranks(tile: Any) -> Any:
+    """Midranks down each column, as float64 and in the tile's own form. NaN stays NaN.
 
     In a `csc_array` the zeros' midrank is subtracted, so that zeros stay zeros; the result
-    shares the block's `indices` and `indptr`.
+    shares the tile's `indices` and `indptr`.
     """
-    n_rows, n_genes = block.shape
-    if sparse.issparse(block):
-        ranks = _rank_runs(block.data, block.indptr.astype(np.int64), n_rows, shift=True)
-        return sparse.csc_array((ranks, block.indices, block.indptr), shape=block.shape)
-    values = np.ravel(block, order="F")
+    n_rows, n_genes = tile.shape
+    if sparse.issparse(tile):
+        ranks = _rank_runs(tile.data, tile.indptr.astype(np.int64), n_rows, shift=True)
+        return sparse.csc_array((ranks, tile.indices, tile.indptr), shape=tile.shape)
+    values = np.ravel(tile, order="F")
     ranks = _rank_runs(values, np.arange(n_genes + 1) * n_rows, n_rows, shift=False)
-    return ranks.reshape(block.shape, order="F")
+    return ranks.reshape(tile.shape, order="F")
 
 
 def _rank_runs(values: Any, starts: Ints, n_rows: int, *, shift: bool) -> Floats:
@@ -39,7 +39,9 @@ def _rank_runs(values: Any, starts: Ints, n_rows: int, *, shift: bool) -> Floats
         _pack(values, starts, genes, bits, keys)
         keys.sort(axis=1)
         lossless = values.dtype == np.float32 and bits <= _SPARE_BITS
-        _unpack(values, starts, genes, bits, keys, lossless, n_rows, shift, ranks)
+        if not lossless:
+            _order_near_ties(values, starts, genes, bits, keys)
+        _unpack(values, starts, genes, bits, keys, n_rows, shift, ranks)
     return ranks
 
 
@@ -53,6 +55,25 @@ def _batches(lengths: Ints) -> Iterator[tuple[Ints, int]]:
         start = max(similar, stop - max(1, _BATCH_KEYS // width))
         yield order[start:stop], width
         stop = start
+
+
+def _order_near_ties(values: Any, starts: Ints, genes: Ints, bits: int, keys: Any) -> None:
+    """Sort afresh the rare genes with values that differ only in the bits that keys give up."""
+    for row in np.flatnonzero(_out_of_order(values, starts, genes, bits, keys)):
+        own = values[starts[genes[row]] : starts[genes[row] + 1]]
+        order = np.argsort(own)[: np.count_nonzero(~np.isnan(own))]
+        keys[row, : order.size] = order
+
+
+@compiled()
+def _out_of_order(values: Any, starts: Any, genes: Any, bits: int, keys: Any) -> Any:
+    trailing, found = ~(_PADDING << np.uint64(bits)), np.zeros(genes.size, np.bool_)
+    for row, gene in enumerate(genes):
+        own, packed = values[starts[gene] :], keys[row]
+        for at in range(1, packed.size):
+            if packed[at] != _PADDING and (packed[at] ^ packed[at - 1]) <= trailing:
+                found[row] |= own[packed[at - 1] & trailing] > own[packed[at] & trailing]
+    return found
 
 
 @compiled()
@@ -77,7 +98,6 @@ def _unpack(
     genes: Any,
     bits: int,
     keys: Any,
-    lossless: bool,
     n_rows: int,
     shift: bool,
     ranks: Any,
@@ -91,8 +111,6 @@ def _unpack(
         packed = keys[row, :size]
         if packed.size < own.size:
             out[:] = np.nan
-        if not lossless:
-            _settle_near_ties(own, packed, trailing)
         unstored, zero_rank = n_rows - own.size, 0.0
         if shift:
             for value in own:
@@ -112,38 +130,3 @@ def _unpack(
             for index in range(first, stop):
                 out[packed[index] & trailing] = rank
             first = stop
-
-
-@compiled()
-def _settle_near_ties(values: Any, keys: Any, trailing: Any) -> None:
-    """Order the values that differ only in the bits that their keys gave up."""
-    first = 0
-    while first < keys.size:
-        stop, in_order = first + 1, True
-        while stop < keys.size and (keys[stop] ^ keys[first]) <= trailing:
-            in_order &= values[keys[stop - 1] & trailing] <= values[keys[stop] & trailing]
-            stop += 1
-        if not in_order:
-            _heapsort(values, keys[first:stop], trailing)
-        first = stop
-
-
-@compiled()
-def _heapsort(values: Any, keys: Any, trailing: Any) -> None:
-    """numba's own argsort takes seconds to compile, for a case that is rare."""
-    start, stop = keys.size // 2, keys.size
-    while stop > 1:
-        if start:
-            start -= 1
-        else:
-            stop -= 1
-            keys[0], keys[stop] = keys[stop], keys[0]
-        parent = start
-        while 2 * parent + 1 < stop:
-            child = 2 * parent + 1
-            if child + 1 < stop:
-                child += values[keys[child] & trailing] < values[keys[child + 1] & trailing]
-            if values[keys[parent] & trailing] >= values[keys[child] & trailing]:
-                break
-            keys[parent], keys[child] = keys[child], keys[parent]
-            parent = child

@@ -10,9 +10,9 @@ from scipy import sparse
 from .._util._compiled import compiled
 from .._util._parallel import thread_map
 from .._util._typing import Floats, Ints
-from ._tiles import Block, spans
+from ._tiles import Tile, spans
 
-# Along the last axis of `GroupSums.cells`. The sums are of the non-zero values less SHIFT, the
+# Along the last axis of `GroupSums.sums`. The sums are of the non-zero values less SHIFT, the
 # first of them, so they lose no digits to a large mean and are exactly 0 for a constant.
 NONZERO, SHIFT, SUM, SQUARES = range(4)
 # Along the last axis of `GroupSums.extremes`, over a gene's non-zero values in all groups.
@@ -26,40 +26,40 @@ class GroupSums:
 
     def __init__(self, codes: Ints, n_groups: int, n_genes: int) -> None:
         self._codes = codes
-        self.cells = np.zeros((n_groups, n_genes, 4))
+        self.sums = np.zeros((n_groups, n_genes, 4))
         self.missing = np.zeros((n_groups, n_genes), dtype=np.int32)
         self.extremes = _no_extremes(n_genes)
 
-    def add(self, block: Block, rows: slice, genes: slice, n_jobs: int = 1) -> None:
+    def add(self, tile: Tile, rows: slice, genes: slice, n_jobs: int = 1) -> None:
         """Threads share out whole groups or whole genes, so their number changes no sum."""
         codes = self._codes[rows].astype(np.int64, copy=False)
-        stored = block.nnz if sparse.issparse(block) else block.size
+        stored = tile.nnz if sparse.issparse(tile) else tile.size
         n_jobs = min(n_jobs, 1 + stored // _VALUES_PER_THREAD)
-        if sparse.issparse(block) and block.format == "csc":
-            self._add_by_gene(block, codes, genes.start, n_jobs)
+        if sparse.issparse(tile) and tile.format == "csc":
+            self._add_by_gene(tile, codes, genes.start, n_jobs)
         else:
-            self._add_by_group(block, codes, genes.start, n_jobs)
+            self._add_by_group(tile, codes, genes.start, n_jobs)
 
-    def _add_by_gene(self, block: Block, codes: Ints, first: int, n_jobs: int) -> None:
+    def _add_by_gene(self, tile: Tile, codes: Ints, first: int, n_jobs: int) -> None:
         def add_genes(span: slice) -> None:
-            indptr = block.indptr[span.start : span.stop + 1]
-            state = (first + span.start, self.cells, self.missing, self.extremes)
-            _add_csc(block.data, block.indices, indptr, codes, *state)
+            indptr = tile.indptr[span.start : span.stop + 1]
+            state = (first + span.start, self.sums, self.missing, self.extremes)
+            _add_csc(tile.data, tile.indices, indptr, codes, *state)
 
-        shares = spans(np.diff(block.indptr), block.nnz // n_jobs + block.shape[0])
+        shares = spans(np.diff(tile.indptr), tile.nnz // n_jobs + tile.shape[0])
         list(thread_map(add_genes, shares, n_jobs))
 
-    def _add_by_group(self, block: Block, codes: Ints, first: int, n_jobs: int) -> None:
-        if sparse.issparse(block):
-            add = partial(_add_csr, block.data, block.indices, block.indptr)
+    def _add_by_group(self, tile: Tile, codes: Ints, first: int, n_jobs: int) -> None:
+        if sparse.issparse(tile):
+            add = partial(_add_csr, tile.data, tile.indices, tile.indptr)
         else:
-            add = partial(_add_dense, np.ascontiguousarray(block))
+            add = partial(_add_dense, np.ascontiguousarray(tile))
 
         shares = _share_groups(codes, n_jobs)
         extremes = [self.extremes, *(_no_extremes(len(self.extremes)) for _ in shares[1:])]
 
         def add_rows(share: int) -> None:
-            add(shares[share], codes, first, self.cells, self.missing, extremes[share])
+            add(shares[share], codes, first, self.sums, self.missing, extremes[share])
 
         list(thread_map(add_rows, range(len(shares)), n_jobs))
         self.extremes = reduce(_join_extremes, extremes)
@@ -67,14 +67,14 @@ class GroupSums:
     def merge(self, other: Self) -> Self:
         """A new total. Neither part changes, since Dask may need it again."""
         total = type(self)(self._codes, *self.missing.shape)
-        ours, theirs = np.moveaxis(self.cells, 2, 0), np.moveaxis(other.cells, 2, 0)
+        ours, theirs = np.moveaxis(self.sums, 2, 0), np.moveaxis(other.sums, 2, 0)
         with np.errstate(invalid="ignore", over="ignore"):
             shift = np.where(ours[NONZERO] > 0, ours[SHIFT], theirs[SHIFT])
             step = theirs[SHIFT] - shift
             moved = theirs[SUM] + theirs[NONZERO] * step
             squares = ours[SQUARES] + theirs[SQUARES] + step * (theirs[SUM] + moved)
             parts = [ours[NONZERO] + theirs[NONZERO], shift, ours[SUM] + moved, squares]
-        total.cells = np.stack(parts, axis=2)
+        total.sums = np.stack(parts, axis=2)
         total.missing = self.missing + other.missing
         total.extremes = _join_extremes(self.extremes, other.extremes)
         return total
@@ -111,17 +111,17 @@ _kernel = compiled(_nrt=False)
 
 @njit(inline="always")
 def _add_value(
-    value: float, group: int, gene: int, cells: Floats, missing: Ints, extremes: Floats
+    value: float, group: int, gene: int, sums: Floats, missing: Ints, extremes: Floats
 ) -> None:
     if value != value:
         missing[group, gene] += 1
     elif value != 0:
-        if cells[group, gene, NONZERO] == 0:
-            cells[group, gene, SHIFT] = value
-        deviation = value - cells[group, gene, SHIFT]
-        cells[group, gene, NONZERO] += 1
-        cells[group, gene, SUM] += deviation
-        cells[group, gene, SQUARES] += deviation * deviation
+        if sums[group, gene, NONZERO] == 0:
+            sums[group, gene, SHIFT] = value
+        deviation = value - sums[group, gene, SHIFT]
+        sums[group, gene, NONZERO] += 1
+        sums[group, gene, SUM] += deviation
+        sums[group, gene, SQUARES] += deviation * deviation
         lowest = extremes[gene, LOWEST]
         ties = extremes[gene, AT_LOWEST] + (value == lowest)
         extremes[gene, AT_LOWEST] = 1.0 if value < lowest else ties
@@ -138,7 +138,7 @@ def _add_csr(
     order: Ints,
     codes: Ints,
     first: int,
-    cells: Floats,
+    sums: Floats,
     missing: Ints,
     extremes: Floats,
 ) -> None:
@@ -146,7 +146,7 @@ def _add_csr(
         group = np.uint64(codes[row])
         for at in range(np.uint64(indptr[row]), np.uint64(indptr[row + 1])):
             gene = np.uint64(first + indices[at])
-            _add_value(np.float64(data[at]), group, gene, cells, missing, extremes)
+            _add_value(np.float64(data[at]), group, gene, sums, missing, extremes)
 
 
 @_kernel
@@ -156,7 +156,7 @@ def _add_csc(
     indptr: Ints,
     codes: Ints,
     first: int,
-    cells: Floats,
+    sums: Floats,
     missing: Ints,
     extremes: Floats,
 ) -> None:
@@ -164,7 +164,7 @@ def _add_csc(
         for at in range(indptr[column], indptr[column + 1]):
             group = codes[indices[at]]
             if group >= 0:
-                _add_value(np.float64(data[at]), group, first + column, cells, missing, extremes)
+                _add_value(np.float64(data[at]), group, first + column, sums, missing, extremes)
 
 
 @_kernel
@@ -173,11 +173,11 @@ def _add_dense(
     order: Ints,
     codes: Ints,
     first: int,
-    cells: Floats,
+    sums: Floats,
     missing: Ints,
     extremes: Floats,
 ) -> None:
     for row in order:
         for column in range(values.shape[1]):
             value = np.float64(values[row, column])
-            _add_value(value, codes[row], first + column, cells, missing, extremes)
+            _add_value(value, codes[row], first + column, sums, missing, extremes)

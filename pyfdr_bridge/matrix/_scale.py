@@ -1,5 +1,7 @@
 """What the values look like, whatever the labels: their scale, and how zero-heavy they are."""
 
+from typing import Literal, get_args
+
 import numpy as np
 
 from .._util._checks import as_choice
@@ -10,7 +12,10 @@ from ._moments import GeneFacts
 # Each logarithmic scale's base.
 _LOG_BASES = {"log2": 2.0, "log": np.e, "log10": 10.0}
 LOG1P_BASES = {"log1p": np.e, "log1p_2": 2.0, "log1p_10": 10.0}
-SCALES = ("counts", "linear", *LOG1P_BASES, *_LOG_BASES, "scaled")
+Scale = Literal[
+    "counts", "linear", "log1p", "log1p_2", "log1p_10", "log2", "log", "log10", "scaled"
+]
+SCALES = get_args(Scale)
 
 # No logarithm of an expression level comes near this.
 LARGEST_LOG = 40
@@ -29,7 +34,7 @@ def is_zero_heavy(facts: GeneFacts) -> bool:
     return zero_share(facts) > _ZERO_HEAVY_SHARE
 
 
-def settle_scale(
+def decide_scale(
     stated: str | None, recorded: str | None, facts: GeneFacts
 ) -> tuple[str | None, bool]:
     """The data's scale, or None if it can't be told, and whether that is a guess.

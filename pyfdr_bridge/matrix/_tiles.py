@@ -1,4 +1,4 @@
-"""Blocks: pieces of a matrix, in memory, in the few forms that the kernels take."""
+"""Tiles: pieces of a matrix, in memory, in the few forms that the kernels take."""
 
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
@@ -12,17 +12,17 @@ from .._util._typing import Floats, Ints
 
 # Observations x genes, float32 or float64: an ndarray, a canonical csc_array, or a csr_array
 # without duplicates.
-Block: TypeAlias = Any
+Tile: TypeAlias = Any
 
 _DAMAGED = "The sparse matrix is damaged: its indices don't fit its shape."
 
 
-class Tile(NamedTuple):
-    """A block, and where it lies in the matrix."""
+class PlacedTile(NamedTuple):
+    """A tile, and where it lies in the matrix."""
 
     rows: slice
     genes: slice
-    block: Block
+    tile: Tile
 
 
 class Compressed(NamedTuple):
@@ -35,7 +35,7 @@ class Compressed(NamedTuple):
     indptr: Ints
 
 
-def as_block(piece: Any) -> Block:
+def as_tile(piece: Any) -> Tile:
     """Never changes `piece`, and never makes a sparse one dense."""
     dtype = np.float32 if np.can_cast(piece.dtype, np.float32) else np.float64
     if isinstance(piece, np.ma.MaskedArray):
@@ -44,20 +44,20 @@ def as_block(piece: Any) -> Block:
         return np.asarray(piece, dtype=dtype)
     if piece.format not in ("csr", "csc"):
         piece = piece.tocsr()
-    block = major_slice(piece, slice(0, len(piece.indptr) - 1))
-    block.data = block.data.astype(dtype, copy=False)
-    width = block.shape[1 if block.format == "csr" else 0]
+    tile = major_slice(piece, slice(0, len(piece.indptr) - 1))
+    tile.data = tile.data.astype(dtype, copy=False)
+    width = tile.shape[1 if tile.format == "csr" else 0]
     # Compiled code trusts these indices, so a damaged file must stop here.
-    if block.nnz and (block.indices.min() < 0 or block.indices.max() >= width):
+    if tile.nnz and (tile.indices.min() < 0 or tile.indices.max() >= width):
         raise ValueError(_DAMAGED)
-    if block.has_canonical_format:
-        return block
+    if tile.has_canonical_format:
+        return tile
     # Selecting genes leaves rows unsorted, and sorting them would cost more than the test.
-    if block.format == "csr" and not _has_duplicates(block.indices, block.indptr, width):
-        return block
-    block = block.copy()
-    block.sum_duplicates()
-    return block
+    if tile.format == "csr" and not _has_duplicates(tile.indices, tile.indptr, width):
+        return tile
+    tile = tile.copy()
+    tile.sum_duplicates()
+    return tile
 
 
 @compiled()
@@ -79,54 +79,54 @@ def major_slice(matrix: Any, span: slice) -> Any:
     if (np.diff(ends) < 0).any() or not len(data) == len(indices) == ends[-1] - ends[0]:
         raise ValueError(_DAMAGED)
     if matrix.format == "csr":
-        block = sparse.csr_array((len(ends) - 1, matrix.shape[1]))
+        tile = sparse.csr_array((len(ends) - 1, matrix.shape[1]))
     else:
-        block = sparse.csc_array((matrix.shape[0], len(ends) - 1))
+        tile = sparse.csc_array((matrix.shape[0], len(ends) - 1))
     narrow = np.can_cast(indices.dtype, np.int32) and len(data) < 2**31
     index_type = np.int32 if narrow else np.int64
     # SciPy's constructor would copy a slice of a longer array.
-    block.data, block.indices = data, indices.astype(index_type, copy=False)
-    block.indptr = (ends - ends[0]).astype(index_type)
-    return block
+    tile.data, tile.indices = data, indices.astype(index_type, copy=False)
+    tile.indptr = (ends - ends[0]).astype(index_type)
+    return tile
 
 
-def gene_major(block: Block) -> Block:
+def gene_major(tile: Tile) -> Tile:
     """The same values, with each gene's lying together."""
-    return block.tocsc() if sparse.issparse(block) else np.asfortranarray(block)
+    return tile.tocsc() if sparse.issparse(tile) else np.asfortranarray(tile)
 
 
-def gene_slice(block: Block, genes: slice) -> Block:
-    """Some genes of a gene-major block."""
-    return major_slice(block, genes) if sparse.issparse(block) else block[:, genes]
+def gene_slice(tile: Tile, genes: slice) -> Tile:
+    """Some genes of a gene-major tile."""
+    return major_slice(tile, genes) if sparse.issparse(tile) else tile[:, genes]
 
 
-def stored_per_gene(block: Block) -> Ints:
-    """How many values a gene-major block holds for each gene."""
-    if sparse.issparse(block):
-        return np.diff(block.indptr).astype(np.int64)
-    return np.full(block.shape[1], block.shape[0])
+def stored_per_gene(tile: Tile) -> Ints:
+    """How many values a gene-major tile holds for each gene."""
+    if sparse.issparse(tile):
+        return np.diff(tile.indptr).astype(np.int64)
+    return np.full(tile.shape[1], tile.shape[0])
 
 
-def stack_rows(blocks: Sequence[Block]) -> Block:
-    """Gene-major blocks of the same genes, one below another."""
-    if len(blocks) == 1:
-        return blocks[0]
-    if not any(map(sparse.issparse, blocks)):
-        return np.concatenate(blocks)
-    return _stack_sparse([b if sparse.issparse(b) else sparse.csc_array(b) for b in blocks])
+def stack_rows(tiles: Sequence[Tile]) -> Tile:
+    """Gene-major tiles of the same genes, one below another."""
+    if len(tiles) == 1:
+        return tiles[0]
+    if not any(map(sparse.issparse, tiles)):
+        return np.concatenate(tiles)
+    return _stack_sparse([b if sparse.issparse(b) else sparse.csc_array(b) for b in tiles])
 
 
-def _stack_sparse(blocks: Sequence[Block]) -> Block:
+def _stack_sparse(tiles: Sequence[Tile]) -> Tile:
     """Copies each value once, where SciPy's vstack takes four times as long."""
-    rows = consecutive([block.shape[0] for block in blocks])
-    indptr = np.array([block.indptr for block in blocks], dtype=np.int64).sum(axis=0)
+    rows = consecutive([tile.shape[0] for tile in tiles])
+    indptr = np.array([tile.indptr for tile in tiles], dtype=np.int64).sum(axis=0)
     index_type = np.int32 if max(rows[-1].stop, indptr[-1]) < 2**31 else np.int64
-    stacked = sparse.csc_array((rows[-1].stop, blocks[0].shape[1]))
-    stacked.data = np.empty(indptr[-1], np.result_type(*{block.dtype for block in blocks}))
+    stacked = sparse.csc_array((rows[-1].stop, tiles[0].shape[1]))
+    stacked.data = np.empty(indptr[-1], np.result_type(*{tile.dtype for tile in tiles}))
     stacked.indices, stacked.indptr = np.empty(indptr[-1], index_type), indptr.astype(index_type)
     filled = indptr[:-1].copy()
-    for block, span in zip(blocks, rows, strict=True):
-        piece = block.data, block.indices, block.indptr
+    for tile, span in zip(tiles, rows, strict=True):
+        piece = tile.data, tile.indices, tile.indptr
         _append_rows(*piece, span.start, stacked.data, stacked.indices, filled)
     return stacked
 

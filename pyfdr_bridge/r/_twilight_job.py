@@ -6,16 +6,14 @@ import numpy as np
 import pandas as pd
 from scipy.stats import rankdata
 
-from .._util._checks import as_choice, as_flag, as_number
-from .._util._typing import Bools, Floats, Ints, Seed
-from .._util._warnings import collect_warnings
+from .._util._checks import as_choice
+from .._util._typing import Bools, Floats, Ints
 from ..adapters._containers import read_data
-from ..adapters._labellings import make_permutations
+from ..adapters._request import Request
 from ..design._design import Design
 from ..design._labels import REST, make_design
-from ..scoring._options import Options, warn_if_budget_ignored
+from ..scoring.nulls.permutation._export import drawn_positions
 from ..scoring.nulls.permutation._plan import (
-    as_budget,
     given_labellings,
     scheme_of,
     sole_comparison,
@@ -28,6 +26,10 @@ _R_METHODS = {
     "z": "z",
     "pearson": "pearson",
     "spearman": "spearman",
+}
+_OPTIONS = {
+    *("test", "reference", "groups", "block", "s0", "mask_var", "layer", "use_raw", "genes_axis"),
+    *("n_permutations", "permutations", "balanced", "filter_permutations", "rng"),
 }
 # R holds all permuted scores at once, 12 bytes each, and crashes if their number overflows an int.
 _MAX_SCORES = 600_000_000
@@ -46,69 +48,31 @@ class Job(NamedTuple):
     permutations: Any  # as `genewise` takes them; None if R draws its own
 
 
-def prepare(
-    data: Any,
-    groupby: Any,
-    *,
-    test: str = "t",
-    reference: Any = None,
-    groups: Any = None,
-    n_permutations: int = 1000,
-    permutations: Any = None,
-    balanced: bool = False,
-    filter_permutations: bool = False,
-    block: Any = None,
-    mask_var: Any = None,
-    s0: float | None = None,
-    layer: str | None = None,
-    use_raw: bool = False,
-    genes_axis: int | None = None,
-    draw_here: bool = False,
-    rng: Seed = None,
-) -> Job:
+def prepare(data: Any, groupby: Any, *, draw_here: bool = False, **given: Any) -> Job:
     """With `draw_here`, R is handed labellings drawn from `rng`, and draws none of its own."""
-    method = _R_METHODS[as_choice(test, "test in R's twilight", _R_METHODS)]
-    flags = {"balanced": balanced, "filter_permutations": filter_permutations}
-    Options(
-        test=test,
-        alternative="two-sided",
-        null="pooled",
-        blocked=block is not None,
-        n_permutations=n_permutations,
-        permutations=permutations,
-        s0=s0,
-        trend=False,
-        rng=None,
-        **flags,
+    if unknown := sorted(set(given) - _OPTIONS):
+        raise TypeError(f"R's twilight has no option {unknown[0]!r}.")
+    test = as_choice(given.get("test", "t"), "test in R's twilight", _R_METHODS)
+    request = Request.of(groupby, given | {"test": test, "null": "pooled"})
+    asked, block = request.options, request.source.block
+    permutations, balanced, filtering = (
+        asked.permutations,
+        asked.balanced,
+        asked.filter_permutations,
     )
-    if sum((balanced, filter_permutations, permutations is not None)) > 1:
+    if sum((balanced, filtering, permutations is not None)) > 1:
         raise ValueError("R takes only one of permutations, balanced and filter_permutations.")
-    if s0 is not None and as_number(s0, "s0") < 0:
-        raise ValueError(f"s0 can't be negative, as {s0} is.")
-    source = read_data(
-        data, groupby, layer=layer, use_raw=use_raw, genes_axis=genes_axis, other_columns=(block,)
-    )
-    blocks = None if block is None else source.per_observation(block, "block")
-    design = make_design(source.labels, test=test, reference=reference, groups=groups, block=blocks)
+    source = read_data(data, request.source)
+    design = make_design(source.labels, request.question, source.block)
     if len(design.groups) > 1:
         raise ValueError("R's twilight tests one contrast at a time. Name one in `groups`.")
-    if design.covariate is not None and (balanced or block is not None):
+    if design.trait is not None and (balanced or block is not None):
         raise ValueError("R's twilight has neither blocks nor balance for a correlation.")
 
     # Where R can't list all balanced labellings it stops, and its sampler changes the group sizes.
     drawn_here = permutations is None and (draw_here or balanced)
     if drawn_here:
-        with collect_warnings():  # make_design has just given them
-            permutations = make_permutations(
-                source.labels,
-                test=test,
-                reference=reference,
-                groups=groups,
-                block=blocks,
-                n_permutations=n_permutations,
-                balanced=balanced,
-                rng=rng,
-            )
+        permutations = source.labels.to_numpy()[drawn_positions(design, asked)]
     comparison = sole_comparison(design)
     labels = _labels(design)[comparison.rows]
     if test == "spearman":
@@ -116,26 +80,26 @@ def prepare(
     columns: Ints = np.arange(labels.size)
     if design.blocks is not None:
         columns = _paired_columns(labels, design.blocks[comparison.rows])
-    options = {"method": method, "paired": block is not None, "s0": s0}
+    options = {"method": _R_METHODS[test], "paired": block is not None, "s0": asked.s0}
     if permutations is None:
-        size = as_budget(n_permutations)
-        options |= {"B": size, "filtering": filter_permutations}
+        size = asked.budget
+        options |= {"B": size, "filtering": filtering}
         # A labelling and its mirror image count as one there.
-        if filter_permutations and scheme_of(comparison).count // 2 <= size:
+        if filtering and scheme_of(comparison).count // 2 <= size:
             raise ValueError(
                 f"These samples allow too few distinct labellings to keep the best {size:,}, and "
                 "R's filter would search in vain. Leave out filter_permutations."
             )
     else:
-        given = given_labellings(permutations, comparison, design.codes.size)
+        listed = given_labellings(permutations, comparison, design.codes.size)
         label_of_code = np.empty(comparison.codes.max() + 1)
         label_of_code[comparison.codes] = labels
-        size = given.size
+        size = listed.size
         if not drawn_here:
-            warn_if_budget_ignored(n_permutations, size)
-        options["yperm"] = label_of_code[given.take(np.arange(size))][:, columns]
+            asked.warn_if_budget_ignored(size)
+        options["yperm"] = label_of_code[listed.take(np.arange(size))][:, columns]
 
-    tested = source.gene_mask(mask_var).copy()
+    tested = source.mask.copy()
     if size * int(tested.sum()) > _MAX_SCORES:
         raise ValueError(
             f"R would hold {size:,} x {tested.sum():,} scores at once; the limit is "
@@ -159,15 +123,16 @@ def prepare(
         "alternative": "two-sided",
         "groupby": groupby if isinstance(groupby, str) else None,
         "reference": REST if design.reference is None else design.levels[design.reference],
-        **{name: as_flag(value, name) for name, value in flags.items()},
+        "balanced": bool(balanced),
+        "filter_permutations": bool(filtering),
     }
     names = source.genes, design.contrasts[0]
     return Job(x[varying], labels[columns], options, tested, *names, params, permutations)
 
 
 def _labels(design: Design) -> Floats:
-    if design.covariate is not None:
-        return design.covariate
+    if design.trait is not None:
+        return design.trait
     return design.sides(design.groups[0]).astype(np.float64)
 
 

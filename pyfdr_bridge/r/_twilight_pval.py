@@ -24,7 +24,7 @@ def twilight_pval(
     test: Literal["t", "paired", "fold_change", "z", "pearson", "spearman"] = "t",
     reference: Hashable = None,
     groups: Hashable | Sequence[Hashable] = None,
-    n_permutations: int = 1000,
+    n_permutations: int | None = None,
     permutations: ArrayLike | None = None,
     balanced: bool = False,
     filter_permutations: bool = False,
@@ -48,7 +48,7 @@ def twilight_pval(
             "fold_change".
         reference: a group, or "rest".
         groups: the one group to test, where there are more than two.
-        n_permutations: how many labellings R draws, the observed one included.
+        n_permutations: how many labellings R draws, the observed one included; by default 1,000.
         permutations: your own labellings, a row each, the observed one first.
         balanced: use only labellings that put half of each group in each new group. They are
             drawn here and handed to R, whose own sampler of them fails.

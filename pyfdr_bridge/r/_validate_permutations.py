@@ -8,7 +8,7 @@ from .._util._typing import Bools, Floats, Seed
 from .._util._warnings import collect_warnings
 from ..adapters import _labellings
 from ..adapters._genewise import genewise
-from ..scoring._options import DEFAULT_PERMUTATIONS, warn_if_budget_ignored
+from ..scoring._options import Options
 from ..scoring.nulls.permutation._pooled import LINE_LABELLINGS
 from ._session import RError, call
 from ._twilight_job import prepare
@@ -23,7 +23,7 @@ def compare(
     *,
     groupby: Any = None,
     permutations: Any = None,
-    n_permutations: int = DEFAULT_PERMUTATIONS,
+    n_permutations: int | None = None,
     balanced: bool = False,
     filter_permutations: bool = False,
     rng: Seed = None,
@@ -39,7 +39,7 @@ def compare(
         labellings = drawing if permutations is None else {"permutations": permutations}
         job = prepare(data, groupby, draw_here=True, **labellings, **options)
     if permutations is not None and not filter_permutations:
-        warn_if_budget_ignored(n_permutations, len(permutations))
+        Options(n_permutations=n_permutations).warn_if_budget_ignored(len(permutations))
     ours = genewise(
         data, groupby, null="pooled", permutations=job.permutations, n_jobs=n_jobs, **options
     )

@@ -1,108 +1,105 @@
 """The options of a gene-wise test: which go together, and which null `auto` means."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal, get_args
 
-from .._util._checks import as_choice, as_count, as_flag
+from .._util._checks import as_choice, as_count, as_flag, as_number
 from .._util._limits import MAX_PERMUTATIONS
 from .._util._typing import Seed
 from .._util._warnings import warn
+from ._table import TESTS, Test
+from .nulls._table import NULLS
 
-F_TESTS = ("f", "welch_f", "moderated_f")
-CORRELATIONS = ("pearson", "spearman")
-TESTS = (
-    *("t", "welch", "paired", "moderated", "wilcoxon", "fold_change", "z"),
-    *F_TESTS,
-    *CORRELATIONS,
-)
-RESAMPLED_NULLS = ("permutation", "pooled")
-NULLS = ("auto", "parametric", "saddlepoint", *RESAMPLED_NULLS)
-ALTERNATIVES = ("two-sided", "greater", "less")
+Alternative = Literal["two-sided", "greater", "less"]
+ALTERNATIVES = get_args(Alternative)
 DEFAULT_PERMUTATIONS = 1000
-
-# Under permutation these depend on the data only through the group's sum.
-_SUM_TESTS = ("t", "fold_change", "wilcoxon")
-_BLOCK_MODELS = ("t", "paired", "moderated", "f", "moderated_f")
-_NO_PARAMETRIC_NULL = ("fold_change", "z")
-# Whoever names one of these wants its parametric form, so `auto` warns but doesn't overrule.
-_PARAMETRIC_BY_NATURE = ("welch", "welch_f", "moderated", "moderated_f")
-
-
-def warn_if_budget_ignored(n_permutations: int, n_given: int) -> None:
-    if n_permutations not in (DEFAULT_PERMUTATIONS, n_given):
-        warn(f"n_permutations is ignored: the {n_given:,} rows of permutations are used.")
 
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
     """Checked when made, before any data is read. `genewise` documents each."""
 
-    test: str
-    alternative: str
-    null: str
-    blocked: bool
-    n_permutations: int
-    permutations: Any
-    balanced: bool
-    filter_permutations: bool
-    s0: float | None
-    trend: bool
-    rng: Seed
+    test: str = "t"
+    alternative: str = "two-sided"
+    null: str = "auto"
+    blocked: bool = False
+    n_permutations: int | None = None
+    permutations: Any = None
+    balanced: bool = False
+    filter_permutations: bool = False
+    s0: float | None = None
+    trend: bool = False
+    rng: Seed = None
 
     def __post_init__(self) -> None:
         as_choice(self.test, "test", TESTS)
         as_choice(self.alternative, "alternative", ALTERNATIVES)
-        as_choice(self.null, "null", NULLS)
-        as_count(self.n_permutations, "n_permutations", limit=MAX_PERMUTATIONS)
+        as_choice(self.null, "null", ["auto", *NULLS])
+        if self.n_permutations is not None:
+            as_count(self.n_permutations, "n_permutations", limit=MAX_PERMUTATIONS)
         for flag in ("balanced", "filter_permutations", "trend"):
             as_flag(getattr(self, flag), flag)
-        if self.test in F_TESTS and self.alternative != "two-sided":
+        if self.row.kind == "omnibus" and self.alternative != "two-sided":
             raise ValueError(f"test={self.test!r} has no direction: leave `alternative` out.")
-        if self.test == "paired" and not self.blocked:
-            raise ValueError("test='paired' needs `block`, naming each observation's pair.")
-        if self.s0 is not None and self.test != "z":
-            raise ValueError(f"s0 belongs to test='z', not to test={self.test!r}.")
-        if self.trend and not self.test.startswith("moderated"):
-            raise ValueError(f"trend belongs to the moderated tests, not to test={self.test!r}.")
+        if self.row.paired and not self.blocked:
+            raise ValueError(f"test={self.test!r} needs `block`, naming each observation's pair.")
+        self._check_own_options()
         if self.null != "auto" and (obstacle := self._obstacle(self.null)):
             raise ValueError(
                 f"null={self.null!r} is not possible: {obstacle}. Use null='permutation'."
             )
 
+    def _check_own_options(self) -> None:
+        for name in sorted({name for row in TESTS.values() for name in row.options}):
+            value = getattr(self, name)
+            if value is not None and value is not False and name not in self.row.options:
+                owners = " or ".join(repr(test) for test in TESTS if name in TESTS[test].options)
+                raise ValueError(f"{name} belongs to test={owners}, not to test={self.test!r}.")
+        if self.s0 is not None and as_number(self.s0, "s0") < 0:
+            raise ValueError(
+                f"s0 is added to the standard error, so it can't be negative: {self.s0}."
+            )
+
+    @property
+    def row(self) -> Test:
+        return TESTS[self.test]
+
+    @property
+    def tail(self) -> str:
+        return "greater" if self.row.kind == "omnibus" else self.alternative
+
+    @property
+    def budget(self) -> int:
+        """How many labellings may be drawn."""
+        wanted = DEFAULT_PERMUTATIONS if self.n_permutations is None else self.n_permutations
+        return as_count(wanted, "n_permutations", minimum=2)
+
+    def warn_if_budget_ignored(self, n_given: int) -> None:
+        if self.n_permutations not in (None, n_given):
+            warn(f"n_permutations is ignored: the {n_given:,} rows of permutations are used.")
+
     def _obstacle(self, null: str) -> str | None:
-        if null in RESAMPLED_NULLS:
-            return None
-        if (
-            self.permutations is not None
-            or self.balanced
-            or self.filter_permutations
-            or self.n_permutations != DEFAULT_PERMUTATIONS
-        ):
+        # Release 0.1 took its own default beside a named null, so that can't be refused.
+        harmless = (None,) if self.null == "auto" else (None, DEFAULT_PERMUTATIONS)
+        drawing = self.permutations is not None or self.balanced or self.filter_permutations
+        if not NULLS[null].resamples and (drawing or self.n_permutations not in harmless):
             return "it draws no permutations, yet an option about them was given"
-        if null == "saddlepoint" and self.test not in _SUM_TESTS:
-            return f"it serves the tests {', '.join(_SUM_TESTS)}, and not {self.test}"
-        if null == "parametric" and self.test in _NO_PARAMETRIC_NULL:
-            return f"test={self.test!r} has no parametric distribution"
-        if self.blocked and (null == "saddlepoint" or self.test not in _BLOCK_MODELS):
+        if null not in self.row.nulls:
+            served = ", ".join(test for test, row in TESTS.items() if null in row.nulls)
+            return f"it serves the tests {served}, and not {self.test}"
+        if self.blocked and null not in self.row.blocked_nulls:
             return f"with test={self.test!r} it can't take `block` into account"
         return None
 
     def choose_null(self, zero_heavy: bool) -> str:
         null = self.null
         if null == "auto":
-            trusted = not zero_heavy or self.test in _PARAMETRIC_BY_NATURE
-            wanted = ["parametric"] * trusted + ["saddlepoint", "permutation"]
-            null = next(each for each in wanted if not self._obstacle(each))
-        if zero_heavy and null == "parametric":
-            warn(
-                f"These data are zero-heavy, and there the parametric {self.test} test gives far "
-                "too many small p-values, above all for small groups. The defaults, test='t' "
-                "and null='auto', hold the level."
-            )
-        if zero_heavy and null == "pooled":
-            warn(
-                "These data are zero-heavy, so the genes don't share one null distribution, and "
-                "pooling gives the sparsest too many small p-values. Use null='auto' or "
-                "null='permutation'."
-            )
+            possible = [name for name in NULLS if not self._obstacle(name)]
+            sound = [name for name in possible if not NULLS[name].if_zero_heavy]
+            wary = zero_heavy and not self.row.parametric_by_nature
+            null = (sound + possible if wary else possible)[0]
+        if zero_heavy and NULLS[null].if_zero_heavy:
+            warn(f"These data are zero-heavy, {NULLS[null].if_zero_heavy.format(test=self.test)}")
+        if self.n_permutations is not None and not NULLS[null].resamples:
+            warn(f"n_permutations is ignored, since null={null!r} draws none. Leave it out.")
         return null

@@ -1,4 +1,6 @@
+import time
 import warnings
+from concurrent.futures import ThreadPoolExecutor
 
 import anndata as ad
 import numpy as np
@@ -8,6 +10,7 @@ from scipy import sparse, stats
 
 import pyfdr_bridge as fdr
 from pyfdr_bridge.adapters import _families
+from pyfdr_bridge.adapters.stored import _slots
 from pyfdr_bridge.adapters.stored._results import stored_contrast
 from tests.adapters.annotated import N_GENES, assert_same, make_adata, round_trip, save, snapshot
 
@@ -362,3 +365,18 @@ def test_a_stored_contrast_is_rebuilt_for_plots(family, tmp_path):
     assert stored_contrast(adata[:, :200], contrast="b", refit=True).result.curves == {}
     with pytest.raises(ValueError, match="contrast="):
         stored_contrast(adata)
+
+
+def test_two_threads_keep_both_results(monkeypatch):
+    with_columns = _slots._with_columns
+
+    def slowly(*arguments):
+        time.sleep(0.2)  # so that the other thread arrives in the middle of the write
+        return with_columns(*arguments)
+
+    monkeypatch.setattr(_slots, "_with_columns", slowly)
+    adata = fdr.datasets.golub()
+    with ThreadPoolExecutor(2) as executor:
+        list(executor.map(lambda key: fdr.annotate(adata, "leukemia", key_added=key), "ab"))
+    assert {"a_qvalue", "b_qvalue"} <= set(adata.var) & set(adata.varm)
+    assert fdr.results(adata, "a").equals(fdr.results(adata, "b"))

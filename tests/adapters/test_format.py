@@ -62,3 +62,9 @@ def test_a_result_written_today_has_what_version_1_has(stored):
 def test_every_entry_is_documented():
     page = (Path(__file__).parents[2] / "docs" / "format.md").read_text(encoding="utf-8")
     assert [key for key in RECORD_KEYS if f"`{key}`" not in page] == []
+
+
+def test_version_1_opens_after_the_version_is_raised(monkeypatch):
+    wanted = fdr.results(ad.read_h5ad(FILE))
+    monkeypatch.setattr("pyfdr_bridge.adapters.stored._format.FORMAT_VERSION", 2)
+    assert len(wanted) and fdr.results(ad.read_h5ad(FILE)).equals(wanted)

@@ -16,13 +16,13 @@ from scipy import sparse
 
 import pyfdr_bridge as fdr
 from pyfdr_bridge._util._warnings import collect_warnings
-from pyfdr_bridge.matrix import _moments
+from pyfdr_bridge.matrix import _moments, _tiles
 from pyfdr_bridge.matrix import _running_sums as _sums
-from pyfdr_bridge.matrix import _tiles as _blocks
 from pyfdr_bridge.matrix._matrix import Matrix
 from pyfdr_bridge.matrix.storage import _by_gene as _gene_store
 from pyfdr_bridge.matrix.storage import _local as _storage
-from pyfdr_bridge.scoring._options import NULLS, TESTS
+from pyfdr_bridge.scoring._table import TESTS
+from pyfdr_bridge.scoring.nulls._table import NULLS
 from tests.array_types import ARRAY_TYPES, DASK_TYPES
 from tests.scoring.cells import assert_same_result, small_cells
 
@@ -43,7 +43,7 @@ CALLS = {
     **{
         f"{test}-{null}": {"test": test, "null": null, **_LABELS.get(test, {})}
         | (_RESAMPLED if null in ("permutation", "pooled") else {})
-        for null in NULLS[1:]
+        for null in NULLS
         for test in _NULL_TESTS[null]
     },
     "default": {},
@@ -64,7 +64,7 @@ def run(data, call):
 @cache
 def in_one_block(call):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(_storage, "BLOCK_VALUES", 10**6)
+        patch.setattr(_storage, "TILE_VALUES", 10**6)
         return run(CELLS, call)
 
 
@@ -80,8 +80,8 @@ def assert_same_as_dense(data, calls):
 
 
 @pytest.fixture
-def small_blocks(monkeypatch):
-    monkeypatch.setattr(_storage, "BLOCK_VALUES", 500)
+def small_tiles(monkeypatch):
+    monkeypatch.setattr(_storage, "TILE_VALUES", 500)
 
 
 def calls_for(form, thorough):
@@ -90,19 +90,19 @@ def calls_for(form, thorough):
 
 
 @pytest.mark.parametrize("form", ARRAY_TYPES)
-def test_each_form_gives_the_same_numbers(form, tmp_path, small_blocks):
+def test_each_form_gives_the_same_numbers(form, tmp_path, small_tiles):
     calls = calls_for(form, ("dense", "csr", "csc", "backed-csr", "dask-dense"))
     assert_same_as_dense(ARRAY_TYPES[form](CELLS, tmp_path), calls)
 
 
 @pytest.mark.parametrize("form", DASK_TYPES)
 def test_a_cluster_gives_the_same_numbers(form, tmp_path, cluster, monkeypatch):
-    monkeypatch.setattr(_storage, "BLOCK_VALUES", 150)
+    monkeypatch.setattr(_storage, "TILE_VALUES", 150)
     assert_same_as_dense(ARRAY_TYPES[form](CELLS, tmp_path), calls_for(form, ("dask-csr",)))
 
 
 @pytest.mark.parametrize("form", ARRAY_TYPES)
-def test_small_blocks_do_cut_each_form(form, tmp_path, small_blocks):
+def test_small_tiles_do_cut_each_form(form, tmp_path, small_tiles):
     matrix = Matrix(ARRAY_TYPES[form](CELLS, tmp_path).X)
     blocks = list(matrix.map_genes(lambda block, genes: block))
     assert len(blocks) > 2
@@ -132,7 +132,7 @@ def test_stacked_blocks_equal_scipys():
     rng = np.random.default_rng(0)
     shapes = [(5, np.float32), (0, np.float32), (1, np.float64), (9, np.float32)]
     dense = [(rng.random((n, 7)) * (rng.random((n, 7)) < 0.3)).astype(t) for n, t in shapes]
-    stacked = _blocks.stack_rows([*map(sparse.csc_array, dense[:-1]), dense[-1]])
+    stacked = _tiles.stack_rows([*map(sparse.csc_array, dense[:-1]), dense[-1]])
     expected = sparse.csc_array(np.vstack(dense))
     assert stacked.shape == expected.shape
     for name in ("data", "indices", "indptr"):
@@ -147,7 +147,7 @@ def test_workers_do_the_work(cluster, tmp_path, monkeypatch):
         def merge(self, other):
             return type(self)(self | other)
 
-    monkeypatch.setattr(_storage, "BLOCK_VALUES", 30)
+    monkeypatch.setattr(_storage, "TILE_VALUES", 30)
     matrix = Matrix(ARRAY_TYPES["dask-csr"](CELLS, tmp_path).X)
     workers = set(cluster.run(os.getpid).values())
     (summed,) = matrix.accumulate(lambda n_genes: Processes())
@@ -185,7 +185,7 @@ def test_a_killed_worker_loses_nothing(cluster, tmp_path, monkeypatch):
     expected, _ = in_one_block("t-permutation")
     data = ARRAY_TYPES["dask-csr"](CELLS, tmp_path)
     data.X = data.X.map_blocks(read, meta=data.X._meta)
-    monkeypatch.setattr(_storage, "BLOCK_VALUES", 50)
+    monkeypatch.setattr(_storage, "TILE_VALUES", 50)
     monkeypatch.setattr(Matrix, "map_genes", map_and_die)
     before = set(cluster.run(os.getpid).values())
     # Or a busy machine, slow to restart a worker, would see it written off.
@@ -206,18 +206,18 @@ def test_a_closed_client_is_not_used(_workers, tmp_path):
 
 def test_many_groups_on_dask_go_gene_by_gene(tmp_path, monkeypatch):
     in_one_block("welch-parametric")
-    monkeypatch.setattr(_moments, "_CELLS_PER_CHUNK", 20)
+    monkeypatch.setattr(_moments, "_ENTRIES_PER_CHUNK", 20)
     assert_same_as_dense(ARRAY_TYPES["dask-csr"](CELLS, tmp_path), ["welch-parametric"])
 
 
-def test_empty_dask_chunks(small_blocks):
+def test_empty_dask_chunks(small_tiles):
     data = CELLS.copy()
     data.X = da.from_array(CELLS.X, chunks=((0, 50, 0, 70, 0), (10, 0, 14)))
     assert_same_as_dense(data, ["welch-parametric", "default"])
 
 
 @pytest.mark.parametrize("form", ["hdf5", "zarr", "csr", "csc", "dask"])
-def test_bare_arrays_on_disk_with_genes_in_rows(form, tmp_path, small_blocks):
+def test_bare_arrays_on_disk_with_genes_in_rows(form, tmp_path, small_tiles):
     values, labels = np.ascontiguousarray(CELLS.X.T), CELLS.obs["group"]
     with h5py.File(tmp_path / "matrix.h5", "w") as file:
         if form == "hdf5":
@@ -266,7 +266,7 @@ def untidy(values, kind):
 
 @pytest.mark.parametrize("dtype", [np.uint8, np.int64, np.float32, np.float64])
 @pytest.mark.parametrize("kind", ["csr", "csc", "unsorted", "coo"])
-def test_sparse_input_is_read_rightly_and_left_alone(kind, dtype, small_blocks, monkeypatch):
+def test_sparse_input_is_read_rightly_and_left_alone(kind, dtype, small_tiles, monkeypatch):
     counts = np.random.default_rng(0).poisson(0.6, CELLS.shape).astype(dtype)
     if kind == "unsorted":
         matrix = sparse.csr_matrix(counts[:, ::-1])[:, np.arange(counts.shape[1])[::-1]]
@@ -315,7 +315,7 @@ def test_data_on_disk_streams_in_bounded_memory(form, tmp_path, monkeypatch):
     values[values < 0.5] = 0
     data = ARRAY_TYPES[form](ad.AnnData(values), tmp_path)
     labels = rng.integers(2, size=len(values))
-    monkeypatch.setattr(_storage, "BLOCK_VALUES", 2**15)
+    monkeypatch.setattr(_storage, "TILE_VALUES", 2**15)
     for test in ("welch", "wilcoxon"):
         with collect_warnings():
             fdr.genewise(ARRAY_TYPES["csr"](CELLS, tmp_path), "group", test=test, null="parametric")

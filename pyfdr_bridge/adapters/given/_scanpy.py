@@ -14,7 +14,7 @@ from ...matrix._matrix import Matrix
 from ...matrix._moments import group_moments
 from ...matrix._scale import is_zero_heavy
 from .._analysis import Scores
-from .._containers import read_data
+from .._containers import Source, read_data
 from .._genewise import genewise
 from ._adjusted import is_bh_of
 
@@ -117,7 +117,9 @@ def _adjusts_to(p: Floats, adjusted: Floats, correction: str) -> bool:
 def _warn_if_zero_heavy(adata: Any, key: str, params: Mapping[str, Any]) -> None:
     one_group = np.zeros(adata.n_obs, dtype=np.int64)
     try:
-        source = read_data(adata, one_group, layer=params["layer"], use_raw=params["use_raw"])
+        source = read_data(
+            adata, Source(groupby=one_group, layer=params["layer"], use_raw=params["use_raw"])
+        )
     except ValueError:  # the values that scanpy tested are gone, but its p-values still serve
         return
     if is_zero_heavy(group_moments(Matrix(source.matrix), one_group, 1)[1]):

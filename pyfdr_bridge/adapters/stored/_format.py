@@ -29,11 +29,11 @@ def is_record(entry: Any, key: str) -> bool:
     if not (isinstance(entry, Mapping) and {"format_version", "package_version"} <= set(entry)):
         return False
     version = _plain(entry["format_version"])
-    if version != FORMAT_VERSION:
+    if version not in _READERS:
         raise ValueError(
             f"uns[{key!r}] is in format version {version}, written by pyfdr_bridge "
             f"{_plain(entry['package_version'])}, and this release ({__version__}) reads up to "
-            f"version {FORMAT_VERSION}. Upgrade pyfdr_bridge."
+            f"version {max(_READERS)}. Upgrade pyfdr_bridge."
         )
     return _plain(entry.get("key")) == key
 
@@ -80,6 +80,11 @@ def decode(adata: Any, key: str) -> Analysis:
         problem = "doesn't exist" if record is None else "wasn't written by fdr.annotate"
         cure = f"Pass one of the keys {some_names(found, 10)}" if found else "Run annotate first"
         raise ValueError(f"uns[{key!r}] {problem}. {cure}.")
+    return _READERS[_plain(record["format_version"])](adata, key)
+
+
+def _read_version_1(adata: Any, key: str) -> Analysis:
+    record = adata.uns[key]
     contrasts = _current_labels(record)
     names = slot_names(record)
     if "all_genes" in record:
@@ -106,6 +111,10 @@ def decode(adata: Any, key: str) -> Analysis:
         estimates=tuple(Estimate(pi0, m, json.loads(text)) for pi0, m, text in families),
         method_columns=tuple(_plain(record.get("method_columns", []))),
     )
+
+
+# Each released version keeps its reader.
+_READERS = {1: _read_version_1}
 
 
 def _current_labels(record: Mapping[str, Any]) -> tuple[str, ...]:

@@ -1,10 +1,12 @@
 """Reads back what `annotate` stored."""
 
+from __future__ import annotations
+
 import json
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -18,8 +20,11 @@ from .._families import estimate_family, family_columns, make_plan
 from ._format import decode
 from ._slots import require_anndata
 
+if TYPE_CHECKING:
+    from anndata import AnnData
 
-def results(adata: Any, key: str = "fdr") -> pd.DataFrame:
+
+def results(adata: AnnData, key: str = "fdr") -> pd.DataFrame:
     """The table of `analyze`, from an AnnData that `annotate` has written to.
 
     Rows follow `var`, so they follow a subset or a reordering of the genes. The values stay
@@ -29,6 +34,9 @@ def results(adata: Any, key: str = "fdr") -> pd.DataFrame:
     Args:
         adata: an annotated AnnData: in memory, backed or lazy.
         key: the `key_added` given to `annotate`.
+
+    Returns:
+        A row for each contrast and gene.
 
     Examples:
         >>> import pyfdr_bridge as fdr

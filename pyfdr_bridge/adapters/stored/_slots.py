@@ -1,5 +1,6 @@
 """Writes a result into an AnnData: all of it or none, and over nothing of the user's."""
 
+import threading
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -9,6 +10,9 @@ import pandas as pd
 from ..._util._checks import some_names
 from .._containers import is_anndata
 from ._format import RECORD_KEYS, is_record, slot_names
+
+# Writing replaces whole slots, so two threads at once would each drop the other's result.
+_writing = threading.Lock()
 
 
 def require_anndata(adata: Any) -> None:
@@ -55,6 +59,11 @@ def refuse_to_overwrite(slot: str, taken: Iterable[str], ours: set[str], wanted:
 
 
 def write(adata: Any, key: str, record: dict[str, Any], arrays: Mapping[str, np.ndarray]) -> None:
+    with _writing:
+        _write(adata, key, record, arrays)
+
+
+def _write(adata: Any, key: str, record: dict[str, Any], arrays: Mapping[str, np.ndarray]) -> None:
     in_varm, in_var = earlier_slots(adata, key)
     single = len(record["contrasts"]) == 1
     columns = {name: values[:, 0].copy() for name, values in arrays.items()} if single else {}

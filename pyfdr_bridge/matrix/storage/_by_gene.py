@@ -12,8 +12,8 @@ from scipy import sparse
 
 from ..._util._typing import Ints
 from .._tiles import (
-    Block,
     Compressed,
+    PlacedTile,
     Tile,
     gene_major,
     gene_slice,
@@ -22,7 +22,7 @@ from .._tiles import (
     stored_per_gene,
 )
 
-GeneReader = Callable[[slice], Block]
+GeneReader = Callable[[slice], Tile]
 
 
 class GeneStore:
@@ -37,13 +37,13 @@ class GeneStore:
         self._readers: dict[int, dict[int, GeneReader]] = defaultdict(dict)
         self._stored: dict[int, Ints] = {}
 
-    def add(self, tile: Tile) -> None:
-        block = gene_major(tile.block)
-        reader = partial(gene_slice, block) if self._file is None else self._file.keep(block)
-        panel = tile.genes.start
+    def add(self, placed: PlacedTile) -> None:
+        tile = gene_major(placed.tile)
+        reader = partial(gene_slice, tile) if self._file is None else self._file.keep(tile)
+        panel = placed.genes.start
         with self._lock:
-            self._readers[panel][tile.rows.start] = reader
-            self._stored[panel] = self._stored.get(panel, 0) + stored_per_gene(block)
+            self._readers[panel][placed.rows.start] = reader
+            self._stored[panel] = self._stored.get(panel, 0) + stored_per_gene(tile)
 
     def panels(self) -> Iterator[tuple[Ints, GeneReader]]:
         """In gene order: each panel's stored values per gene, and a reader of its genes."""
@@ -51,7 +51,7 @@ class GeneStore:
             yield self._stored[panel], partial(_read_all, [by_row[row] for row in sorted(by_row)])
 
 
-def _read_all(readers: list[GeneReader], genes: slice) -> Block:
+def _read_all(readers: list[GeneReader], genes: slice) -> Tile:
     return stack_rows([read(genes) for read in readers])
 
 
@@ -63,11 +63,11 @@ class _SpillFile:
         weakref.finalize(self, self._file.close)
         self._lock = threading.Lock()
 
-    def keep(self, block: Block) -> GeneReader:
-        if sparse.issparse(block):
-            arrays = self._write(block.data), self._write(block.indices)
-            return partial(major_slice, Compressed("csc", block.shape, *arrays, block.indptr))
-        height, values = block.shape[0], self._write(block.ravel(order="F"))
+    def keep(self, tile: Tile) -> GeneReader:
+        if sparse.issparse(tile):
+            arrays = self._write(tile.data), self._write(tile.indices)
+            return partial(major_slice, Compressed("csc", tile.shape, *arrays, tile.indptr))
+        height, values = tile.shape[0], self._write(tile.ravel(order="F"))
         return lambda genes: (
             values[genes.start * height : genes.stop * height].reshape(-1, height).T
         )

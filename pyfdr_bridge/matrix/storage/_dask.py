@@ -1,4 +1,4 @@
-"""Dask arrays with dense or sparse blocks, on threads or on the active Client's workers."""
+"""Dask arrays with dense or sparse tiles, on threads or on the active Client's workers."""
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property, reduce
@@ -11,9 +11,9 @@ from scipy import sparse
 from ..._util._parallel import active_client, progress, thread_count
 from ..._util._typing import Bools, Ints
 from .._tiles import (
-    Block,
+    PlacedTile,
     Tile,
-    as_block,
+    as_tile,
     consecutive,
     gene_major,
     gene_slice,
@@ -23,10 +23,10 @@ from .._tiles import (
 )
 from . import _local as _storage
 from ._by_gene import GeneReader, GeneStore
-from ._local import GeneFunction, Output, Sums, apply_to_kept, map_panels, plan_gene_blocks
+from ._local import GeneFunction, Output, Sums, apply_to_kept, map_panels, plan_gene_tiles
 
-# A task costs the scheduler about a millisecond, so workers get bigger blocks than threads do.
-_CLUSTER_BLOCK_FACTOR = 4
+# A task costs the scheduler about a millisecond, so workers get bigger tiles than threads do.
+_CLUSTER_TILE_FACTOR = 4
 _MERGE_FAN_IN = 4
 
 
@@ -62,13 +62,13 @@ class DaskStorage:
         self, function: GeneFunction[Output], selected: Bools, max_genes: int | None, label: str
     ) -> Iterator[Output]:
         panels, stored = self._on_workers
-        budget = _storage.BLOCK_VALUES * _CLUSTER_BLOCK_FACTOR
+        budget = _storage.TILE_VALUES * _CLUSTER_TILE_FACTOR
         shipped = _ship(function)
         tasks = [
             dask.delayed(_apply)(
                 shipped, [dask.delayed(_cut)(band, span) for band in panels[panel]], keep, place
             )
-            for panel, span, keep, place in plan_gene_blocks(stored, selected, max_genes, budget)
+            for panel, span, keep, place in plan_gene_tiles(stored, selected, max_genes, budget)
         ]
         futures = self._client.compute(tasks)[::-1]
         for _ in progress(range(len(futures)), len(futures), label):
@@ -98,8 +98,8 @@ class DaskStorage:
         return panels
 
     def _cuts(self, costs: Ints) -> Iterator[slice]:
-        factor = 1 if self._client is None else _CLUSTER_BLOCK_FACTOR
-        return spans(costs, _storage.BLOCK_VALUES * factor, longest=16)
+        factor = 1 if self._client is None else _CLUSTER_TILE_FACTOR
+        return spans(costs, _storage.TILE_VALUES * factor, longest=16)
 
     @cached_property
     def _spilled(self) -> list[tuple[Ints, GeneReader]]:
@@ -107,7 +107,7 @@ class DaskStorage:
         store = GeneStore(spill=True)
 
         def keep(rows: list[slice], chunks: list[Any], genes: slice) -> None:
-            store.add(Tile(slice(rows[0].start, rows[-1].stop), genes, _join(chunks)))
+            store.add(PlacedTile(slice(rows[0].start, rows[-1].stop), genes, _join(chunks)))
 
         self._compute(
             [dask.delayed(keep)(*band, genes) for genes, bands in self._bands for band in bands]
@@ -143,7 +143,7 @@ def _density(chunk: Any) -> float:
 def _sum_band(start: _Opaque, width: int, rows: list[slice], chunks: list[Any]) -> Any:
     sums = start.function(width)
     for chunk_rows, chunk in zip(rows, chunks, strict=True):
-        sums.add(as_block(chunk), chunk_rows, slice(0, width))
+        sums.add(as_tile(chunk), chunk_rows, slice(0, width))
     return sums
 
 
@@ -151,14 +151,14 @@ def _merge(parts: list[Sums]) -> Sums:
     return reduce(lambda total, part: total.merge(part), parts)
 
 
-def _join(chunks: list[Any]) -> Block:
-    return gene_major(stack_rows([gene_major(as_block(chunk)) for chunk in chunks]))
+def _join(chunks: list[Any]) -> Tile:
+    return gene_major(stack_rows([gene_major(as_tile(chunk)) for chunk in chunks]))
 
 
-def _cut(band: Block, genes: slice) -> Block:
+def _cut(band: Tile, genes: slice) -> Tile:
     # A view would keep the whole band alive.
     return gene_slice(band, genes).copy()
 
 
-def _apply(shipped: _Opaque, pieces: list[Block], keep: Bools, place: slice) -> Any:
+def _apply(shipped: _Opaque, pieces: list[Tile], keep: Bools, place: slice) -> Any:
     return apply_to_kept(shipped.function, stack_rows(pieces), keep, place)

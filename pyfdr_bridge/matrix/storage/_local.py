@@ -1,4 +1,4 @@
-"""Arrays on this machine, in memory or in a file, read a bounded tile at a time."""
+"""Arrays in this machine's memory, read a bounded tile at a time."""
 
 from collections.abc import Callable, Iterator
 from functools import cached_property, partial
@@ -9,22 +9,22 @@ from scipy import sparse
 
 from ..._util._parallel import progress, thread_count, thread_map
 from ..._util._typing import Bools, Ints
-from .._tiles import Block, Compressed, Tile, as_block, major_slice, spans
+from .._tiles import PlacedTile, Tile, as_tile, major_slice, spans
 from ._by_gene import GeneReader, GeneStore
 
-# Stored values in a tile or a block of genes.
-BLOCK_VALUES = 2**21
+# Stored values in a tile or a tile of genes.
+TILE_VALUES = 2**21
 # Tiles that are mere views take no memory, and longer ones keep a group's sums in the cache longer.
 _VIEW_FACTOR = 8
 
 Output = TypeVar("Output")
-GeneFunction = Callable[[Block, slice], Output]
+GeneFunction = Callable[[Tile, slice], Output]
 
 
 class Accumulator(Protocol):
     """Sums over observations, for some consecutive genes."""
 
-    def add(self, block: Block, rows: slice, genes: slice, n_jobs: int = 1) -> None: ...
+    def add(self, tile: Tile, rows: slice, genes: slice, n_jobs: int = 1) -> None: ...
 
     def merge(self, other: Self) -> Self: ...
 
@@ -32,32 +32,27 @@ class Accumulator(Protocol):
 Sums = TypeVar("Sums", bound=Accumulator)
 
 
-class Transposed:
-    """An array on disk with genes in its rows, which unlike one in memory has no `.T`."""
-
-    def __init__(self, array: Any) -> None:
-        self.array, self.shape, self.dtype = array, array.shape[::-1], array.dtype
-
-
 class LocalStorage:
-    """NumPy and SciPy arrays, HDF5 and zarr arrays, and anndata's sparse datasets."""
+    """NumPy and SciPy arrays. A subclass may hand in anything that can be sliced like them."""
 
-    def __init__(self, array: Any, n_jobs: int | None) -> None:
-        self._n_jobs, self._shape = n_jobs, array.shape
-        self._in_memory = sparse.issparse(array) or isinstance(array, np.ndarray)
-        self._transposed = isinstance(array, Transposed)
-        array = array.array if self._transposed else array
+    spill = False  # whether a copy by gene must stay out of memory
+
+    def __init__(self, array: Any, n_jobs: int | None, transposed: bool = False) -> None:
+        self._n_jobs, self._transposed = n_jobs, transposed
+        self._shape = array.shape[::-1] if transposed else array.shape
         self._sparse = hasattr(array, "format")
-        self._array = _compressed(array) if self._sparse else array
-        self._by_gene = (self._sparse and self._array.format == "csc") != self._transposed
+        self._array = (
+            array.tocsr() if self._sparse and array.format not in ("csr", "csc") else array
+        )
+        self._by_gene = (self._sparse and self._array.format == "csc") != transposed
 
     def accumulate(self, start: Callable[[int], Sums]) -> list[Sums]:
         sums = start(self._shape[1])
         views = sparse.issparse(self._array) and self._array.dtype.kind == "f"
         # Other tiles keep the threads busy with reading or converting them.
         n_jobs = thread_count(self._n_jobs) if views else 1
-        for tile in self._tiles("Reading", BLOCK_VALUES * (_VIEW_FACTOR if views else 1)):
-            sums.add(tile.block, tile.rows, tile.genes, n_jobs)
+        for placed in self._tiles("Reading", TILE_VALUES * (_VIEW_FACTOR if views else 1)):
+            sums.add(placed.tile, placed.rows, placed.genes, n_jobs)
         return [sums]
 
     def map_genes(
@@ -71,9 +66,9 @@ class LocalStorage:
         if self._by_gene:
             return [(self._major_costs, self._read_major)]
         if isinstance(self._array, np.ndarray):
-            return [(np.full(width, height), lambda genes: as_block(self._array[:, genes]))]
-        store = GeneStore(spill=not self._in_memory)
-        for _ in thread_map(store.add, self._tiles("Sorting by gene", BLOCK_VALUES), self._n_jobs):
+            return [(np.full(width, height), lambda genes: as_tile(self._array[:, genes]))]
+        store = GeneStore(self.spill)
+        for _ in thread_map(store.add, self._tiles("Sorting by gene", TILE_VALUES), self._n_jobs):
             pass
         return list(store.panels())
 
@@ -84,33 +79,24 @@ class LocalStorage:
             return np.diff(self._array.indptr.astype(np.int64))
         return np.full(*self._array.shape)
 
-    def _tiles(self, label: str, budget: int) -> Iterator[Tile]:
+    def _tiles(self, label: str, budget: int) -> Iterator[PlacedTile]:
         cuts = list(spans(self._major_costs, budget))
         yield from progress(thread_map(self._read_tile, cuts, self._n_jobs), len(cuts), label)
 
-    def _read_tile(self, span: slice) -> Tile:
+    def _read_tile(self, span: slice) -> PlacedTile:
         rows, genes = (slice(0, size) for size in self._shape)
-        block = self._read_major(span)
-        return Tile(rows, span, block) if self._by_gene else Tile(span, genes, block)
+        tile = self._read_major(span)
+        return PlacedTile(rows, span, tile) if self._by_gene else PlacedTile(span, genes, tile)
 
-    def _read_major(self, span: slice) -> Block:
+    def _read_major(self, span: slice) -> Tile:
         piece = major_slice(self._array, span) if self._sparse else self._array[span]
-        return as_block(piece.T if self._transposed else piece)
+        return as_tile(piece.T if self._transposed else piece)
 
 
-def _compressed(array: Any) -> Any:
-    if sparse.issparse(array):
-        return array if array.format in ("csr", "csc") else array.tocsr()
-    group = array.group
-    return Compressed(
-        array.format, array.shape, group["data"], group["indices"], group["indptr"][:]
-    )
-
-
-def plan_gene_blocks(
+def plan_gene_tiles(
     stored: list[Ints], selected: Bools, max_genes: int | None, budget: int
 ) -> Iterator[tuple[int, slice, Bools, slice]]:
-    """For each block: its panel, its genes there, which are selected, and their final place."""
+    """For each tile: its panel, its genes there, which are selected, and their final place."""
     first = done = 0
     for panel, costs in enumerate(stored):
         for span in spans(costs, budget, max_genes):
@@ -121,10 +107,8 @@ def plan_gene_blocks(
         first += len(costs)
 
 
-def apply_to_kept(
-    function: GeneFunction[Output], block: Block, keep: Bools, place: slice
-) -> Output:
-    return function(block if keep.all() else block[:, np.flatnonzero(keep)], place)
+def apply_to_kept(function: GeneFunction[Output], tile: Tile, keep: Bools, place: slice) -> Output:
+    return function(tile if keep.all() else tile[:, np.flatnonzero(keep)], place)
 
 
 def map_panels(
@@ -135,9 +119,7 @@ def map_panels(
     label: str,
     n_jobs: int | None,
 ) -> Iterator[Output]:
-    plan = list(
-        plan_gene_blocks([stored for stored, _ in panels], selected, max_genes, BLOCK_VALUES)
-    )
+    plan = list(plan_gene_tiles([stored for stored, _ in panels], selected, max_genes, TILE_VALUES))
     apply = partial(apply_to_kept, function)
 
     def run(step: tuple[int, slice, Bools, slice]) -> Output:

@@ -1,25 +1,24 @@
-"""The test statistics of a block of genes, under any batch of labellings.
+"""The linear model of a tile under any batch of labellings: the general form of `_two_groups`.
 
-Every score is contrasts x labellings x genes, and NaN where it is undefined. Asked to be
-`lenient`, a scorer gives instead the least magnitude that rounding error leaves possible: the gap
-between the two is the tolerance for ties, and so follows each gene's own offset and scale.
+Every score is contrasts x labellings x genes, and NaN where it is undefined. Asked for a
+`lower_bound`, a scorer gives instead the least magnitude that rounding error leaves possible: the
+gap between the two is the tolerance for ties, and so follows each gene's own offset and scale.
 """
 
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._util._typing import Floats, Ints
 from ...design._comparisons import Comparison
 from ...matrix._centring import Centred
-from ...matrix._ranks import shifted_ranks
+from ...matrix._tiles import Tile
 from ._group_sums import group_sums
 from ._moderation import posterior_variances
 
-_NEGLIGIBLE = 1e-16
 _MATRIX_ENTRIES = 2**20
 
 
@@ -37,7 +36,7 @@ class Tuning:
         return Tuning(self.s0, self.prior_df, self.prior_variances[:, genes])
 
 
-class Fit(NamedTuple):
+class LabellingFits(NamedTuple):
     """A linear model: the effect, its variance over the residual's, and the residual."""
 
     effect: Floats
@@ -55,28 +54,28 @@ class _Solution(NamedTuple):
     leverage: Floats
 
 
-class _Grouped:
+class Scorer:
     def __init__(
-        self, block: Any, comparison: Comparison, blocks: Ints, groups: Ints, tuning: Tuning
+        self, tile: Tile, comparison: Comparison, blocks: Ints, groups: Ints, tuning: Tuning
     ) -> None:
-        self.data = Centred(block, blocks)
+        self.data = Centred(tile, blocks)
         self.groups, self.tuning = groups, tuning
         self.starts = np.r_[0, np.cumsum(np.bincount(blocks))]
         shape = (comparison.n_codes, self.starts.size - 1)
-        cells = comparison.codes.astype(np.intp) * shape[1] + blocks
-        self.sizes = np.bincount(cells, minlength=shape[0] * shape[1]).reshape(shape)[groups]
+        slots = comparison.codes.astype(np.intp) * shape[1] + blocks
+        self.sizes = np.bincount(slots, minlength=shape[0] * shape[1]).reshape(shape)[groups]
         # A block adds nothing to a gene that has one value in it, whatever the labels.
         self.whole = self.data.counts == np.diff(self.starts)[:, None]
-        self.gappy = ~self.whole & (self.data.counts > 1)
+        self.incomplete = ~self.whole & (self.data.counts > 1)
         self.if_constant = 0 * self.data.squares  # NaN there, to be added to a score
         self.within_df = np.maximum(self.data.counts - 1, 0).sum(axis=0)
 
     def gaps(self, labellings: Ints) -> Iterator[tuple[int, Floats]]:
         """Blocks where missing values make groups' sizes vary, and those sizes (0 elsewhere)."""
-        for block in np.flatnonzero(self.gappy.any(axis=1)).tolist():
+        for block in np.flatnonzero(self.incomplete.any(axis=1)).tolist():
             rows = slice(self.starts[block], self.starts[block + 1])
             lost = group_sums(self.data.missing[rows], labellings[:, rows], self.groups)
-            yield block, (self.sizes[:, block, None, None] - lost) * self.gappy[block]
+            yield block, (self.sizes[:, block, None, None] - lost) * self.incomplete[block]
 
     def group_sizes(self, labellings: Ints) -> Floats:
         """Where there is one block."""
@@ -90,20 +89,20 @@ class _Grouped:
                 sums -= sizes * leftover[block]
         return sums
 
-    def settled(self, squares: Floats, lenient: bool) -> Floats:
+    def without_rounding(self, squares: Floats, lower_bound: bool) -> Floats:
         """A difference of sums of squares, with what is only rounding error made 0."""
         squares[squares <= 4 * self.data.rounding * self.data.squares] = 0
-        return squares + 4 * self.data.noise * self.data.squares if lenient else squares
+        return squares + 4 * self.data.noise * self.data.squares if lower_bound else squares
 
-    def shrunk(self, effect: Floats, leverage: Floats) -> Floats:
+    def least_magnitude(self, effect: Floats, leverage: Floats) -> Floats:
         return np.abs(effect) - self.data.noise * np.sqrt(self.data.squares * leverage)
 
-    def own_variances(self, fit: Fit) -> Floats:
+    def own_variances(self, fit: LabellingFits) -> Floats:
         """As in limma, a gene without a statistic still has a variance that informs the prior."""
         squares = np.where(np.isnan(fit.squares), np.nan_to_num(self.data.squares), fit.squares)
         return squares / fit.df
 
-    def variances(self, fit: Fit) -> Floats:
+    def variances(self, fit: LabellingFits) -> Floats:
         prior_df, prior = self.tuning.prior_df, self.tuning.prior_variances
         if prior_df is None or prior is None:
             return np.divide(fit.squares, np.where(fit.df > 0, fit.df, np.nan), out=fit.squares)
@@ -113,7 +112,7 @@ class _Grouped:
         )
         return np.stack([posterior_variances(*part) for part in parts])
 
-    def studentised(self, fit: Fit) -> Floats:
+    def studentised(self, fit: LabellingFits) -> Floats:
         errors = self.variances(fit)
         errors *= fit.leverage
         np.sqrt(errors, out=errors)
@@ -122,28 +121,28 @@ class _Grouped:
         return np.divide(fit.effect, errors, out=errors)
 
 
-class TwoSample(_Grouped):
+class TwoSample(Scorer):
     """Each group against all other rows, with additive blocks: t, z and moderated t."""
 
-    def __init__(self, block: Any, comparison: Comparison, tuning: Tuning) -> None:
-        super().__init__(block, comparison, comparison.blocks, np.array(comparison.groups), tuning)
+    def __init__(self, tile: Tile, comparison: Comparison, tuning: Tuning) -> None:
+        super().__init__(tile, comparison, comparison.blocks, np.array(comparison.groups), tuning)
         self._leverage: Floats | None = None
 
-    def __call__(self, labellings: Ints, lenient: bool = False) -> Floats:
-        return self.studentised(self.fit(labellings, lenient))
+    def __call__(self, labellings: Ints, lower_bound: bool = False) -> Floats:
+        return self.studentised(self.fit(labellings, lower_bound))
 
-    def fit(self, labellings: Ints, lenient: bool = False) -> Fit:
+    def fit(self, labellings: Ints, lower_bound: bool = False) -> LabellingFits:
         sums, leverage = self.centred_sums(labellings), self.leverage(labellings)
         effect = sums * leverage
         sums *= effect
-        squares = self.settled(np.subtract(self.data.squares, sums, out=sums), lenient)
-        if lenient:
-            effect = self.shrunk(effect, leverage)
-        return Fit(effect, leverage, squares, self.within_df - ~np.isnan(leverage))
+        squares = self.without_rounding(np.subtract(self.data.squares, sums, out=sums), lower_bound)
+        if lower_bound:
+            effect = self.least_magnitude(effect, leverage)
+        return LabellingFits(effect, leverage, squares, self.within_df - ~np.isnan(leverage))
 
     def leverage(self, labellings: Ints) -> Floats:
         """Only missing values make it depend on the labelling."""
-        if self._leverage is None or self.gappy.any():
+        if self._leverage is None or self.incomplete.any():
             self._leverage = 1 / self.information(labellings, np.ones((len(self.whole), 1)))
         return self._leverage
 
@@ -157,53 +156,30 @@ class TwoSample(_Grouped):
         return np.where(total > 0, total, np.nan)
 
 
-class MeanDifference(TwoSample):
-    def __call__(self, labellings: Ints, lenient: bool = False) -> Floats:
-        leverage = self.leverage(labellings)
-        effect = self.centred_sums(labellings) * (leverage + self.if_constant)
-        return self.shrunk(effect, leverage) if lenient else effect
-
-
-class RankSum(TwoSample):
-    """The rank sum over its standard deviation under permutation, which corrects for ties."""
-
-    def __init__(self, block: Any, comparison: Comparison, tuning: Tuning) -> None:
-        super().__init__(shifted_ranks(block), comparison, tuning)
-
-    def __call__(self, labellings: Ints, lenient: bool = False) -> Floats:
-        spreads = self.data.block_squares / np.maximum(self.data.counts - 1, 1)
-        sums = self.centred_sums(labellings)
-        if lenient:
-            sums = self.shrunk(sums, self.data.counts.sum(axis=0))
-        return sums / np.sqrt(self.information(labellings, spreads))
-
-
-class Anova(_Grouped):
+class Anova(Scorer):
     """All groups in one model with additive blocks: F, or t for groups against a reference."""
 
-    def __init__(self, block: Any, comparison: Comparison, tuning: Tuning) -> None:
-        super().__init__(
-            block, comparison, comparison.blocks, np.arange(comparison.n_codes), tuning
-        )
+    def __init__(self, tile: Tile, comparison: Comparison, tuning: Tuning) -> None:
+        super().__init__(tile, comparison, comparison.blocks, np.arange(comparison.n_codes), tuning)
         self.contrasted, self.reference = list(comparison.groups), comparison.reference
 
-    def __call__(self, labellings: Ints, lenient: bool = False) -> Floats:
-        fit = self.fit(labellings, lenient)
+    def __call__(self, labellings: Ints, lower_bound: bool = False) -> Floats:
+        fit = self.fit(labellings, lower_bound)
         return self.studentised(fit) if self.contrasted else fit.effect / self.variances(fit)
 
-    def fit(self, labellings: Ints, lenient: bool = False) -> Fit:
+    def fit(self, labellings: Ints, lower_bound: bool = False) -> LabellingFits:
         """For F, the effect is the mean square between groups, and the leverage is their df."""
         solve = self._within_blocks if len(self.whole) > 1 else self._one_way
         between, rank, effect, leverage = solve(labellings, self.centred_sums(labellings))
-        squares = self.settled(self.data.squares - between, lenient)
+        squares = self.without_rounding(self.data.squares - between, lower_bound)
         df = self.within_df - np.maximum(rank, 0)
         if self.contrasted:
-            effect = self.shrunk(effect, leverage) if lenient else effect
-            return Fit(effect, leverage, squares[None], df)
-        if lenient:
-            between = np.maximum(self.shrunk(np.sqrt(between), np.ones(1)), 0) ** 2
+            effect = self.least_magnitude(effect, leverage) if lower_bound else effect
+            return LabellingFits(effect, leverage, squares[None], df)
+        if lower_bound:
+            between = np.maximum(self.least_magnitude(np.sqrt(between), np.ones(1)), 0) ** 2
         rank = np.where(rank > 0, rank, np.nan)
-        return Fit((between / rank)[None], rank, squares[None], df)
+        return LabellingFits((between / rank)[None], rank, squares[None], df)
 
     def _contrasts(self, rows: Floats, combine: np.ufunc = np.subtract) -> Floats:
         return combine(rows[self.contrasted], rows[self.reference or 0])
@@ -277,59 +253,22 @@ def _invert(overlaps: Floats) -> tuple[Floats, Floats]:
     return vectors, np.divide(1, eigenvalues, out=np.zeros_like(eigenvalues), where=kept)
 
 
-class Welch(_Grouped):
-    """Unequal variances: Welch's t for each group against all other rows, or his F."""
+class UnequalVariances(Scorer):
+    """Each group's own mean and sum of squares, whatever the blocks."""
 
-    def __init__(self, block: Any, comparison: Comparison, tuning: Tuning) -> None:
+    def __init__(self, tile: Tile, comparison: Comparison, tuning: Tuning) -> None:
         groups = np.array(comparison.groups or np.unique(comparison.codes))
-        super().__init__(block, comparison, np.zeros_like(comparison.blocks), groups, tuning)
-        self.score = self._t if comparison.groups else self._f
+        super().__init__(tile, comparison, np.zeros_like(comparison.blocks), groups, tuning)
         self.squared = self.data.values * self.data.values
 
-    def __call__(self, labellings: Ints, lenient: bool = False) -> Floats:
-        sizes = self.group_sizes(labellings)
-        sums = group_sums(self.data.values, labellings, self.groups)
-        squares = group_sums(self.squared, labellings, self.groups)
-        return self.score(sizes, sums, squares, lenient) + self.if_constant
+    def sums(self, labellings: Ints) -> tuple[Floats, ...]:
+        """The groups' sizes, sums and sums of squares."""
+        sums = (group_sums(x, labellings, self.groups) for x in (self.data.values, self.squared))
+        return self.group_sizes(labellings), *sums
 
-    def _moments(
-        self, sizes: Floats, sums: Floats, squares: Floats, lenient: bool
+    def moments(
+        self, sizes: Floats, sums: Floats, squares: Floats, lower_bound: bool
     ) -> tuple[Floats, Floats]:
-        """The means and their variances; NaN with fewer than two values."""
-        sizes = np.where(sizes > 1, sizes, np.nan)
-        means = sums / sizes
-        return means, self.settled(squares - sums * means, lenient) / (sizes * (sizes - 1))
-
-    def _t(self, sizes: Floats, sums: Floats, squares: Floats, lenient: bool) -> Floats:
-        counts = self.data.counts[0]
-        mean = 0.0 if self.data.leftover is None else self.data.leftover[0]
-        rest_squares = self.data.squares + counts * mean**2 - squares
-        means, errors = self._moments(sizes, sums, squares, lenient)
-        rest, rest_errors = self._moments(
-            counts - sizes, counts * mean - sums, rest_squares, lenient
-        )
-        effect = means - rest
-        if lenient:
-            effect = self.shrunk(effect, 1 / sizes + 1 / (counts - sizes))
-        return effect / np.sqrt(errors + rest_errors)
-
-    def _f(self, sizes: Floats, sums: Floats, squares: Floats, lenient: bool) -> Floats:
-        means, errors = self._moments(sizes, sums, squares, lenient)
-        present = sizes > 0
-        n_groups = present.sum(axis=0)
-        # F has a limit as groups lose their variance; it is infinite if their means differ.
-        exact = np.where(errors == 0, means, np.nan)
-        gap = np.fmax.reduce(exact) - np.fmin.reduce(exact)
-        separated = gap > 4 * self.data.noise * np.sqrt(self.data.squares)
-        errors = np.maximum(errors, _NEGLIGIBLE * self.data.squares / (sizes * (sizes - 1)))
-        means, weights = np.where(present, means, 0), np.where(present, 1 / errors, 0)
-        shares = weights / weights.sum(axis=0)
-        deviations = means - (shares * means).sum(axis=0)
-        if lenient:
-            deviations = np.maximum(self.shrunk(deviations, 4 / np.maximum(sizes, 1)), 0)
-        between = (weights * deviations**2).sum(axis=0) / np.where(
-            n_groups > 1, n_groups - 1, np.nan
-        )
-        imbalance = (present * (1 - shares) ** 2 / np.maximum(sizes - 1, 1)).sum(axis=0)
-        ratio = between / (1 + 2 * (n_groups - 2) / (n_groups**2 - 1) * imbalance)
-        return np.where(separated, np.inf, ratio)[None]
+        """The means, and the sums of squares about them; NaN with fewer than two values."""
+        means = sums / np.where(sizes > 1, sizes, np.nan)
+        return means, self.without_rounding(squares - sums * means, lower_bound)

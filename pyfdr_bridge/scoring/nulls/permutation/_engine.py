@@ -1,20 +1,20 @@
 """The permutation test, from options to outcome."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
-from ...._util._typing import Bools, Floats, Seed
+from ...._util._parallel import one_blas_thread
+from ...._util._typing import Floats
 from ...._util._warnings import warn
 from ....design._design import Design
 from ....matrix._matrix import Matrix
-from ..._options import DEFAULT_PERMUTATIONS, warn_if_budget_ignored
+from ..._job import Job, Outcome
+from ..._options import Options
 from ._filtering import filtered_labellings
 from ._labellings import Labellings, choose_labellings
 from ._per_gene import per_gene_pvalues
 from ._plan import (
-    as_budget,
     draw_seed,
     given_labellings,
     plan_comparisons,
@@ -22,87 +22,65 @@ from ._plan import (
     sole_comparison,
 )
 from ._pooled import pooled_test
-from ._scoring import Statistic, observe, orient, tail_of, tuned_statistics
+from ._scoring import Statistic, observe, orient, tuned_statistics
 
 _USUAL_FDR = 0.05
 
 
-class PermutationOutcome(NamedTuple):
-    """Arrays are genes x contrasts, and `confidence_line` has a value for each contrast."""
-
-    statistic: Floats
-    pvalues: Floats
-    expected: Floats | None
-    confidence_line: Floats | None
-    candidates: Bools | None
-    params: dict[str, Any]
-
-
-def permutation_test(
-    matrix: Matrix,
-    design: Design,
-    *,
-    test: str,
-    null: str,
-    alternative: str = "two-sided",
-    n_permutations: int = DEFAULT_PERMUTATIONS,
-    permutations: Any = None,
-    balanced: bool = False,
-    filter_permutations: bool = False,
-    s0: float | None = None,
-    trend: bool = False,
-    rng: Seed = None,
-) -> PermutationOutcome:
+def run(job: Job) -> Outcome:
     """Test each gene against its own permuted scores (`null="permutation"`) or all ("pooled")."""
-    balanced, filtered = bool(balanced), bool(filter_permutations)
-    alternative, pool_variance = tail_of(test, alternative), test == "moderated"
-    if permutations is None:
-        budget, seed = as_budget(n_permutations), draw_seed(rng)
-        comparisons = plan_comparisons(
-            design, budget=budget, apart=balanced or filtered, pool_variance=pool_variance
-        )
-        schemes = [scheme_of(comparison, balanced=balanced) for comparison in comparisons]
-        labellings = [choose_labellings(scheme, budget, seed) for scheme in schemes]
-    elif balanced or filtered:
-        raise ValueError(
-            "permutations are used just as given, so balanced and filter_permutations can't "
-            "apply. Pass one or the other."
-        )
-    else:
-        comparisons = [sole_comparison(design, pool_variance=pool_variance)]
-        labellings = [given_labellings(permutations, comparisons[0], design.codes.size)]
-        warn_if_budget_ignored(n_permutations, labellings[0].size)
-    _check_labellings(labellings, design, balanced)
-
-    # The matrix's own threads already use the cores.
-    with threadpool_limits(1, "blas"):
-        statistics = tuned_statistics(matrix, comparisons, test, s0=s0, trend=trend)
-        if filtered:
-            labellings = [
-                filtered_labellings(matrix, statistic, scheme, budget, seed, alternative)
-                for statistic, scheme in zip(statistics, schemes, strict=True)
-            ]
+    matrix, options, tail = job.matrix, job.options, job.options.tail
+    statistics, labellings = plan_labellings(matrix, job.design, options)
+    with one_blas_thread():  # the matrix's own threads already use the cores
         observed, tolerance, n_values = observe(matrix, statistics)
         params = _params(statistics, labellings) | {
-            "permutations_given": permutations is not None,
-            "balanced": balanced,
-            "filter_permutations": filtered,
+            "permutations_given": options.permutations is not None,
+            "balanced": bool(options.balanced),
+            "filter_permutations": bool(options.filter_permutations),
         }
-        if null == "pooled":
-            _warn_if_unlike(test, design, np.where(np.isnan(observed), 0, n_values))
-            pvalues, expected, line, candidates = pooled_test(
-                matrix, statistics, labellings, observed, tolerance, alternative
-            )
-            return PermutationOutcome(observed.T, pvalues.T, expected.T, line, candidates.T, params)
-        thresholds = orient(observed, alternative) - tolerance
-        pvalues = per_gene_pvalues(matrix, statistics, labellings, thresholds, alternative)
-    if filtered:
+        if job.null == "pooled":
+            _warn_if_unlike(job, np.where(np.isnan(observed), 0, n_values))
+            pooled = pooled_test(matrix, statistics, labellings, observed, tolerance, tail)
+            return Outcome({"statistic": observed, **pooled._asdict()}, params)
+        thresholds = orient(observed, tail) - tolerance
+        pvalues = per_gene_pvalues(matrix, statistics, labellings, thresholds, tail)
+    if options.filter_permutations:
         warn(
             "Filtering chooses labellings for the pooled null. Against them, a gene's own smallest "
             'p-values come too often. Use null="pooled".'
         )
     _warn_if_coarse(pvalues, _by_contrast(statistics, labellings))
-    return PermutationOutcome(observed.T, pvalues.T, None, None, None, params)
+    return Outcome({"statistic": observed, "pvalues": pvalues}, params)
+
+
+def plan_labellings(
+    matrix: Matrix, design: Design, options: Options
+) -> tuple[list[Statistic], list[Labellings]]:
+    """For each comparison, its statistic and the labellings that it is scored under."""
+    apart, all_groups = options.balanced or options.filter_permutations, options.row.all_groups
+    if options.permutations is None:
+        budget, seed = options.budget, draw_seed(options.rng)
+        comparisons = plan_comparisons(design, budget=budget, apart=apart, all_groups=all_groups)
+        schemes = [scheme_of(comparison, balanced=options.balanced) for comparison in comparisons]
+        labellings = [choose_labellings(scheme, budget, seed) for scheme in schemes]
+    elif apart:
+        raise ValueError(
+            "permutations are used just as given, so balanced and filter_permutations can't "
+            "apply. Pass one or the other."
+        )
+    else:
+        comparisons = [sole_comparison(design, all_groups=all_groups)]
+        labellings = [given_labellings(options.permutations, comparisons[0], design.codes.size)]
+        options.warn_if_budget_ignored(labellings[0].size)
+    _check_labellings(labellings, design, options.balanced)
+    with one_blas_thread():
+        statistics = tuned_statistics(matrix, comparisons, options)
+        if options.filter_permutations:
+            labellings = [
+                filtered_labellings(matrix, statistic, scheme, budget, seed, options.tail)
+                for statistic, scheme in zip(statistics, schemes, strict=True)
+            ]
+    return statistics, labellings
 
 
 def _check_labellings(labellings: list[Labellings], design: Design, balanced: bool) -> None:
@@ -139,18 +117,19 @@ def _params(statistics: list[Statistic], labellings: list[Labellings]) -> dict[s
     return {name: each[0] if len(set(each)) == 1 else each for name, each in values.items()}
 
 
-def _warn_if_unlike(test: str, design: Design, n_values: Floats) -> None:
+def _warn_if_unlike(job: Job, n_values: Floats) -> None:
     """Warn where the genes plainly don't share the one null distribution that pooling needs."""
-    if design.blocks is not None and test in ("welch", "welch_f"):
+    test = job.options.test
+    if job.design.blocks is not None and job.options.row.ignores_blocks:
         warn(
             f"test={test!r} leaves differences between blocks in each gene's variance, so pooled "
             'p-values are too small for genes that the blocks affect least. Use test="t" or "f", '
             'or null="permutation".'
         )
-    gappy = (n_values > 0) & (2 * n_values <= n_values.max(axis=1, keepdims=True))
-    if n_gappy := gappy.any(axis=0).sum():
+    incomplete = (n_values > 0) & (2 * n_values <= n_values.max(axis=1, keepdims=True))
+    if n_incomplete := incomplete.any(axis=0).sum():
         warn(
-            f"{n_gappy:,} gene(s) lack half or more of their values. Their scores can spread "
+            f"{n_incomplete:,} gene(s) lack half or more of their values. Their scores can spread "
             "further than the others', so their pooled p-values may be far too small. Leave them "
             'out with mask_var, or use null="permutation".'
         )

@@ -2,23 +2,23 @@
 
 import numpy as np
 
-from ...._util._typing import Ints, Seed
+from ...._util._typing import Ints
 from ....design._comparisons import Comparison
 from ....design._design import Design
 from ....matrix._matrix import Matrix
 from ..._options import Options
 from ._filtering import filtered_labellings
 from ._labellings import MAX_HELD_LABELS, Labellings, choose_labellings
-from ._plan import as_budget, draw_seed, scheme_of, sole_comparison
-from ._scoring import tail_of, tuned_statistics
+from ._plan import draw_seed, scheme_of, sole_comparison
+from ._scoring import tuned_statistics
 
 _ENTRIES_AT_ONCE = 2**20
 
 
-def drawn_positions(design: Design, n_permutations: int, *, balanced: bool, rng: Seed) -> Ints:
+def drawn_positions(design: Design, options: Options) -> Ints:
     comparison = sole_comparison(design)
-    scheme = scheme_of(comparison, balanced=balanced)
-    labellings = choose_labellings(scheme, as_budget(n_permutations), draw_seed(rng))
+    scheme = scheme_of(comparison, balanced=options.balanced)
+    labellings = choose_labellings(scheme, options.budget, draw_seed(options.rng))
     return _positions(labellings, comparison, design.codes.size)
 
 
@@ -28,12 +28,10 @@ def filtered_positions(matrix: Matrix, design: Design, options: Options) -> Ints
             f"Each contrast has its own filtered permutations, and there are {len(design.groups)} "
             "contrasts. Name one in `groups`."
         )
-    test, budget = options.test, as_budget(options.n_permutations)
-    comparison = sole_comparison(design, pool_variance=test == "moderated")
-    scheme = scheme_of(comparison, balanced=options.balanced)
-    (statistic,) = tuned_statistics(matrix, [comparison], test, s0=options.s0, trend=options.trend)
-    seed, tail = draw_seed(options.rng), tail_of(test, options.alternative)
-    labellings = filtered_labellings(matrix, statistic, scheme, budget, seed, tail)
+    comparison = sole_comparison(design, all_groups=options.row.all_groups)
+    scheme, seed = scheme_of(comparison, balanced=options.balanced), draw_seed(options.rng)
+    (statistic,) = tuned_statistics(matrix, [comparison], options)
+    labellings = filtered_labellings(matrix, statistic, scheme, options.budget, seed, options.tail)
     return _positions(labellings, comparison, design.codes.size)
 
 
@@ -45,7 +43,7 @@ def _positions(labellings: Labellings, comparison: Comparison, n_observations: i
             "`n_permutations` and `rng`: it never holds them all."
         )
     positions = np.tile(np.arange(n_observations, dtype=np.int32), (labellings.size, 1))
-    offsets = comparison.strata.astype(np.int64) * comparison.n_codes
+    offsets = comparison.exchange_sets.astype(np.int64) * comparison.n_codes
     sources = comparison.rows[np.argsort(comparison.codes + offsets, kind="stable")]
     step = max(1, _ENTRIES_AT_ONCE // n_observations)
     for start in range(0, labellings.size, step):

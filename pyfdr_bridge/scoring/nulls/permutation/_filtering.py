@@ -14,7 +14,7 @@ from ....matrix._matrix import Matrix
 from ._labellings import MAX_HELD_LABELS, Labellings, Scheme, choose_labellings
 from ._scoring import Statistic, map_scores, orient, round_size
 
-_MAX_FILTERED = 20_000  # the pool is held in memory
+_MAX_FILTERED = 20_000  # they are held in memory
 
 _ROUNDS = 20
 _GRID_BITS = 10
@@ -27,9 +27,9 @@ def filtered_labellings(
 ) -> Labellings:
     """The observed labelling, then the distinct others whose pooled p-values are most uniform.
 
-    Each round adds `budget` fresh labellings to the pool, and keeps a twentieth of `budget` more
+    Each round adds `budget` fresh labellings to those kept, and keeps a twentieth of `budget` more
     than the last. The p-values' Kolmogorov distance from uniform is that of a labelling's scores
-    from the pool's, read on a grid of quantiles so that scores needn't be kept.
+    from those of all kept, read on a grid of quantiles so that scores needn't be kept.
     """
     n_observations = statistic.comparison.rows.size
     if budget > (limit := min(_MAX_FILTERED, MAX_HELD_LABELS // n_observations)):
@@ -46,20 +46,20 @@ def filtered_labellings(
 
     observed = statistic.comparison.codes[None]
     supply = _fresh_labellings(scheme, budget, seed)
-    pool, grid = observed[:0], None
+    kept, grid = observed[:0], None
     for turn in progress(range(1, _ROUNDS + 1), _ROUNDS, "Filtering permutations"):
         wanted = -(-turn * (budget - 1) // _ROUNDS)
-        fresh = _unseen(next(supply), np.vstack([observed, pool]))
-        while len(pool) + len(fresh) < wanted:
-            fresh = _unseen(np.vstack([fresh, next(supply)]), np.vstack([observed, pool]))
+        fresh = _unseen(next(supply), np.vstack([observed, kept]))
+        while len(kept) + len(fresh) < wanted:
+            fresh = _unseen(np.vstack([fresh, next(supply)]), np.vstack([observed, kept]))
         if grid is None:
             grid = _grid(matrix, statistic, fresh, alternative)
             counts = np.empty((0, grid.size + 1), dtype=np.int32)
-        pool = np.vstack([pool, fresh])
+        kept = np.vstack([kept, fresh])
         counts = np.vstack([counts, *_histograms(matrix, statistic, fresh, grid, alternative)])
         best = np.argsort(_distances(counts), kind="stable")[:wanted]
-        pool, counts = pool[best], counts[best]
-    return Labellings.of(np.vstack([observed, pool]))
+        kept, counts = kept[best], counts[best]
+    return Labellings.of(np.vstack([observed, kept]))
 
 
 def _fresh_labellings(scheme: Scheme, budget: int, seed: int) -> Iterator[Ints]:
@@ -92,10 +92,10 @@ def _grid(matrix: Matrix, statistic: Statistic, rows: Ints, alternative: str) ->
 
 
 def _oriented(
-    block: Any, genes: slice, *, statistic: Statistic, rows: Ints, alternative: str
+    tile: Any, genes: slice, *, statistic: Statistic, rows: Ints, alternative: str
 ) -> Floats:
-    tiles = statistic.tiles(block, genes, rows)
-    return np.concatenate([orient(tile, alternative).ravel() for tile in tiles])
+    batches = statistic.batches(tile, genes, rows)
+    return np.concatenate([orient(batch, alternative).ravel() for batch in batches])
 
 
 def _histograms(
@@ -106,17 +106,17 @@ def _histograms(
         part = rows[start : start + step]
         task = partial(_bin, statistic=statistic, rows=part, grid=grid, alternative=alternative)
         counts = np.zeros((len(part), grid.size + 1), dtype=np.int32)
-        for block_counts in map_scores(matrix, [statistic], task, len(part)):
-            counts += block_counts
+        for tile_counts in map_scores(matrix, [statistic], task, len(part)):
+            counts += tile_counts
         yield counts
 
 
 def _bin(
-    block: Any, genes: slice, *, statistic: Statistic, rows: Ints, grid: Floats, alternative: str
+    tile: Any, genes: slice, *, statistic: Statistic, rows: Ints, grid: Floats, alternative: str
 ) -> Ints:
     counts, first = np.zeros((len(rows), grid.size + 1), dtype=np.int32), 0
-    for tile in statistic.tiles(block, genes, rows):
-        scores = np.ascontiguousarray(orient(tile[0], alternative))
+    for batch in statistic.batches(tile, genes, rows):
+        scores = np.ascontiguousarray(orient(batch[0], alternative))
         _count_in_bins(scores, grid, counts[first : (first := first + len(scores))])
     return counts
 

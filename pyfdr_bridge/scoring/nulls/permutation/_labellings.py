@@ -57,30 +57,32 @@ def choose_labellings(scheme: Scheme, budget: int, seed: int) -> Labellings:
 
 
 class Rearrangements:
-    """Every distinct way to move codes about within strata."""
+    """Every distinct way to move codes about within exchange_sets."""
 
-    def __init__(self, codes: Ints, strata: Ints) -> None:
-        self.codes, self.strata = codes, strata
-        sizes = np.unique(strata, return_counts=True)[1]
+    def __init__(self, codes: Ints, exchange_sets: Ints) -> None:
+        self.codes, self.exchange_sets = codes, exchange_sets
+        sizes = np.unique(exchange_sets, return_counts=True)[1]
         self.starts = np.r_[0, np.cumsum(sizes)]
         n_codes = int(codes.max()) + 1
-        cells, repeats = np.unique(strata.astype(np.int64) * n_codes + codes, return_counts=True)
+        slots, repeats = np.unique(
+            exchange_sets.astype(np.int64) * n_codes + codes, return_counts=True
+        )
         self.log_count = special.gammaln(sizes + 1).sum() - special.gammaln(repeats + 1).sum()
         self.count = _COUNTLESS
         if self.log_count < math.log(_COUNTLESS):
-            by_stratum = np.split(repeats, np.flatnonzero(np.diff(cells // n_codes)) + 1)
-            self.counts = np.array([_multinomial(part) for part in by_stratum])
+            by_set = np.split(repeats, np.flatnonzero(np.diff(slots // n_codes)) + 1)
+            self.counts = np.array([_multinomial(part) for part in by_set])
             self.count = int(self.counts.prod())
 
     def enumerated(self, numbers: Ints) -> Ints:
         # In this order the observed codes are sorted, so they come first lexicographically.
-        order = np.lexsort((self.codes, self.strata))
+        order = np.lexsort((self.codes, self.exchange_sets))
         rows = np.tile(self.codes[order], (numbers.size, 1))
         _unrank(rows, numbers, self.starts, self.counts)
         return np.take(rows, np.argsort(order), axis=1)
 
     def drawn(self, numbers: Ints, seed: int) -> Ints:
-        order = np.argsort(self.strata, kind="stable")
+        order = np.argsort(self.exchange_sets, kind="stable")
         rows = np.tile(self.codes[order], (numbers.size, 1))
         _shuffle(rows, numbers, self.starts, np.uint64(seed))
         return rows if self.starts.size == 2 else np.take(rows, np.argsort(order), axis=1)
@@ -92,17 +94,17 @@ class Balanced:
     Half of an odd number is either of its neighbours.
     """
 
-    def __init__(self, codes: Ints, strata: Ints) -> None:
+    def __init__(self, codes: Ints, exchange_sets: Ints) -> None:
         self.codes = codes
-        strata = np.unique(strata, return_inverse=True)[1]
-        sizes, ones = np.bincount(strata), np.bincount(strata, codes)
+        exchange_sets = np.unique(exchange_sets, return_inverse=True)[1]
+        sizes, ones = np.bincount(exchange_sets), np.bincount(exchange_sets, codes)
         mixed = (ones > 0) & (ones < sizes)
-        self.movable = mixed[strata]
+        self.movable = mixed[exchange_sets]
         if mixed.sum() == 1:
             self.units = np.arange(self.movable.sum())
             classes = codes[self.movable]
         elif mixed.any() and np.all(sizes[mixed] == 2):
-            self.units = np.unique(strata[self.movable], return_inverse=True)[1]
+            self.units = np.unique(exchange_sets[self.movable], return_inverse=True)[1]
             classes = np.zeros(mixed.sum(), dtype=codes.dtype)
         else:
             raise ValueError(
@@ -144,13 +146,13 @@ def _multinomial(repeats: Ints) -> int:
 
 @compiled()
 def _unrank(rows: Any, numbers: Any, starts: Any, counts: Any) -> None:
-    """Turn sorted codes into their `numbers`-th arrangements, lexicographically by stratum."""
+    """Turn sorted codes into their `numbers`-th arrangements, lexicographically by exchange_set."""
     for index in range(numbers.size):
         row, number = rows[index], numbers[index]
-        for stratum in range(counts.size):
-            count, stop = counts[stratum], starts[stratum + 1]
+        for exchange_set in range(counts.size):
+            count, stop = counts[exchange_set], starts[exchange_set + 1]
             rank, number = number % count, number // count
-            position = starts[stratum]
+            position = starts[exchange_set]
             while rank:
                 # Each remaining code leads a share of the arrangements equal to its own share.
                 left = stop - position
@@ -183,8 +185,8 @@ def _shuffle(rows: Any, numbers: Any, starts: Any, seed: Any) -> None:
         if numbers[index] == 0:
             continue
         stream, draws = random_bits(seed, numbers[index]), 0
-        for stratum in range(starts.size - 1):
-            codes = rows[index, starts[stratum] : starts[stratum + 1]]
+        for exchange_set in range(starts.size - 1):
+            codes = rows[index, starts[exchange_set] : starts[exchange_set + 1]]
             for last in range(codes.size - 1, 0, -1):
                 draws += 1
                 other = random_below(stream, draws, last + 1)

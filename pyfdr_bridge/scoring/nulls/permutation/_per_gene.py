@@ -38,7 +38,7 @@ def per_gene_pvalues(
 
 
 def _count(
-    block: Any,
+    tile: Any,
     genes: slice,
     *,
     statistics: Sequence[Statistic],
@@ -46,11 +46,11 @@ def _count(
     thresholds: Floats,
     alternative: str,
 ) -> Ints:
-    counts = np.zeros((2, len(thresholds), block.shape[1]), dtype=np.int64)
+    counts = np.zeros((2, len(thresholds), tile.shape[1]), dtype=np.int64)
     first = 0
     for statistic, rows in zip(statistics, labellings.rows(), strict=True):
         own = slice(first, first := first + statistic.comparison.n_contrasts)
-        for scores in statistic.tiles(block, genes, rows):
+        for scores in statistic.batches(tile, genes, rows):
             reached = orient(scores, alternative) >= thresholds[own, None, genes]
             counts[0, own] += reached.sum(axis=1, dtype=np.uint16)
             counts[1, own] += (scores == scores).sum(axis=1, dtype=np.uint16)

@@ -17,13 +17,13 @@ _CHECKED_AT_ONCE = 2**22
 
 def scheme_of(comparison: Comparison, *, balanced: bool = False) -> Scheme:
     if not balanced:
-        return Rearrangements(comparison.codes, comparison.strata)
+        return Rearrangements(comparison.codes, comparison.exchange_sets)
     if len(comparison.groups) != 1:
         raise ValueError(
             "Balanced permutations need one contrast of two groups, not a correlation or "
             "several groups at once. Leave out balanced=True."
         )
-    return Balanced(comparison.codes, comparison.strata)
+    return Balanced(comparison.codes, comparison.exchange_sets)
 
 
 def draw_seed(rng: Seed) -> int:
@@ -31,7 +31,7 @@ def draw_seed(rng: Seed) -> int:
 
 
 def plan_comparisons(
-    design: Design, *, budget: int, apart: bool, pool_variance: bool
+    design: Design, *, budget: int, apart: bool, all_groups: bool
 ) -> list[Comparison]:
     """The comparisons behind the design's contrasts, in order.
 
@@ -43,26 +43,22 @@ def plan_comparisons(
     shareable = len(design.groups) > 1 and design.reference is None and not apart
     comparisons = []
     for group in design.groups:
-        comparisons.append(single_comparison(design, group, pool_variance=pool_variance))
+        comparisons.append(single_comparison(design, group, all_groups=all_groups))
         if shareable and scheme_of(comparisons[-1]).count > budget:
             return [joint_comparison(design)]
     return comparisons
 
 
-def sole_comparison(design: Design, *, pool_variance: bool = False) -> Comparison:
+def sole_comparison(design: Design, *, all_groups: bool = False) -> Comparison:
     """The comparison that one matrix of labellings can describe."""
     if len(design.groups) == 1:
-        return single_comparison(design, design.groups[0], pool_variance=pool_variance)
+        return single_comparison(design, design.groups[0], all_groups=all_groups)
     if design.groups and design.reference is not None:
         raise ValueError(
             "Against a reference level each contrast permutes its own two groups, so one matrix "
             f"of permutations can't serve {len(design.groups)} contrasts. Name one in `groups`."
         )
     return joint_comparison(design)
-
-
-def as_budget(n_permutations: Any) -> int:
-    return as_count(n_permutations, "n_permutations", minimum=2, limit=MAX_PERMUTATIONS)
 
 
 def given_labellings(permutations: Any, comparison: Comparison, n_observations: int) -> Labellings:
@@ -83,7 +79,7 @@ def given_labellings(permutations: Any, comparison: Comparison, n_observations: 
             "such as 0 and 1, but it gives one value to observations with different labels."
         )
 
-    offsets = comparison.strata.astype(np.int64) * (comparison.n_codes + 1)
+    offsets = comparison.exchange_sets.astype(np.int64) * (comparison.n_codes + 1)
     observed = np.sort(comparison.codes + offsets)
     codes = np.empty((len(given), comparison.rows.size), dtype=meaning.dtype)
     step = max(1, _CHECKED_AT_ONCE // n_observations)

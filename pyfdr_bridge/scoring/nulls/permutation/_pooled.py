@@ -12,7 +12,7 @@ from ...._util._typing import Bools, Floats, Ints
 from ....matrix._matrix import Matrix
 from ._labellings import Labellings
 from ._scoring import Round, Statistic, map_scores, orient, round_size
-from ._sorting import Ladder, count_reached, sort_rows
+from ._sorting import ThresholdIndex, count_reached, sort_rows
 
 _ROUND_SCORES = 2**24
 _SORTED_AT_ONCE = 2**19
@@ -36,12 +36,12 @@ def pooled_test(
     alternative: str,
 ) -> Pooled:
     """Arrays are contrasts x genes. Sorting needs all genes, so each round is a pass."""
-    pools = [_Pool(*each, alternative) for each in zip(observed, tolerance, strict=True)]
+    nulls = [_PooledNull(*each, alternative) for each in zip(observed, tolerance, strict=True)]
     n_labellings = max(each.size for each in labellings)
     step = min(round_size(statistics), max(1, _ROUND_SCORES // observed.size), n_labellings)
-    buffer = np.empty((len(pools), step, observed.shape[1]))
+    buffer = np.empty((len(nulls), step, observed.shape[1]))
 
-    def scored(start: int, stop: int) -> list[tuple[_Pool, Floats]]:
+    def scored(start: int, stop: int) -> list[tuple[_PooledNull, Floats]]:
         task = partial(_score, statistics=statistics, labellings=Round(labellings, start, stop))
         for genes, parts in map_scores(matrix, statistics, task, step):
             for contrast, scores in enumerate(parts):
@@ -49,29 +49,29 @@ def pooled_test(
         if start == 0:
             buffer[:, 0] = observed  # to the last bit, so that each gene counts itself
         sizes = [len(scores) for scores in parts]
-        return [(pool, rows[:n]) for pool, rows, n in zip(pools, buffer, sizes, strict=True)]
+        return [(null, rows[:n]) for null, rows, n in zip(nulls, buffer, sizes, strict=True)]
 
     # Backwards, so that the first labellings are still at hand when their deviations are due.
     starts = range(0, n_labellings, step)
     for start in progress(reversed(starts), len(starts), "Permutations"):
         held = scored(start, start + step)
-        for pool, tally in thread_map(_tally, _chunks(held), matrix.n_jobs):
-            pool.add(*tally)
-    for pool in pools:
-        pool.finish()
+        for null, tally in thread_map(_tally, _chunks(held), matrix.n_jobs):
+            null.add(*tally)
+    for null in nulls:
+        null.finish()
 
     starts = range(0, min(n_labellings, LINE_LABELLINGS), step)
     for start in progress(starts, len(starts), "Confidence line"):
         if start:
             held = scored(start, min(start + step, LINE_LABELLINGS))
-        held = [(pool, scores[: LINE_LABELLINGS - start]) for pool, scores in held]
+        held = [(null, scores[: LINE_LABELLINGS - start]) for null, scores in held]
         deviate = partial(_deviate, is_sorted=start == 0)
-        for pool, deviations in thread_map(deviate, _chunks(held), matrix.n_jobs):
-            pool.deviations.append(deviations)
-    return Pooled(*map(np.array, zip(*(pool.result() for pool in pools), strict=True)))
+        for null, deviations in thread_map(deviate, _chunks(held), matrix.n_jobs):
+            null.deviations.append(deviations)
+    return Pooled(*map(np.array, zip(*(null.result() for null in nulls), strict=True)))
 
 
-class _Pool:
+class _PooledNull:
     """The running totals of one contrast, over the genes whose observed score is defined."""
 
     def __init__(self, observed: Floats, tolerance: Floats, alternative: str) -> None:
@@ -80,7 +80,7 @@ class _Pool:
         self.size = int(self.defined.sum())
         thresholds = (orient(observed, alternative) - tolerance)[self.defined]
         thresholds, self.places = np.unique(thresholds, return_inverse=True)
-        self.ladder = Ladder.of(thresholds)
+        self.index = ThresholdIndex.of(thresholds)
         self.histogram = np.zeros(thresholds.size + 1, dtype=np.int64)
         self.totals = np.zeros((2, self.size))
         self.deviations: list[Floats] = []
@@ -119,53 +119,53 @@ class _Pool:
 
 
 def _score(
-    block: Any, genes: slice, *, statistics: Sequence[Statistic], labellings: Round
+    tile: Any, genes: slice, *, statistics: Sequence[Statistic], labellings: Round
 ) -> tuple[slice, list[Floats]]:
     """Labellings x genes for each contrast."""
     parts: list[Floats] = []
     for statistic, rows in zip(statistics, labellings.rows(), strict=True):
-        scores = np.empty((statistic.comparison.n_contrasts, len(rows), block.shape[1]))
+        scores = np.empty((statistic.comparison.n_contrasts, len(rows), tile.shape[1]))
         first = 0
-        for tile in statistic.tiles(block, genes, rows):
-            scores[:, first : (first := first + tile.shape[1])] = tile
+        for batch in statistic.batches(tile, genes, rows):
+            scores[:, first : (first := first + batch.shape[1])] = batch
         parts.extend(scores)
     return genes, parts
 
 
-def _chunks(held: list[tuple[_Pool, Floats]]) -> Iterator[tuple[_Pool, Floats]]:
-    for pool, scores in held:
+def _chunks(held: list[tuple[_PooledNull, Floats]]) -> Iterator[tuple[_PooledNull, Floats]]:
+    for null, scores in held:
         step = max(1, _SORTED_AT_ONCE // scores.shape[1])
-        for start in range(0, len(scores) if pool.size else 0, step):
-            yield pool, scores[start : start + step]
+        for start in range(0, len(scores) if null.size else 0, step):
+            yield null, scores[start : start + step]
 
 
-def _tally(chunk: tuple[_Pool, Floats]) -> tuple[_Pool, tuple[Ints, Floats]]:
-    pool, scores = chunk
-    pool.sort(scores)
-    histogram, totals = np.zeros_like(pool.histogram), np.zeros_like(pool.totals)
-    sign = {"two-sided": 0.0, "greater": 1.0, "less": -1.0}[pool.alternative]
-    _tally_sorted(scores, sign, tuple(pool.ladder), histogram, *totals)
-    return pool, (histogram, totals)
+def _tally(chunk: tuple[_PooledNull, Floats]) -> tuple[_PooledNull, tuple[Ints, Floats]]:
+    null, scores = chunk
+    null.sort(scores)
+    histogram, totals = np.zeros_like(null.histogram), np.zeros_like(null.totals)
+    sign = {"two-sided": 0.0, "greater": 1.0, "less": -1.0}[null.alternative]
+    _tally_sorted(scores, sign, tuple(null.index), histogram, *totals)
+    return null, (histogram, totals)
 
 
-def _deviate(chunk: tuple[_Pool, Floats], *, is_sorted: bool) -> tuple[_Pool, Floats]:
-    pool, scores = chunk
+def _deviate(chunk: tuple[_PooledNull, Floats], *, is_sorted: bool) -> tuple[_PooledNull, Floats]:
+    null, scores = chunk
     if not is_sorted:
-        pool.sort(scores)
+        null.sort(scores)
     deviations = np.zeros(len(scores))
-    _largest_deviations(scores, pool.expected, deviations)
-    return pool, deviations
+    _largest_deviations(scores, null.expected, deviations)
+    return null, deviations
 
 
 @compiled()
 def _tally_sorted(
-    scores: Any, sign: float, ladder: Any, histogram: Any, sums: Any, counts: Any
+    scores: Any, sign: float, index: Any, histogram: Any, sums: Any, counts: Any
 ) -> None:
     """Count scores by how many thresholds they reach; total the finite ones by rank."""
     for labelling in range(len(scores)):
         row = scores[labelling]
         count = _count_defined(row, sums.size)
-        count_reached(row[:count], sign, ladder, histogram)
+        count_reached(row[:count], sign, index, histogram)
         for rank in range(sums.size if count else 0):
             score = _at_rank(row, rank, count, sums.size)
             finite = abs(score) < np.inf

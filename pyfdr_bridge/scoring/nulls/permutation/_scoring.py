@@ -8,68 +8,50 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ...._util._checks import as_number
 from ...._util._parallel import stop_if_abandoned
 from ...._util._typing import Floats, Ints
 from ....design._comparisons import Comparison
 from ....matrix._centring import genes_that_fit, take_rows
 from ....matrix._matrix import Matrix
-from ..._options import F_TESTS
-from ...models._moderation import squeeze_variances
-from ...models._relabelled import Anova, MeanDifference, RankSum, Tuning, TwoSample, Welch
-from ...statistics._correlation import Correlation
+from ..._options import Options
+from ..._table import Test
+from ...models._relabelled import Tuning
 from ._labellings import Labellings
 
 Output = TypeVar("Output")
 
-_TILE_SCORES = 2**16  # scored at once, to stay in the cache
-_TILE_WEIGHTS = 2**22
+_BATCH_SCORES = 2**16  # scored at once, to stay in the cache
+_BATCH_WEIGHTS = 2**22
 _TASK_SCORES = 2**21
 _TASK_PRODUCTS = 2**36  # with the above, about a second's work
 _ROUND_CODES = 2**26
 _ROUND_LABELLINGS = 4096
-
-_SCORERS = {
-    "t": TwoSample,
-    "paired": TwoSample,
-    "z": TwoSample,
-    "moderated": TwoSample,
-    "fold_change": MeanDifference,
-    "wilcoxon": RankSum,
-    "f": Anova,
-    "moderated_f": Anova,
-    "welch": Welch,
-    "welch_f": Welch,
-}
 
 
 @dataclass(frozen=True)
 class Statistic:
     """A test on one comparison."""
 
-    test: str
+    row: Test
     comparison: Comparison
     tuning: Tuning = Tuning()
 
-    def scorer(self, block: Any, genes: slice) -> Any:
-        block = take_rows(block, self.comparison.rows)
-        if self.comparison.covariate is not None:
-            return Correlation(block, self.comparison, ranked=self.test == "spearman")
-        kind = _SCORERS[self.test] if self.comparison.reference is None else Anova
-        return kind(block, self.comparison, self.tuning.for_genes(genes))
+    def scorer(self, tile: Any, genes: slice) -> Any:
+        tile = take_rows(tile, self.comparison.rows)
+        return self.row.statistic.scorer(tile, self.comparison, self.tuning.for_genes(genes))
 
-    def tiles(self, block: Any, genes: slice, labellings: Ints) -> Iterator[Floats]:
+    def batches(self, tile: Any, genes: slice, labellings: Ints) -> Iterator[Floats]:
         """The scores of the labellings, a few at a time."""
         if not len(labellings):
             return
         comparison = self.comparison
         with np.errstate(divide="ignore", invalid="ignore"):
-            scorer = self.scorer(block, genes)
-        n_groups = len(scorer.groups) if comparison.covariate is None else 1
+            scorer = self.scorer(tile, genes)
+        n_groups = len(scorer.groups) if comparison.trait is None else 1
         step = min(
-            max(16, _TILE_SCORES // (n_groups * block.shape[1])),
-            max(1, _TILE_WEIGHTS // (min(n_groups, 4) * comparison.rows.size)),
-            max(1, _TASK_SCORES // (n_groups * block.shape[1])),
+            max(16, _BATCH_SCORES // (n_groups * tile.shape[1])),
+            max(1, _BATCH_WEIGHTS // (min(n_groups, 4) * comparison.rows.size)),
+            max(1, _TASK_SCORES // (n_groups * tile.shape[1])),
         )
         for start in range(0, len(labellings), step):
             stop_if_abandoned()
@@ -108,7 +90,7 @@ def map_scores(
     task: Callable[[Any, slice], Output],
     n_labellings: int,
 ) -> Iterator[Output]:
-    """One pass, in blocks of genes that suit a task which scores this many labellings."""
+    """One pass, in tiles that suit a task which scores this many labellings."""
     comparisons = [statistic.comparison for statistic in statistics]
     scores = n_labellings * sum(each.n_contrasts for each in comparisons)
     products = n_labellings * sum(each.rows.size * min(each.n_contrasts, 4) for each in comparisons)
@@ -117,10 +99,6 @@ def map_scores(
         *(genes_that_fit(each.blocks) for each in comparisons),
     )
     return matrix.map_genes(task, max_genes=max_genes, label="Permuting")
-
-
-def tail_of(test: str, alternative: str) -> str:
-    return "greater" if test in F_TESTS else alternative
 
 
 def orient(scores: Floats, alternative: str) -> Floats:
@@ -140,61 +118,36 @@ def observe(matrix: Matrix, statistics: Sequence[Statistic]) -> tuple[Floats, Fl
 
 
 @np.errstate(divide="ignore", invalid="ignore")
-def _observe(block: Any, genes: slice, *, statistics: Sequence[Statistic]) -> Floats:
+def _observe(tile: Any, genes: slice, *, statistics: Sequence[Statistic]) -> Floats:
     parts = []
     for statistic in statistics:
-        scorer, observed = statistic.scorer(block, genes), statistic.comparison.codes[None]
-        scores = [scorer(observed, lenient)[:, 0] for lenient in (False, True)]
+        scorer, observed = statistic.scorer(tile, genes), statistic.comparison.codes[None]
+        scores = [scorer(observed, lower_bound)[:, 0] for lower_bound in (False, True)]
         parts.append(np.stack(np.broadcast_arrays(*scores, scorer.data.counts.sum(axis=0))))
     return np.concatenate(parts, axis=1)
 
 
 def tuned_statistics(
-    matrix: Matrix, comparisons: Sequence[Comparison], test: str, *, s0: float | None, trend: bool
+    matrix: Matrix, comparisons: Sequence[Comparison], options: Options
 ) -> list[Statistic]:
-    """The fudge factor and the prior come from the observed labelling, and then stay fixed."""
-    statistics = [Statistic(test, comparison) for comparison in comparisons]
-    if s0 is not None:
-        if (s0 := as_number(s0, "s0")) < 0:
-            raise ValueError(f"s0 is added to the standard error, so it can't be negative: {s0}.")
-        return [
-            replace(each, tuning=Tuning(s0=np.full(each.comparison.n_contrasts, s0)))
-            for each in statistics
-        ]
-    if test not in ("z", "moderated", "moderated_f"):
+    """A fudge factor or a prior comes from the observed labelling, and then stays fixed."""
+    statistics = [Statistic(options.row, comparison) for comparison in comparisons]
+    if (tune := getattr(options.row.statistic, "tune", None)) is None:
         return statistics
     parts = list(map_scores(matrix, statistics, partial(_fit, statistics=statistics), 1))
-    fits = (np.concatenate(blocks, axis=-1) for blocks in zip(*parts, strict=True))
-    tune = _fudge_factors if test == "z" else partial(_priors, trend=trend)
-    return [replace(each, tuning=tune(fit)) for each, fit in zip(statistics, fits, strict=True)]
+    fits = (np.concatenate(each, axis=-1) for each in zip(*parts, strict=True))
+    return [replace(each, tuning=tune(next(fits), options)) for each in statistics]
 
 
 @np.errstate(divide="ignore", invalid="ignore")
-def _fit(block: Any, genes: slice, *, statistics: Sequence[Statistic]) -> list[Floats]:
+def _fit(tile: Any, genes: slice, *, statistics: Sequence[Statistic]) -> list[Floats]:
     """For each statistic: variances, df, leverages and means, each contrasts x genes."""
     fits = []
     for statistic in statistics:
-        scorer = statistic.scorer(block, genes)
+        scorer = statistic.scorer(tile, genes)
         fit = scorer.fit(statistic.comparison.codes[None])
         variances = scorer.own_variances(fit)
         leverages = fit.leverage + scorer.if_constant
         arrays = np.broadcast_arrays(variances, fit.df, leverages, scorer.data.means)
         fits.append(np.stack(arrays)[:, :, 0])
     return fits
-
-
-def _fudge_factors(fit: Floats) -> Tuning:
-    variances, _, leverages, _ = fit
-    errors = (row[~np.isnan(row)] for row in np.sqrt(variances * leverages))
-    return Tuning(s0=np.array([np.median(row) if row.size else 0.0 for row in errors]))
-
-
-def _priors(fit: Floats, *, trend: bool) -> Tuning:
-    priors = [
-        squeeze_variances(variances, df, means if trend else None)
-        for variances, df, _, means in fit.swapaxes(0, 1)
-    ]
-    return Tuning(
-        prior_df=np.array([prior.prior_df for prior in priors]),
-        prior_variances=np.array([prior.prior_variances for prior in priors]),
-    )

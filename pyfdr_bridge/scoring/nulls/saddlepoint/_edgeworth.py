@@ -1,6 +1,6 @@
 """Edgeworth's series for a sum drawn without replacement (Robinson 1978).
 
-It costs the same for any pool, and settles most tails that aren't far out.
+It costs the same for any urn, and settles most tails that aren't far out.
 """
 
 import math
@@ -23,6 +23,7 @@ from ._urn import (
 
 # Beyond this many standard deviations, the series only bounds the tail.
 _REACH = 3.0
+# With fewer values drawn, or in the urn, the sum is too far from normal for four cumulants.
 _FEWEST_DRAWN = 4
 _FEWEST_VALUES = 16
 # Below this squared coefficient of variation, rounding spoils the fourth moment.
@@ -31,19 +32,19 @@ _LEAST_VARIATION = 1e-5
 
 @kernel()
 def edgeworth_tail(
-    pool: Floats, lo: int, hi: int, n: float, target: float, lattice: bool
+    urn: Floats, lo: int, hi: int, n: float, target: float, lattice: bool
 ) -> tuple[float, float]:
     """P(sum of n >= target), and a generous estimate of its error."""
-    size = total(pool, COUNT_BELOW, lo, hi)
-    mean = total(pool, SUM_BELOW, lo, hi) / size
-    squares = total(pool, SQUARES_BELOW, lo, hi) / size
+    size = total(urn, COUNT_BELOW, lo, hi)
+    mean = total(urn, SUM_BELOW, lo, hi) / size
+    squares = total(urn, SQUARES_BELOW, lo, hi) / size
     second = squares - mean * mean
     few = min(n, size - n) < _FEWEST_DRAWN or size < _FEWEST_VALUES
     if few or not second > _LEAST_VARIATION * mean * mean:
         return np.nan, np.inf
-    cubes = total(pool, CUBES_BELOW, lo, hi) / size
+    cubes = total(urn, CUBES_BELOW, lo, hi) / size
     third = cubes - mean * (3 * squares - 2 * mean * mean)
-    fourth = total(pool, FOURTHS_BELOW, lo, hi) / size
+    fourth = total(urn, FOURTHS_BELOW, lo, hi) / size
     fourth -= mean * (4 * cubes - mean * (6 * squares - 3 * mean * mean))
 
     share = n / size
@@ -69,7 +70,7 @@ def edgeworth_tail(
         error += density * math.sqrt(wide) / (24 * variance)
     untilted = (math.log(share / (1 - share)), 0.0, mean, size * spread, size * spread * second)
     for atom in (lo, hi - 1):
-        step = roughness(pool[atom, COUNT], pool[atom, VALUE], untilted, lattice)[0]
+        step = roughness(urn[atom, COUNT], urn[atom, VALUE], untilted, lattice)[0]
         error += density * step / (2 * deviation)
     if z != distance:
         beyond = min(estimate, 1 - estimate)

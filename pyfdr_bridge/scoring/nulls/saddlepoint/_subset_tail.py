@@ -1,4 +1,4 @@
-"""P(the sum of n values drawn from a pool without replacement >= target).
+"""P(the sum of n values drawn from an urn without replacement >= target).
 
 Edgeworth's series gives a first answer, and a saddlepoint a second, each with an estimate of its
 error. Where both are too large, the problem is counted exactly if it is small, or else split by
@@ -30,8 +30,10 @@ from ._urn import (
     without_atoms,
 )
 
-# The estimated error that one part may have, as a share of the p-value.
+# The estimated error that one part may have, as a share of the p-value. Sampling would need
+# 2,500 / p permutations to match it.
 _ACCURACY = 0.02
+# Each split multiplies the parts, and the values left are no longer extreme.
 _MOST_SPLITS = 8
 # The quadrature of a bin holds while the logit changes by no more than this across it.
 _STEEPEST_IN_BIN = 2.5
@@ -50,7 +52,7 @@ Scratch = tuple[Floats, Floats, Floats]  # log factorials, waiting parts, the en
 
 @kernel()
 def permutation_tails(
-    pool: Floats,
+    urn: Floats,
     size: int,
     coarse: Floats,
     bin_width: float,
@@ -60,24 +62,24 @@ def permutation_tails(
     high: float,
     scratch: Scratch,
 ) -> float:
-    """P(sum <= low) + P(sum >= high), never 0. `coarse` is empty for a short pool."""
+    """P(sum <= low) + P(sum >= high), never 0. `coarse` is empty for a short urn."""
     if low >= high:
         return 1.0
-    count = pool[size, COUNT_BELOW]
-    median = atom_of_rank(pool, 0, size, count / 2)
-    others = count - pool[median, COUNT]
+    count = urn[size, COUNT_BELOW]
+    median = atom_of_rank(urn, 0, size, count / 2)
+    others = count - urn[median, COUNT]
     # The zeros of signed data lie in mid-range, where no split at an end reaches them.
     heavy_inside = 0 < median < size - 1 and 2 * others < count
     if heavy_inside and min(n, count - n) * others < _FEW_DRAWS * count:
-        p = _tails_around(pool, size, median, lattice, n, low, high, scratch)
+        p = _tails_around(urn, size, median, lattice, n, low, high, scratch)
     else:
-        p = _both_tails(pool, size, coarse, bin_width, lattice, n, low, high, 0.0, scratch)
+        p = _both_tails(urn, size, coarse, bin_width, lattice, n, low, high, 0.0, scratch)
     return min(max(p, _SMALLEST_P), 1.0)
 
 
 @kernel()
 def _both_tails(
-    pool: Floats,
+    urn: Floats,
     size: int,
     coarse: Floats,
     bin_width: float,
@@ -89,16 +91,16 @@ def _both_tails(
     scratch: Scratch,
 ) -> float:
     """`p` + P(sum <= low) + P(sum >= high), each to within a small share of that total."""
-    count, whole = pool[size, COUNT_BELOW], pool[size, SUM_BELOW]
+    count, whole = urn[size, COUNT_BELOW], urn[size, SUM_BELOW]
     # A low sum in the group is a high one in the others.
     for drawn, target in ((n, high), (count - n, whole - low)):
-        p += _upper_tail(pool, size, coarse, bin_width, lattice, drawn, target, p, scratch)
+        p += _upper_tail(urn, size, coarse, bin_width, lattice, drawn, target, p, scratch)
     return p
 
 
 @kernel()
 def _tails_around(
-    pool: Floats,
+    urn: Floats,
     size: int,
     atom: int,
     lattice: bool,
@@ -108,16 +110,16 @@ def _tails_around(
     scratch: Scratch,
 ) -> float:
     """`_both_tails`, split by how many values come from outside `atom`."""
-    count, whole = pool[size, COUNT_BELOW], pool[size, SUM_BELOW]
+    count, whole = urn[size, COUNT_BELOW], urn[size, SUM_BELOW]
     if 2 * n > count:
         n, low, high = count - n, whole - high, whole - low
-    rest, others = without_atoms(pool, size, atom, atom + 1), count - pool[atom, COUNT]
+    rest, others = without_atoms(urn, size, atom, atom + 1), count - urn[atom, COUNT]
     p = 0.0
     for drawn in range(int(min(n, others)) + 1):
         share = chance_of_drawing(scratch[0], float(drawn), others, count, n)
-        if drawn > _FEW_DRAWS and share <= 1e-4 * p:
+        if drawn > _FEW_DRAWS and share <= 1e-4 * p:  # the rest fall off geometrically
             break
-        fixed = (n - drawn) * pool[atom, VALUE]
+        fixed = (n - drawn) * urn[atom, VALUE]
         below, above = low - fixed, high - fixed
         p = share * _both_tails(
             rest, size - 1, rest[:0], 0.0, lattice, float(drawn), below, above, p / share, scratch
@@ -127,7 +129,7 @@ def _tails_around(
 
 @kernel()
 def _upper_tail(
-    pool: Floats,
+    urn: Floats,
     size: int,
     coarse: Floats,
     bin_width: float,
@@ -150,31 +152,31 @@ def _upper_tail(
             waiting -= 1
             lo, hi = int(parts[waiting, 0]), int(parts[waiting, 1])
             k, needed, weight = parts[waiting, 2], parts[waiting, 3], parts[waiting, 4]
-            known = _plain_tail(pool, lo, hi, k, needed, log_factorials)
-            if known != known and _spares_one_at_most(pool, lo, hi, k, needed):
-                known = enumerate_tail(pool, lo, hi, k, needed, log_factorials, stack)
+            known = _plain_tail(urn, lo, hi, k, needed, log_factorials)
+            if known != known and _spares_one_at_most(urn, lo, hi, k, needed):
+                known = enumerate_tail(urn, lo, hi, k, needed, log_factorials, stack)
             if known == known:
                 probability += weight * known
                 continue
-            estimate, error = edgeworth_tail(pool, lo, hi, k, needed, lattice)
+            estimate, error = edgeworth_tail(urn, lo, hi, k, needed, lattice)
             if weight * error <= _ACCURACY * (scale if scale == scale else estimate + other_tail):
                 probability += weight * estimate
                 continue
             estimate, counting_error, splitting_error, atom, drawn, spread = _approximate(
-                pool, size, coarse, bin_width, lattice, lo, hi, k, needed, log_factorials
+                urn, size, coarse, bin_width, lattice, lo, hi, k, needed, log_factorials
             )
             if scale != scale:
                 scale = estimate + other_tail
             allowed = _ACCURACY * max(scale / weight, estimate, _SMALLEST_P / weight)
             may_split = lo + size - hi < _MOST_SPLITS and waiting < WAITING_PARTS // 2
             if counting_error > allowed or (splitting_error > allowed and not may_split):
-                counted = enumerate_tail(pool, lo, hi, k, needed, log_factorials, stack)
+                counted = enumerate_tail(urn, lo, hi, k, needed, log_factorials, stack)
                 if counted == counted:
                     probability += weight * counted
                     continue
             if splitting_error > allowed and may_split:
                 waiting, settled = _split(
-                    pool, parts, waiting, atom, drawn, spread, 1e-3 * scale, log_factorials
+                    urn, parts, waiting, atom, drawn, spread, 1e-3 * scale, log_factorials
                 )
                 probability += settled
             else:
@@ -187,39 +189,39 @@ def _upper_tail(
 
 @kernel()
 def _plain_tail(
-    pool: Floats, lo: int, hi: int, n: float, target: float, log_factorials: Floats
+    urn: Floats, lo: int, hi: int, n: float, target: float, log_factorials: Floats
 ) -> float:
     """The tail where it needs no approximation, otherwise NaN."""
-    least, most = sum_range(pool, lo, hi, n) if n else (0.0, 0.0)
+    least, most = sum_range(urn, lo, hi, n) if n else (0.0, 0.0)
     if most < target or least >= target:
         return 0.0 if most < target else 1.0
-    size = total(pool, COUNT_BELOW, lo, hi)
+    size = total(urn, COUNT_BELOW, lo, hi)
     if n == 1 or n == size - 1:
-        return count_single(pool, lo, hi, n, target) / size
-    mean, variance = mean_and_variance(pool, lo, hi)
+        return count_single(urn, lo, hi, n, target) / size
+    mean, variance = mean_and_variance(urn, lo, hi)
     shortfall = n * mean - target
     # Values bounded below by their own scale can't have a long lower tail.
-    if shortfall > _SURE * max(math.sqrt(variance * n), mean - pool[lo, VALUE]):
+    if shortfall > _SURE * max(math.sqrt(variance * n), mean - urn[lo, VALUE]):
         return 1.0
     return np.nan
 
 
 @kernel(inline="always")
-def _spares_one_at_most(pool: Floats, lo: int, hi: int, n: float, target: float) -> bool:
+def _spares_one_at_most(urn: Floats, lo: int, hi: int, n: float, target: float) -> bool:
     """Whether a large subset needs all the values above the lowest, or all but one.
 
     That is the lower tail of a small group that is all zeros: quick to count, and slow to tilt to.
     """
-    others, lowest = total(pool, COUNT_BELOW, lo + 1, hi), pool[lo, VALUE]
-    if n < others or 2 * n <= others + pool[lo, COUNT]:
+    others, lowest = total(urn, COUNT_BELOW, lo + 1, hi), urn[lo, VALUE]
+    if n < others or 2 * n <= others + urn[lo, COUNT]:
         return False
-    most = total(pool, SUM_BELOW, lo + 1, hi) + (n - others) * lowest
-    return most - target < 2 * (pool[lo + 1, VALUE] - lowest)
+    most = total(urn, SUM_BELOW, lo + 1, hi) + (n - others) * lowest
+    return most - target < 2 * (urn[lo + 1, VALUE] - lowest)
 
 
 @kernel()
 def _approximate(
-    pool: Floats,
+    urn: Floats,
     size: int,
     coarse: Floats,
     bin_width: float,
@@ -231,23 +233,24 @@ def _approximate(
     log_factorials: Floats,
 ) -> tuple[float, float, float, int, float, float]:
     """The saddlepoint tail; the errors that counting and splitting would mend; where to split."""
-    count = total(pool, COUNT_BELOW, lo, hi)
+    count = total(urn, COUNT_BELOW, lo, hi)
     atoms, first, stop = coarse, lo, len(coarse) - (size - hi)
     saddle = (np.nan, np.nan, np.nan, np.nan, np.nan)
     if len(coarse) and max(lo, size - hi) <= KEPT_AT_ENDS:
         saddle = solve(atoms, first, stop, count, n, target, _STEEPEST_IN_BIN / bin_width)
     if saddle[1] != saddle[1]:
-        atoms, first, stop = pool, lo, hi
+        atoms, first, stop = urn, lo, hi
         saddle = solve(atoms, first, stop, count, n, target, np.inf)
     if saddle[1] != saddle[1]:
         # At the very edge of the support: nothing is known, so all errors are too large.
-        edge = lo if pool[lo, COUNT] > pool[hi - 1, COUNT] else hi - 1
+        edge = lo if urn[lo, COUNT] > urn[hi - 1, COUNT] else hi - 1
         return 1.0, np.inf, np.inf, edge, n, np.inf
     estimate, r, density = tail(atoms, first, stop, count, n, target, saddle, lattice)
 
     # Few subsets in the tail, or few ways left to vary under the tilt, make it lumpy.
     shorter = max(min(estimate, 1 - estimate), 1e-300)
     log_subsets = log_choose(log_factorials, count, n) + math.log(shorter)
+    # N subsets are counted to about 1 / sqrt(N); 0.4 is the normal density's peak.
     lumpiness = 0.4 * math.exp(-log_subsets / 2)
     if saddle[1] ** 2 * saddle[4] < min(6.0, r * r / 2):
         # Near the edge of the support r* runs wild, and only Chernoff's bound can be trusted.
@@ -256,21 +259,22 @@ def _approximate(
         lumpiness, shorter = 1.0, bound
         # An outlier that is sure to be drawn, or left out, has the same effect.
         for end, inner in ((hi - 1, hi - 2), (lo, lo + 1)):
-            if (pool[end, VALUE] - pool[inner, VALUE]) ** 2 > _APART**2 * saddle[4]:
-                _, drawn, spread = roughness(pool[end, COUNT], pool[end, VALUE], saddle, lattice)
+            if (urn[end, VALUE] - urn[inner, VALUE]) ** 2 > _APART**2 * saddle[4]:
+                _, drawn, spread = roughness(urn[end, COUNT], urn[end, VALUE], saddle, lattice)
                 return estimate, max(bound, 1e-300), bound, end, drawn, spread
+    # Sums of two or three among few values are lumpy: errors above `_ACCURACY` force a count.
     if min(n, count - n) <= 3 and hi - lo <= 64:
         lumpiness = max(lumpiness, 0.3 if min(n, count - n) == 2 else 0.08)
 
-    low = roughness(pool[lo, COUNT], pool[lo, VALUE], saddle, lattice)
-    high = roughness(pool[hi - 1, COUNT], pool[hi - 1, VALUE], saddle, lattice)
+    low = roughness(urn[lo, COUNT], urn[lo, VALUE], saddle, lattice)
+    high = roughness(urn[hi - 1, COUNT], urn[hi - 1, VALUE], saddle, lattice)
     atom, (step, drawn, spread) = (lo, low) if low[0] >= high[0] else (hi - 1, high)
     return estimate, lumpiness * max(shorter, 1e-300), density * step / 2, atom, drawn, spread
 
 
 @kernel()
 def _split(
-    pool: Floats,
+    urn: Floats,
     parts: Floats,
     waiting: int,
     atom: int,
@@ -285,10 +289,10 @@ def _split(
     """
     lo, hi = int(parts[waiting, 0]), int(parts[waiting, 1])
     n, target, weight = parts[waiting, 2], parts[waiting, 3], parts[waiting, 4]
-    size, count = total(pool, COUNT_BELOW, lo, hi), pool[atom, COUNT]
+    size, count = total(urn, COUNT_BELOW, lo, hi), urn[atom, COUNT]
     fewest, most = max(0.0, n - (size - count)), min(count, n)
     # Start well beyond the numbers that can still reach the target, and go where it gets easier.
-    margin = 2 + 4 * spread
+    margin = 2 + 4 * spread  # four standard deviations, and two more for a skewed count
     if atom == lo:
         lo, taken, direction = lo + 1, min(most, np.floor(drawn + margin)), -1.0
     else:
@@ -296,8 +300,8 @@ def _split(
     settled = 0.0
     while fewest <= taken <= most:
         share = weight * chance_of_drawing(log_factorials, taken, count, size, n)
-        needed = target - taken * pool[atom, VALUE]
-        known = _plain_tail(pool, lo, hi, n - taken, needed, log_factorials)
+        needed = target - taken * urn[atom, VALUE]
+        known = _plain_tail(urn, lo, hi, n - taken, needed, log_factorials)
         if known == known or waiting == WAITING_PARTS:
             settled += share * (known if known == known else 1.0)
         elif share > negligible / 8:

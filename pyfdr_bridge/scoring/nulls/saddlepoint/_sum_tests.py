@@ -10,11 +10,13 @@ from functools import partial
 import numpy as np
 from scipy import sparse, special
 
+from ...._util._checks import some_names
 from ...._util._typing import Floats, Ints
+from ...._util._warnings import warn
 from ....design._design import Design
-from ....matrix._matrix import Matrix
-from ....matrix._moments import CELLS_AT_ONCE, join_genes
-from ....matrix._tiles import Block
+from ....matrix._moments import ENTRIES_AT_ONCE, join_genes
+from ....matrix._tiles import Tile
+from ..._job import Job, Outcome
 from ._enumeration import BUDGET, lattice_tails
 from ._radix import sort_labelled
 from ._subset_tail import WAITING_PARTS, Scratch, permutation_tails
@@ -23,53 +25,68 @@ from ._urn import (
     COARSE_ATOMS,
     COUNT,
     COUNT_BELOW,
-    POOL_COLUMNS,
     SUM_BELOW,
+    URN_COLUMNS,
     VALUE,
     coarsen,
     kernel,
     standardise,
 )
 
-# Up to this many observations in a contrast, rank sums get their exact distribution.
+# Up to this many observations in a contrast, rank sums get their exact distribution, as in R.
 _EXACT_RANKS = 50
-# Sums that differ by less than this share of the pool's total are tied.
+# Sums that differ by less than this share of the urn's total are tied.
 _TIE = 1e-12
+# With fewer, no p-value is small enough to stand out among a few thousand genes.
+_FEWEST_LABELLINGS = 1000
 _DIRECTIONS = {"less": -1, "two-sided": 0, "greater": 1}
 
 
-def sum_test(
-    matrix: Matrix, design: Design, test: str, null: str, alternative: str
-) -> tuple[Floats, Floats]:
-    """The standardised sum and its p-value, as contrasts x genes."""
-    run = partial(
-        _test_block,
-        design=design,
-        ranks=test == "wilcoxon",
-        normal=null == "parametric",
-        direction=_DIRECTIONS[alternative],
+def run(job: Job, *, normal: bool = False) -> Outcome:
+    """With `normal`, all but the smallest samples get the normal approximation."""
+    design, statistic = job.design, job.options.row.statistic
+    direction = _DIRECTIONS[job.options.alternative]
+    task = partial(
+        _test_tile, design=design, ranks=statistic.RANKED, normal=normal, direction=direction
     )
     # Bounds the time between two chances for Ctrl-C.
-    max_genes = CELLS_AT_ONCE // 4 // len(design.groups)
-    z, pvalues = join_genes(matrix.map_genes(run, max_genes=max_genes))
-    return z, pvalues
+    max_genes = ENTRIES_AT_ONCE // 4 // len(design.groups)
+    z, pvalues = join_genes(job.matrix.map_genes(task, max_genes=max_genes))
+    _warn_if_few_labellings(design)
+    return Outcome({"statistic": statistic.from_sum(job, z), "pvalues": pvalues})
 
 
-def _test_block(
-    block: Block, genes: slice, *, design: Design, ranks: bool, normal: bool, direction: int
+def _warn_if_few_labellings(design: Design) -> None:
+    """An exact p-value is a share of the labellings, so it can't be less than one of them."""
+    sizes = design.sizes
+    own = sizes[list(design.groups)]
+    both = sizes.sum() if design.reference is None else own + sizes[design.reference]
+    labellings = np.rint(special.comb(both, own))
+    if few := [design.contrasts[at] for at in np.flatnonzero(labellings < _FEWEST_LABELLINGS)]:
+        shown = some_names(few, 10)
+        warn(
+            f"There are too few observations for an exact test of {shown}: no p-value can be below "
+            f"{1 / labellings[labellings < _FEWEST_LABELLINGS].max():.2g}, so among many genes "
+            "little can be discovered. Use test='moderated' on logged values, null='pooled', "
+            "or more observations."
+        )
+
+
+def _test_tile(
+    tile: Tile, genes: slice, *, design: Design, ranks: bool, normal: bool, direction: int
 ) -> tuple[Floats, Floats]:
-    block = block if sparse.issparse(block) else sparse.csc_array(block)
-    z, pvalues = np.full((2, len(design.groups), block.shape[1]), np.nan)
+    tile = tile if sparse.issparse(tile) else sparse.csc_array(tile)
+    z, pvalues = np.full((2, len(design.groups), tile.shape[1]), np.nan)
     _test_genes(
-        block.data.astype(np.float64),
-        block.indices.astype(np.uint32),
-        block.indptr.astype(np.int64),
+        tile.data.astype(np.float64),
+        tile.indices.astype(np.uint32),
+        tile.indptr.astype(np.int64),
         design.codes.astype(np.int32),
         design.sizes,
         np.array(design.groups),
         -1 if design.reference is None else design.reference,
         (ranks, normal, direction),
-        special.gammaln(np.arange(1.0, block.shape[0] + 2)),
+        special.gammaln(np.arange(1.0, tile.shape[0] + 2)),
         z,
         pvalues,
     )
@@ -99,8 +116,8 @@ def _test_genes(
     by_group, ends = np.empty(longest, np.int64), np.empty(len(group_sizes) + 1, np.int64)
     second = np.ones(1, np.int64)
     work = (
-        np.empty((longest + 2, POOL_COLUMNS)),
-        np.empty((COARSE_ATOMS + 2, POOL_COLUMNS)),
+        np.empty((longest + 2, URN_COLUMNS)),
+        np.empty((COARSE_ATOMS + 2, URN_COLUMNS)),
         (log_factorials, np.empty((WAITING_PARTS, 5)), np.empty((BUDGET + 1, 4))),
     )
     for gene in range(len(starts) - 1):
@@ -117,7 +134,7 @@ def _test_genes(
         sort_labelled(values[:stored], codes[:stored], by_group, pair_codes)
         if reference < 0:
             out = z[:, gene], pvalues[:, gene]
-            _test_pool(values[:stored], codes[:stored], sizes, groups, mode, work, *out)
+            _test_urn(values[:stored], codes[:stored], sizes, groups, mode, work, *out)
             continue
         _sort_by_group(codes[:stored], by_group, ends)
         baseline = by_group[ends[reference] : ends[reference + 1]]
@@ -127,7 +144,7 @@ def _test_genes(
             pair_sizes[0], pair_sizes[1] = sizes[reference], sizes[group]
             both = len(baseline) + len(own)
             out = z[contrast:, gene], pvalues[contrast:, gene]
-            _test_pool(pair_values[:both], pair_codes[:both], pair_sizes, second, mode, work, *out)
+            _test_urn(pair_values[:both], pair_codes[:both], pair_sizes, second, mode, work, *out)
 
 
 @kernel()
@@ -156,31 +173,31 @@ def _merge(values: Floats, first: Ints, second: Ints, merged: Floats, sides: Int
 
 
 @kernel()
-def _fill_pool(values: Floats, zeros: int, pool: Floats, atoms: Ints) -> tuple[int, int]:
+def _fill_urn(values: Floats, zeros: int, urn: Floats, atoms: Ints) -> tuple[int, int]:
     """Collapse sorted non-zero values, and put the zeros in. Returns the size and their atom."""
     negatives = np.searchsorted(values, 0.0)
-    size = _append_atoms(values[:negatives], pool, 0, atoms[:negatives])
+    size = _append_atoms(values[:negatives], urn, 0, atoms[:negatives])
     zero_atom = size if zeros else -1
     if zeros:
-        pool[size, VALUE], pool[size, COUNT] = 0, zeros
+        urn[size, VALUE], urn[size, COUNT] = 0, zeros
         size += 1
-    return _append_atoms(values[negatives:], pool, size, atoms[negatives:]), zero_atom
+    return _append_atoms(values[negatives:], urn, size, atoms[negatives:]), zero_atom
 
 
 @kernel()
-def _append_atoms(values: Floats, pool: Floats, size: int, atoms: Ints) -> int:
+def _append_atoms(values: Floats, urn: Floats, size: int, atoms: Ints) -> int:
     """Without a branch, since no processor can guess where the ties are."""
     previous, run = np.nan, 0
     for at in range(len(values)):
         new = int(values[at] != previous)
         size, run, previous = size + new, run * (1 - new) + 1, values[at]
         atom = atoms[at] = np.uint64(size - 1)
-        pool[atom, VALUE], pool[atom, COUNT] = previous, run
+        urn[atom, VALUE], urn[atom, COUNT] = previous, run
     return size
 
 
 @kernel()
-def _test_pool(
+def _test_urn(
     values: Floats,
     codes: Ints,
     sizes: Ints,
@@ -192,38 +209,38 @@ def _test_pool(
 ) -> None:
     """Test each of `groups` against all the other values."""
     ranks, normal, direction = mode
-    pool, coarse, scratch = work
+    urn, coarse, scratch = work
     count = 0
     for group_size in sizes:
         count += group_size
     atoms = np.empty(len(values), np.int64)
-    size, zero_atom = _fill_pool(values, count - len(values), pool, atoms)
+    size, zero_atom = _fill_urn(values, count - len(values), urn, atoms)
     if size < 2:
         return
-    lattice = standardise(pool, size, ranks)
-    zero = pool[zero_atom, VALUE] if zero_atom >= 0 else 0.0
+    lattice = standardise(urn, size, ranks)
+    zero = urn[zero_atom, VALUE] if zero_atom >= 0 else 0.0
     sums = np.zeros(len(sizes))
     for at in range(len(values)):
-        sums[codes[at]] += pool[atoms[at], VALUE] - zero
-    whole = pool[size, SUM_BELOW]
+        sums[codes[at]] += urn[atoms[at], VALUE] - zero
+    whole = urn[size, SUM_BELOW]
     squares = 0.0
     for atom in range(size):
-        squares += pool[atom, COUNT] * (pool[atom, VALUE] - whole / count) ** 2
+        squares += urn[atom, COUNT] * (urn[atom, VALUE] - whole / count) ** 2
     exact = ranks and lattice and count <= _EXACT_RANKS
     filled, bin_width = 0, 0.0
     if size > COARSE_ATOMS and not normal:
-        filled, bin_width = coarsen(pool, size, coarse)
+        filled, bin_width = coarsen(urn, size, coarse)
     tie = _TIE * whole
-    cut, largest_humped = (0, 0.0) if ranks or normal else find_cut(pool, size)
-    lower = upper = (pool, coarse, 0.0)
-    if largest_humped >= 2:
-        lower, upper = cluster_without(pool, size, cut, size), cluster_without(pool, size, 0, cut)
+    cut, multimodal_up_to = (0, 0.0) if ranks or normal else find_cut(urn, size)
+    lower = upper = (urn, coarse, 0.0)
+    if multimodal_up_to >= 2:
+        lower, upper = cluster_without(urn, size, cut, size), cluster_without(urn, size, 0, cut)
 
     for contrast, group in enumerate(groups):
         n = float(sizes[group])
         if n == 0 or n == count:
             continue
-        mean = n * whole / pool[size, COUNT_BELOW]
+        mean = n * whole / urn[size, COUNT_BELOW]
         excess = sums[group] + n * zero - mean
         z[contrast] = excess / math.sqrt(squares * n * (count - n) / (count * (count - 1.0)))
         # The sums that count are those up to `low` and those from `high`.
@@ -232,16 +249,16 @@ def _test_pool(
         if lattice:
             low, high = np.floor(low) + 0.5, np.ceil(high) - 0.5
         if exact:
-            pvalues[contrast] = lattice_tails(pool, size, int(n), low, high)
+            pvalues[contrast] = lattice_tails(urn, size, int(n), low, high)
         elif normal:
             beyond = direction * z[contrast] if direction else abs(z[contrast])
             pvalues[contrast] = math.erfc(beyond / math.sqrt(2)) / (2 if direction else 1)
         else:
             p = np.nan
-            if 2 <= min(n, count - n) <= largest_humped:
+            if 2 <= min(n, count - n) <= multimodal_up_to:
                 p = clustered_tails(lower, upper, lattice, n, low, high, scratch)
             if p != p:
                 p = permutation_tails(
-                    pool, size, coarse[:filled], bin_width, lattice, n, low, high, scratch
+                    urn, size, coarse[:filled], bin_width, lattice, n, low, high, scratch
                 )
             pvalues[contrast] = p

@@ -11,6 +11,7 @@ import numpy as np
 from ...._util._typing import Floats
 from ._urn import COUNT, VALUE, kernel
 
+# Newton's method takes under ten steps, but damped ones creep towards the edge of the support.
 _ITERATIONS = 200
 # Nearer the mean than this, r* is 0/0 and Edgeworth's series takes over.
 _CENTRE = 0.02
@@ -62,6 +63,7 @@ def solve(
         t += damping * dt
         if abs(t) > steepest:
             break
+        # The decrement is the error left in r squared; near the centre, r* divides by r.
         tilt = t * t * variance
         if -du * size_excess - dt * sum_excess < 1e-4 * min(1.0, max(tilt * tilt, _CENTRE**4)):
             return u, t, centre, size_variance, variance
@@ -152,7 +154,8 @@ def roughness(
     draws_variance = own * others / size_variance
     explained = min(1.0, draws_variance * step * step / variance)
     blur = variance * (1 - explained) / (step * step)
-    # The others blur the steps like a normal, unless only a few of them are drawn.
+    # The others blur the steps like a normal, unless only a few of them are drawn. A normal
+    # would fade them by 2 pi^2 blur; the factors are smaller, so as to overstate what is left.
     fading = 6 * blur if count > 1 else 10 * blur
     if lattice and step < 1.5:
         fading = np.inf

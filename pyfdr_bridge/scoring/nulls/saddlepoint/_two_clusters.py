@@ -15,8 +15,8 @@ from ._urn import (
     COARSE_ATOMS,
     COUNT,
     COUNT_BELOW,
-    POOL_COLUMNS,
     SUM_BELOW,
+    URN_COLUMNS,
     VALUE,
     atom_of_rank,
     chance_of_drawing,
@@ -29,7 +29,7 @@ from ._urn import (
     without_atoms,
 )
 
-# A pool of its own, a coarse stand-in (or its atoms again, if they are few), and the bins' width.
+# An urn of its own, a coarse stand-in (or its atoms again, if they are few), and the bins' width.
 Cluster = tuple[Floats, Floats, float]
 
 # With fewer values beside the zeros, counting and splitting at the ends serve better.
@@ -39,45 +39,46 @@ _FEWEST_ATOMS = 9
 _BLURRED = 0.12
 # Below this, a p-value rests on the clusters' very edges, which their stand-ins don't keep.
 _REACH = 1e-9
+# Bisection alone would settle the share to 1e-12 in this many steps.
 _ITERATIONS = 40
 
 
 @kernel()
-def find_cut(pool: Floats, size: int) -> tuple[int, float]:
+def find_cut(urn: Floats, size: int) -> tuple[int, float]:
     """The upper cluster's first atom, and the largest group whose sum has humps (0 if none)."""
-    count = pool[size, COUNT_BELOW]
-    median = atom_of_rank(pool, 0, size, count / 2)
-    others = count - pool[median, COUNT]
+    count = urn[size, COUNT_BELOW]
+    median = atom_of_rank(urn, 0, size, count / 2)
+    others = count - urn[median, COUNT]
     # Mid-range zeros make a cluster too lumpy, and have a split of their own.
     if others < _FEWEST_VALUES or size < _FEWEST_ATOMS or (median and 2 * others < count):
         return 0, 0.0
-    cut, low, high = 0, pool[0, VALUE], pool[size - 1, VALUE]
+    cut, low, high = 0, urn[0, VALUE], urn[size - 1, VALUE]
     low_variance = high_variance = above = 0.0
     for _ in range(3):  # of 2-means
-        above = count_at_least(pool, 0, size, (low + high) / 2)
-        cut = atom_of_rank(pool, 0, size, count - above)
+        above = count_at_least(urn, 0, size, (low + high) / 2)
+        cut = atom_of_rank(urn, 0, size, count - above)
         if min(cut, size - cut) < 2:
             return 0, 0.0
-        low, low_variance = mean_and_variance(pool, 0, cut)
-        high, high_variance = mean_and_variance(pool, cut, size)
+        low, low_variance = mean_and_variance(urn, 0, cut)
+        high, high_variance = mean_and_variance(urn, cut, size)
     within = (count - above) * low_variance + above * high_variance
-    between = count_at_least(pool, 0, size, (2 * low + high) / 3)
-    between -= count_at_least(pool, 0, size, (low + 2 * high) / 3)
+    between = count_at_least(urn, 0, size, (2 * low + high) / 3)
+    between -= count_at_least(urn, 0, size, (low + 2 * high) / 3)
     # Unless a few values stand well clear, setting the zeros (or a cap) apart may do as well.
-    if not 10 * between <= above <= total(pool, COUNT_BELOW, 1, cut):
+    if not 10 * between <= above <= total(urn, COUNT_BELOW, 1, cut):
         for lo, hi in ((1, size), (0, size - 1)):
-            if 4 * within > total(pool, COUNT_BELOW, lo, hi) * mean_and_variance(pool, lo, hi)[1]:
+            if 4 * within > total(urn, COUNT_BELOW, lo, hi) * mean_and_variance(urn, lo, hi)[1]:
                 return 0, 0.0
     widest = _BLURRED * (high - low) ** 2
     return cut, widest * count / within if max(low_variance, high_variance) < widest else 0.0
 
 
 @kernel()
-def cluster_without(pool: Floats, size: int, lo: int, hi: int) -> Cluster:
-    own = without_atoms(pool, size, lo, hi)
+def cluster_without(urn: Floats, size: int, lo: int, hi: int) -> Cluster:
+    own = without_atoms(urn, size, lo, hi)
     if len(own) - 1 <= COARSE_ATOMS:
         return own, own[:-1], 0.0
-    coarse = np.empty((COARSE_ATOMS + 2, POOL_COLUMNS))
+    coarse = np.empty((COARSE_ATOMS + 2, URN_COLUMNS))
     filled, bin_width = coarsen(own, len(own) - 1, coarse)
     return own, coarse[:filled], bin_width
 
@@ -102,7 +103,7 @@ def clustered_tails(
     p = 0.0
     for drawn in np.arange(max(0.0, n - below), min(n, above) + 1):
         share = chance_of_drawing(scratch[0], drawn, above, below + above, n)
-        if share < 1e-3 * max(p, _REACH):
+        if share < 1e-3 * max(p, _REACH):  # a twentieth of the error allowed
             continue
         if 0 < drawn < above and 0 < n - drawn < below:
             at_most = _normal_score(lower, upper, n - drawn, drawn, low)
@@ -157,7 +158,7 @@ def _normal_score(lower: Cluster, upper: Cluster, m: float, k: float, target: fl
             b_root = signed_root(b_atoms, 0, len(b_atoms), b_count, k, b_sum, b_saddle)
             r = math.copysign(math.hypot(a_root, b_root), t)
             sizes = a_saddle[3] / (m * (1 - m / a_count)) * b_saddle[3] / (k * (1 - k / b_count))
-            if abs(r) < 0.05:
+            if abs(r) < 0.05:  # r* is 0/0 at the centre, where no p-value matters
                 return r
             # At the edge of the support, q vanishes and r* would run wild.
             return r + math.log(max(t * math.sqrt(variance * sizes) / r, 0.25)) / r

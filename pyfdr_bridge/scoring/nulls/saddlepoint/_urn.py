@@ -1,4 +1,4 @@
-"""A pool: the values of one gene that a permutation deals out, as distinct values with counts.
+"""An urn: the values of one gene that a permutation deals out, as distinct values with counts.
 
 It is one array with a row for each atom, in ascending order, so that compiled calls are cheap.
 Functions take the atoms from `lo` up to `hi`. Values run from 0 to 1, or, on a lattice, are
@@ -15,73 +15,75 @@ from ...._util._typing import Floats
 
 kernel = partial(compiled, error_model="numpy")
 
-# The last five are totals over the atoms below, so a pool has one row more than it has atoms.
-POOL_COLUMNS = 7
+# The last five are totals over the atoms below, so an urn has one row more than it has atoms.
+URN_COLUMNS = 7
 VALUE, COUNT, COUNT_BELOW, SUM_BELOW, SQUARES_BELOW, CUBES_BELOW, FOURTHS_BELOW = range(7)
 
-# A coarse pool keeps this many atoms at each end, and two for each bin between them.
+# A coarse urn keeps this many atoms at each end, where outliers are split off, and two for each
+# bin between them: enough for `_STEEPEST_IN_BIN` to admit a logit that spans 30.
 KEPT_AT_ENDS = 4
 BINS = 12
 COARSE_ATOMS = 2 * (KEPT_AT_ENDS + BINS)
 
 # Wide enough for counts that were scaled in float32.
 _LATTICE_TOLERANCE = 1e-5
+# Beyond this many steps a lattice is as good as continuous, and rounding would fake one.
 _LONGEST_LATTICE = 1e8
 
 
 @kernel()
-def standardise(pool: Floats, size: int, ranks: bool) -> bool:
+def standardise(urn: Floats, size: int, ranks: bool) -> bool:
     """Rescale the values, or their midranks, and fill in the totals. True if on a lattice."""
     below = 0.0
-    lowest = pool[0, COUNT] if ranks else pool[0, VALUE]
+    lowest = urn[0, COUNT] if ranks else urn[0, VALUE]
     for atom in range(size):
-        doubled_rank = 2 * below + pool[atom, COUNT]
-        pool[atom, VALUE] = (doubled_rank if ranks else pool[atom, VALUE]) - lowest
-        below += pool[atom, COUNT]
-    step = _lattice_step(pool, size)
-    scale = 1 / (step if step else pool[size - 1, VALUE])
+        doubled_rank = 2 * below + urn[atom, COUNT]
+        urn[atom, VALUE] = (doubled_rank if ranks else urn[atom, VALUE]) - lowest
+        below += urn[atom, COUNT]
+    step = _lattice_step(urn, size)
+    scale = 1 / (step if step else urn[size - 1, VALUE])
     for atom in range(size):
-        value = pool[atom, VALUE] * scale
-        pool[atom, VALUE] = np.rint(value) if step else value
-    _fill_totals(pool, size)
+        value = urn[atom, VALUE] * scale
+        urn[atom, VALUE] = np.rint(value) if step else value
+    _fill_totals(urn, size)
     return step > 0
 
 
 @kernel()
-def _fill_totals(pool: Floats, size: int) -> None:
+def _fill_totals(urn: Floats, size: int) -> None:
     count = total = squares = cubes = fourths = 0.0
-    pool[0, COUNT_BELOW:] = 0
+    urn[0, COUNT_BELOW:] = 0
     for atom in range(size):
-        value, weight = pool[atom, VALUE], pool[atom, COUNT]
-        count = pool[atom + 1, COUNT_BELOW] = count + weight
-        total = pool[atom + 1, SUM_BELOW] = total + weight * value
-        squares = pool[atom + 1, SQUARES_BELOW] = squares + weight * value**2
-        cubes = pool[atom + 1, CUBES_BELOW] = cubes + weight * value**3
-        fourths = pool[atom + 1, FOURTHS_BELOW] = fourths + weight * value**4
+        value, weight = urn[atom, VALUE], urn[atom, COUNT]
+        count = urn[atom + 1, COUNT_BELOW] = count + weight
+        total = urn[atom + 1, SUM_BELOW] = total + weight * value
+        squares = urn[atom + 1, SQUARES_BELOW] = squares + weight * value**2
+        cubes = urn[atom + 1, CUBES_BELOW] = cubes + weight * value**3
+        fourths = urn[atom + 1, FOURTHS_BELOW] = fourths + weight * value**4
 
 
 @kernel()
-def without_atoms(pool: Floats, size: int, lo: int, hi: int) -> Floats:
+def without_atoms(urn: Floats, size: int, lo: int, hi: int) -> Floats:
     kept = size - (hi - lo)
-    rest = np.empty((kept + 1, POOL_COLUMNS))
+    rest = np.empty((kept + 1, URN_COLUMNS))
     for atom in range(kept):
         source = atom if atom < lo else atom + hi - lo
-        rest[atom, VALUE], rest[atom, COUNT] = pool[source, VALUE], pool[source, COUNT]
+        rest[atom, VALUE], rest[atom, COUNT] = urn[source, VALUE], urn[source, COUNT]
     _fill_totals(rest, kept)
     return rest
 
 
 @kernel()
-def _lattice_step(pool: Floats, size: int) -> float:
+def _lattice_step(urn: Floats, size: int) -> float:
     """A step that every value is a multiple of, or 0: the smallest gap, or else 1."""
     gap = np.inf
     for atom in range(1, size):
-        gap = min(gap, pool[atom, VALUE] - pool[atom - 1, VALUE])
+        gap = min(gap, urn[atom, VALUE] - urn[atom - 1, VALUE])
     for step in (gap, 1.0):
-        fits = gap >= step and pool[size - 1, VALUE] < _LONGEST_LATTICE * step
+        fits = gap >= step and urn[size - 1, VALUE] < _LONGEST_LATTICE * step
         atom = size - 1
         while fits and atom:
-            multiple = pool[atom, VALUE] / step
+            multiple = urn[atom, VALUE] / step
             fits = abs(multiple - np.rint(multiple)) < _LATTICE_TOLERANCE
             atom -= 1
         if fits:
@@ -90,23 +92,23 @@ def _lattice_step(pool: Floats, size: int) -> float:
 
 
 @kernel(inline="always")
-def total(pool: Floats, column: int, lo: int, hi: int) -> float:
-    return pool[hi, column] - pool[lo, column]
+def total(urn: Floats, column: int, lo: int, hi: int) -> float:
+    return urn[hi, column] - urn[lo, column]
 
 
 @kernel()
-def mean_and_variance(pool: Floats, lo: int, hi: int) -> tuple[float, float]:
-    count = total(pool, COUNT_BELOW, lo, hi)
-    mean = total(pool, SUM_BELOW, lo, hi) / count
-    return mean, max(total(pool, SQUARES_BELOW, lo, hi) / count - mean * mean, 0.0)
+def mean_and_variance(urn: Floats, lo: int, hi: int) -> tuple[float, float]:
+    count = total(urn, COUNT_BELOW, lo, hi)
+    mean = total(urn, SUM_BELOW, lo, hi) / count
+    return mean, max(total(urn, SQUARES_BELOW, lo, hi) / count - mean * mean, 0.0)
 
 
 @kernel()
-def atom_of_rank(pool: Floats, lo: int, hi: int, rank: float) -> int:
-    """The atom that holds the pool's `rank`-th value, counting from 0."""
+def atom_of_rank(urn: Floats, lo: int, hi: int, rank: float) -> int:
+    """The atom that holds the urn's `rank`-th value, counting from 0."""
     while hi - lo > 1:
         middle = (lo + hi) // 2
-        if pool[middle, COUNT_BELOW] <= rank:
+        if urn[middle, COUNT_BELOW] <= rank:
             lo = middle
         else:
             hi = middle
@@ -114,27 +116,27 @@ def atom_of_rank(pool: Floats, lo: int, hi: int, rank: float) -> int:
 
 
 @kernel()
-def sum_range(pool: Floats, lo: int, hi: int, n: float) -> tuple[float, float]:
+def sum_range(urn: Floats, lo: int, hi: int, n: float) -> tuple[float, float]:
     """The least and the most that `n` of the values can add up to."""
-    rank = pool[lo, COUNT_BELOW] + n
-    atom = atom_of_rank(pool, lo, hi, rank)
-    least = total(pool, SUM_BELOW, lo, atom) + (rank - pool[atom, COUNT_BELOW]) * pool[atom, VALUE]
-    rank = pool[hi, COUNT_BELOW] - n
-    atom = atom_of_rank(pool, lo, hi, rank)
-    most = total(pool, SUM_BELOW, atom, hi) - (rank - pool[atom, COUNT_BELOW]) * pool[atom, VALUE]
+    rank = urn[lo, COUNT_BELOW] + n
+    atom = atom_of_rank(urn, lo, hi, rank)
+    least = total(urn, SUM_BELOW, lo, atom) + (rank - urn[atom, COUNT_BELOW]) * urn[atom, VALUE]
+    rank = urn[hi, COUNT_BELOW] - n
+    atom = atom_of_rank(urn, lo, hi, rank)
+    most = total(urn, SUM_BELOW, atom, hi) - (rank - urn[atom, COUNT_BELOW]) * urn[atom, VALUE]
     return least, most
 
 
 @kernel()
-def count_at_least(pool: Floats, lo: int, hi: int, value: float) -> float:
+def count_at_least(urn: Floats, lo: int, hi: int, value: float) -> float:
     end = hi
     while lo < hi:
         middle = (lo + hi) // 2
-        if pool[middle, VALUE] < value:
+        if urn[middle, VALUE] < value:
             lo = middle + 1
         else:
             hi = middle
-    return total(pool, COUNT_BELOW, lo, end)
+    return total(urn, COUNT_BELOW, lo, end)
 
 
 @kernel(inline="always")
@@ -153,26 +155,26 @@ def chance_of_drawing(
 
 
 @kernel()
-def coarsen(pool: Floats, size: int, coarse: Floats) -> tuple[int, float]:
-    """Fill `coarse` with a stand-in for a long pool; return its size and its bins' width.
+def coarsen(urn: Floats, size: int, coarse: Floats) -> tuple[int, float]:
+    """Fill `coarse` with a stand-in for a long urn; return its size and its bins' width.
 
     A bin becomes two atoms with the same count, mean, variance and skewness: Gauss quadrature.
     """
     first, stop = KEPT_AT_ENDS, size - KEPT_AT_ENDS
-    width = (pool[stop - 1, VALUE] - pool[first, VALUE]) / BINS * (1 + 1e-9)
+    width = (urn[stop - 1, VALUE] - urn[first, VALUE]) / BINS * (1 + 1e-9)
     filled = 0
     atom = 0
     while atom < size:
-        start, origin = atom, pool[atom, VALUE]
+        start, origin = atom, urn[atom, VALUE]
         count = linear = square = cube = 0.0
         while atom == start or (
-            first <= start and atom < stop and pool[atom, VALUE] - origin <= width
+            first <= start and atom < stop and urn[atom, VALUE] - origin <= width
         ):
-            offset = pool[atom, VALUE] - origin
-            count += pool[atom, COUNT]
-            linear += pool[atom, COUNT] * offset
-            square += pool[atom, COUNT] * offset**2
-            cube += pool[atom, COUNT] * offset**3
+            offset = urn[atom, VALUE] - origin
+            count += urn[atom, COUNT]
+            linear += urn[atom, COUNT] * offset
+            square += urn[atom, COUNT] * offset**2
+            cube += urn[atom, COUNT] * offset**3
             atom += 1
         mean = linear / count
         variance = square / count - mean**2

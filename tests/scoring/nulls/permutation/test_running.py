@@ -52,7 +52,7 @@ def test_ctrl_c_starts_no_further_work(options, n_jobs, monkeypatch):
         return tiles(*args)
 
     monkeypatch.setattr(_scoring.Statistic, "tiles", interrupted)
-    monkeypatch.setattr(_storage, "BLOCK_VALUES", 45)  # a task for each gene
+    monkeypatch.setattr(_storage, "TILE_VALUES", 45)  # a task for each gene
 
     with pytest.raises(KeyboardInterrupt):
         run(n_jobs=n_jobs, n_permutations=20_000, **options)
@@ -62,11 +62,11 @@ def test_ctrl_c_starts_no_further_work(options, n_jobs, monkeypatch):
 def test_ctrl_c_ends_a_task_that_is_under_way(monkeypatch):
     tiles, score = itertools.count(), _scorers.TwoSample.__call__
 
-    def interrupted(self, labellings, lenient=False):
+    def interrupted(self, labellings, lower_bound=False):
         if len(labellings) > 1 and next(tiles) == 3:
             signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
             _parallel._worker.abandoned.wait(60)
-        return score(self, labellings, lenient)
+        return score(self, labellings, lower_bound)
 
     monkeypatch.setattr(_scorers.TwoSample, "__call__", interrupted)
     monkeypatch.setattr(_scoring, "_TILE_SCORES", 1)

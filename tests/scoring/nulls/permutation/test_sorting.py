@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from pyfdr_bridge.scoring.nulls.permutation._sorting import Ladder, count_reached, sort_rows
+from pyfdr_bridge.scoring.nulls.permutation._sorting import ThresholdIndex, count_reached, sort_rows
 
 SHAPES = {
     "normal": lambda x: x,
@@ -14,7 +14,7 @@ SHAPES = {
     "tiny": lambda x: x * 1e-320,
     "infinite": lambda x: np.where(np.abs(x) > 2, x * np.inf, x),
     "all infinite": lambda x: x * np.inf,
-    "gappy": lambda x: np.where(np.abs(x) < 0.3, np.nan, x),
+    "incomplete": lambda x: np.where(np.abs(x) < 0.3, np.nan, x),
 }
 
 
@@ -37,6 +37,6 @@ def test_counts_are_those_of_a_binary_search(shape, sign, size):
     oriented = sign * scores if sign else np.abs(scores)
     thresholds = np.unique(oriented[:size])
     histogram = np.zeros(thresholds.size + 1, dtype=np.int64)
-    count_reached(scores, sign, tuple(Ladder.of(thresholds)), histogram)
+    count_reached(scores, sign, tuple(ThresholdIndex.of(thresholds)), histogram)
     reached = np.searchsorted(thresholds, oriented, side="right")
     assert_array_equal(histogram, np.bincount(reached, minlength=histogram.size))

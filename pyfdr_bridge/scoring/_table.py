@@ -1,0 +1,63 @@
+"""The table of tests. A new one needs its file in statistics/, and a row here."""
+
+import importlib
+from types import ModuleType
+from typing import Literal, NamedTuple
+
+RESAMPLED_NULLS = ("permutation", "pooled")
+_PARAMETRIC = ("parametric", *RESAMPLED_NULLS)
+_EVERY_NULL = ("saddlepoint", *_PARAMETRIC)
+
+
+class Test(NamedTuple):
+    """What is known of a test before any data is read.
+
+    Attributes:
+        file: its module in statistics/, whose `__init__` says what each null asks of it.
+        kind: a signed "contrast" for each group, one "omnibus" test of all, or a "correlation".
+        nulls: the nulls that it has; `blocked_nulls`, those that can also take blocks.
+        options: the options that belong to it and not to every test.
+        parametric_by_nature: whoever names it wants that form, so `auto` doesn't overrule them.
+        one_variance: it assumes that the groups have the same variance.
+        all_groups: against a reference level, the other groups stay in its model, as in limma.
+        ignores_blocks: blocks only restrict its permutations, and aren't part of its model.
+        paired: each block must hold one observation of each side.
+    """
+
+    file: str
+    kind: Literal["contrast", "omnibus", "correlation"] = "contrast"
+    nulls: tuple[str, ...] = _PARAMETRIC
+    blocked_nulls: tuple[str, ...] = RESAMPLED_NULLS
+    options: tuple[str, ...] = ()
+    parametric_by_nature: bool = False
+    one_variance: bool = False
+    all_groups: bool = False
+    ignores_blocks: bool = False
+    paired: bool = False
+
+    @property
+    def statistic(self) -> ModuleType:
+        return importlib.import_module(f"{__package__}.statistics.{self.file}")
+
+
+_LINEAR = Test("_t", blocked_nulls=_PARAMETRIC, one_variance=True)
+_MODERATED = _LINEAR._replace(options=("trend",), parametric_by_nature=True)
+
+TestName = Literal[
+    "t", "welch", "paired", "moderated", "wilcoxon", "fold_change", "z",
+    "f", "welch_f", "moderated_f", "pearson", "spearman",
+]  # fmt: skip
+TESTS = {
+    "t": _LINEAR._replace(nulls=_EVERY_NULL),
+    "welch": Test("_welch_t", parametric_by_nature=True, ignores_blocks=True),
+    "paired": Test("_t", blocked_nulls=_PARAMETRIC, paired=True),
+    "moderated": _MODERATED._replace(file="_moderated_t", all_groups=True),
+    "wilcoxon": Test("_wilcoxon", nulls=_EVERY_NULL),
+    "fold_change": Test("_mean_difference", nulls=("saddlepoint", *RESAMPLED_NULLS)),
+    "z": Test("_z", nulls=RESAMPLED_NULLS, options=("s0",)),
+    "f": _LINEAR._replace(file="_f", kind="omnibus"),
+    "welch_f": Test("_welch_f", "omnibus", parametric_by_nature=True, ignores_blocks=True),
+    "moderated_f": _MODERATED._replace(file="_moderated_f", kind="omnibus"),
+    "pearson": Test("_pearson", "correlation"),
+    "spearman": Test("_spearman", "correlation"),
+}

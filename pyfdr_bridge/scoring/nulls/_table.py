@@ -1,0 +1,36 @@
+"""The table of nulls. A new one needs a module with `run(job) -> Outcome`, and a row here."""
+
+import importlib
+from types import ModuleType
+from typing import Literal, NamedTuple
+
+
+class Null(NamedTuple):
+    """`resamples`: it draws labellings. `if_zero_heavy`: why it fails on such data, if it does."""
+
+    file: str
+    resamples: bool = False
+    if_zero_heavy: str = ""
+
+    @property
+    def module(self) -> ModuleType:
+        return importlib.import_module(f"{__package__}.{self.file}")
+
+
+NullName = Literal["auto", "parametric", "saddlepoint", "permutation", "pooled"]
+# `auto` takes the first that serves the test, the design and the data.
+NULLS = {
+    "parametric": Null(
+        "_parametric",
+        if_zero_heavy="and there the parametric {test} test gives far too many small p-values, "
+        "above all for small groups. The defaults, test='t' and null='auto', hold the level.",
+    ),
+    "saddlepoint": Null("saddlepoint._sum_tests"),
+    "permutation": Null("permutation._engine", resamples=True),
+    "pooled": Null(
+        "permutation._engine",
+        resamples=True,
+        if_zero_heavy="so the genes don't share one null distribution, and pooling gives the "
+        "sparsest too many small p-values. Use null='auto' or null='permutation'.",
+    ),
+}
