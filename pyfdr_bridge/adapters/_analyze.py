@@ -8,11 +8,12 @@ import pandas as pd
 
 from .._util._checks import some_names
 from .._util._typing import Column, Expression
+from ..estimators._table import MethodName
 from ..scoring._result import table_columns
 from ._analysis import Analysis, Scores
 from ._families import estimate_families, make_plan
 from ._genewise import run_request
-from ._request import GenewiseOptions, Request
+from ._request import Family, GenewiseOptions, Request
 
 
 def score_genes(data: Any, groupby: Any, options: Mapping[str, Any]) -> Scores:
@@ -44,9 +45,9 @@ def analyze(
     data: Expression,
     groupby: Column,
     *,
-    method: str = "qvalue",
+    method: MethodName = "qvalue",
     method_options: Mapping[str, Any] | None = None,
-    family: str = "contrast",
+    family: Family = "contrast",
     **genewise_options: Unpack[GenewiseOptions],
 ) -> pd.DataFrame:
     """Test every gene and estimate the false discovery rate. Nothing is written to `data`.
@@ -80,9 +81,9 @@ def annotate_frame(
     frame: pd.DataFrame,
     groupby: Column,
     *,
-    method: str = "qvalue",
+    method: MethodName = "qvalue",
     method_options: Mapping[str, Any] | None = None,
-    family: str = "contrast",
+    family: Family = "contrast",
     prefix: str = "",
     **genewise_options: Unpack[GenewiseOptions],
 ) -> pd.DataFrame:

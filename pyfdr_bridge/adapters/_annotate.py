@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING, Any, Unpack
 from .._util._checks import as_flag
 from .._util._typing import Column
 from .._util._warnings import warn
+from ..estimators._table import MethodName
 from ._analyze import score_genes
 from ._families import estimate_families, make_plan
-from ._request import GenewiseOptions
+from ._request import Family, GenewiseOptions
 from .given._pvalues import given_scores
 from .stored._format import encode
 from .stored._scanpy_layout import is_safe_key
@@ -24,9 +25,9 @@ def annotate(
     adata: AnnData,
     groupby: Column | None = None,
     *,
-    method: str = "qvalue",
+    method: MethodName = "qvalue",
     method_options: Mapping[str, Any] | None = None,
-    family: str = "contrast",
+    family: Family = "contrast",
     pvalues: str | None = None,
     key_added: str = "fdr",
     copy: bool = False,

@@ -16,6 +16,8 @@ from ..scoring._table import TestName
 from ..scoring.nulls._table import NullName
 from ._containers import Source
 
+Family = Literal["contrast", "pooled"]
+
 
 class GenewiseOptions(TypedDict, total=False):
     """The options of `genewise`, as an editor shows them where they are passed on."""
