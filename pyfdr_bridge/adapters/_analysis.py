@@ -2,14 +2,14 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._util._typing import Floats
-from ..scoring._result import long_table
+from ..scoring._result import contrast_names, long_table
 
 # Every table starts with these, NaN where the test or the method has none.
 LEADING_COLUMNS = ("statistic", "effect", "pvalue", "qvalue", "lfdr")
@@ -23,6 +23,9 @@ class Scores:
         columns: genes x contrasts arrays by column name; "pvalue" is always one.
         params: the options really used, as plain data.
         confidence_line: with the pooled null, a value for each contrast.
+        strata, symbols: as in a `GenewiseResult`.
+        inputs: further arrays that an estimator may take, which aren't stored.
+        var: what the container knows of the genes, for the same purpose.
     """
 
     genes: pd.Index
@@ -30,6 +33,10 @@ class Scores:
     columns: Mapping[str, np.ndarray]
     params: Mapping[str, Any]
     confidence_line: Floats | None = None
+    strata: tuple[str, ...] | None = None
+    symbols: pd.Series | None = None
+    inputs: Mapping[str, np.ndarray] = field(default_factory=dict)
+    var: pd.DataFrame | None = None
 
 
 @dataclass(frozen=True)
@@ -82,7 +89,9 @@ class Analysis(Scores):
         return summary
 
     def to_frame(self) -> pd.DataFrame:
-        table = long_table(self.genes, self.contrasts, self.table_columns())
+        table = long_table(
+            self.genes, self.contrasts, self.table_columns(), self.strata, self.symbols
+        )
         table.attrs.update(self.summary())
         return table
 
@@ -90,7 +99,7 @@ class Analysis(Scores):
 def from_table(table: pd.DataFrame, contrast: str) -> Analysis:
     """One contrast of what `Analysis.to_frame` gave. The fitted parameters aren't in a table."""
     summary = table.attrs
-    rows = table[np.asarray(table["contrast"].astype(str) == contrast)].set_index("gene")
+    rows = table[np.asarray(contrast_names(table) == contrast)].set_index("gene")
     columns = {
         name: values.to_numpy()[:, None]
         for name, values in rows.select_dtypes(["number", "bool"]).items()

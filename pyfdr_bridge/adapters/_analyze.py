@@ -9,7 +9,7 @@ import pandas as pd
 from .._util._checks import some_names
 from .._util._typing import Column, Expression
 from ..estimators._table import MethodName
-from ..scoring._result import table_columns
+from ..scoring._result import estimator_inputs, table_columns
 from ._analysis import Analysis, Scores
 from ._families import estimate_families, make_plan
 from ._genewise import run_request
@@ -21,7 +21,14 @@ def score_genes(data: Any, groupby: Any, options: Mapping[str, Any]) -> Scores:
     result = run_request(data, Request.of(groupby, options))
     columns = table_columns(result)
     scores = Scores(
-        result.genes, result.contrasts, columns, dict(result.params), result.confidence_line
+        result.genes,
+        result.contrasts,
+        columns,
+        dict(result.params),
+        result.confidence_line,
+        result.strata,
+        result.symbols,
+        estimator_inputs(result),
     )
     del result  # so that each array is freed as soon as it is copied
     for name in columns:

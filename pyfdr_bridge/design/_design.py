@@ -18,6 +18,7 @@ class Design:
         reference: the level that they are compared with, or None for the rest.
         blocks: each observation's block, numbered from 0, if there are blocks.
         trait: the numbers that a correlation is taken with.
+        covariates: columns to adjust for, without an intercept; 0 in rows that are left out.
     """
 
     levels: tuple[str, ...]
@@ -26,6 +27,7 @@ class Design:
     reference: int | None = None
     blocks: Ints | None = None
     trait: Floats | None = None
+    covariates: Floats | None = None
 
     @property
     def contrasts(self) -> tuple[str, ...]:

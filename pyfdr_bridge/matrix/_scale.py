@@ -1,6 +1,6 @@
 """What the values look like, whatever the labels: their scale, and how zero-heavy they are."""
 
-from typing import Literal, get_args
+from typing import Any, Literal, get_args
 
 import numpy as np
 
@@ -70,7 +70,7 @@ def _check_stated(scale: str, lowest: float, highest: float, count_like: bool) -
 
 
 def log2_fold_change(
-    scale: str | None, effect: Floats, group: Floats, reference: Floats
+    scale: str | None, effect: Floats, group: Floats, reference: Floats, pseudocount: Any = None
 ) -> Floats | None:
     """From the two sides' means; on log1p data it is scanpy's."""
     if scale in _LOG_BASES:
@@ -82,4 +82,5 @@ def log2_fold_change(
             group, reference = (
                 np.expm1(m * np.log(LOG1P_BASES[scale])) for m in (group, reference)
             )
-        return np.log2((group + _PSEUDO_MEAN) / (reference + _PSEUDO_MEAN))
+        added = _PSEUDO_MEAN if pseudocount is None else pseudocount
+        return np.log2((group + added) / (reference + added))

@@ -29,6 +29,7 @@ class Options:
     filter_permutations: bool = False
     s0: float | None = None
     trend: bool = False
+    pseudocount: float | None = None
     rng: Seed = None
 
     def __post_init__(self) -> None:
@@ -55,6 +56,8 @@ class Options:
             if value is not None and value is not False and name not in self.row.options:
                 owners = " or ".join(repr(test) for test in TESTS if name in TESTS[test].options)
                 raise ValueError(f"{name} belongs to test={owners}, not to test={self.test!r}.")
+        if self.pseudocount is not None and as_number(self.pseudocount, "pseudocount") < 0:
+            raise ValueError(f"pseudocount can't be negative, as {self.pseudocount} is.")
         if self.s0 is not None and as_number(self.s0, "s0") < 0:
             raise ValueError(
                 f"s0 is added to the standard error, so it can't be negative: {self.s0}."

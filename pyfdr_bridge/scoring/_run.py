@@ -33,7 +33,8 @@ def run_test(
     arrays = _describe(job, outcome.arrays["statistic"]) | outcome.arrays
     if "mean_group" in arrays:
         sides = (arrays[name] for name in ("effect", "mean_group", "mean_reference"))
-        arrays["log2_fold_change"] = log2_fold_change(survey.scale, *sides)
+        arrays["log2_fold_change"] = log2_fold_change(survey.scale, *sides, options.pseudocount)
+    arrays.setdefault("mean_expression", np.broadcast_to(job.facts.mean, arrays["pvalues"].shape))
     if survey.averaged and null == "parametric":
         _blank_ties(arrays)
     _review(arrays, job)

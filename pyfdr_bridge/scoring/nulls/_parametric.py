@@ -19,7 +19,7 @@ def run(job: Job) -> Outcome:
 def t_test(job: Job, fit: Fit) -> Outcome:
     t = fit.t
     pvalues = t_pvalues(t, fit.df, job.options.alternative, job.matrix.n_jobs)
-    return Outcome({"statistic": t, "pvalues": pvalues})
+    return Outcome({"statistic": t, "pvalues": pvalues, "se": fit.se, "df": fit.df})
 
 
 def t_pvalues(t: Floats, df: Floats, alternative: str, n_jobs: int) -> Floats:
