@@ -10,20 +10,26 @@ from .adapters._annotate import annotate as annotate
 from .adapters._genewise import genewise as genewise
 from .adapters._labellings import filter_permutations as filter_permutations
 from .adapters._labellings import make_permutations as make_permutations
+from .adapters._posthoc import posthoc as posthoc
 from .adapters.stored._results import results as results
 from .estimators._pi0 import estimate_pi0 as estimate_pi0
 from .estimators._result import FDRResult as FDRResult
 from .estimators._table import METHODS as METHODS
 from .estimators._table import estimate as estimate
+from .estimators.methods._ash import ash as ash
 from .estimators.methods._beta_mixture import beta_mixture as beta_mixture
 from .estimators.methods._bh import bh as bh
 from .estimators.methods._bh import by as by
 from .estimators.methods._bum import bum as bum
 from .estimators.methods._cheng_spline import cheng_spline as cheng_spline
 from .estimators.methods._datta import datta as datta
+from .estimators.methods._dirichlet import dirichlet as dirichlet
 from .estimators.methods._eba import eba as eba
 from .estimators.methods._empirical_null import empirical_null as empirical_null
+from .estimators.methods._familywise import bonferroni as bonferroni
+from .estimators.methods._familywise import holm as holm
 from .estimators.methods._genemix import genemix as genemix
+from .estimators.methods._ihw import ihw as ihw
 from .estimators.methods._lbe import lbe as lbe
 from .estimators.methods._qvalue import qvalue as qvalue
 from .estimators.methods._robust import robust as robust
@@ -41,6 +47,7 @@ from .estimators.tools._select import select as select
 from .estimators.tools._step_up import step_up as step_up
 from .estimators.tools._thresholds import error_regions as error_regions
 from .estimators.tools._thresholds import fdr_at as fdr_at
+from .estimators.tools._total_error import threshold as threshold
 from .scoring._result import GenewiseResult as GenewiseResult
 
 __version__: str

@@ -30,6 +30,7 @@ PUBLIC = {
         effect_sizes empirical_null empirical_pvalues error_regions estimate estimate_pi0 fdr_at
         filter_permutations genemix genewise io lbe make_permutations pl qvalue r results robust
         select sep simulate spade splosh step_up twilight
+        ash bonferroni dirichlet holm ihw posthoc threshold
     """,
     "pyfdr_bridge.datasets": "golub hedenfalk",
     "pyfdr_bridge.io": """
