@@ -102,7 +102,7 @@ def ash(
         >>> int((result.lfsr <= 0.05).sum())
         123
         >>> [round(float(np.std(each - truth)), 1) for each in (effect, result.shrunken_effect)]
-        [1.2, 0.6]
+        [1.2, 0.5]
     """
     estimates, index = as_vector(effect, "effect")
     errors, se_index = as_vector(se, "se")
