@@ -23,7 +23,7 @@ def accuracy(method: str, n_draws: int = 40) -> None:
     truths = [fdr.simulate.scheid_spang(pi0=PI0, rng=seed) for seed in range(n_draws)]
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", fdr.FDRWarning)
-        results = [fdr.estimate(truth.pvalues, method, rng=0) for truth in truths]
+        results = [getattr(fdr, method)(truth.pvalues, rng=0) for truth in truths]
     pairs = list(zip(results, truths, strict=True))
     pi0 = np.array([result.pi0 for result in results])
     detail = f"mean {pi0.mean():.3f} for {PI0}; {len(caught)} warnings in {n_draws} draws"
