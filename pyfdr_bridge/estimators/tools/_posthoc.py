@@ -1,13 +1,16 @@
 """Bounds on the false discoveries that hold for every set of tests at once."""
 
-from dataclasses import dataclass
+from collections.abc import Collection
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
-from ..._util._typing import Bools, Floats, Ints
+from ..._util._typing import Floats, Ints
 from .._pvalues import PValues
+from ._selection import as_mask
 
 
 def min_true_along(sorted_p: Floats, lambda_: float, m: int) -> Ints:
@@ -26,14 +29,16 @@ def min_true_along(sorted_p: Floats, lambda_: float, m: int) -> Ints:
     return np.maximum.accumulate(np.maximum(proven, 0)).astype(np.int64)
 
 
-def pivotal_statistics(sorted_p: Floats, m: int) -> Floats:
-    """For each row of ascending p-values, the largest lambda whose thresholds they all respect."""
-    return np.min(sorted_p * (m / np.arange(1, sorted_p.shape[-1] + 1)), axis=-1)
+def pivotal_statistic(p: Floats) -> float:
+    """The largest lambda such that fewer than k p-values lie below the k-th threshold, for all k."""
+    ascending = np.sort(np.nan_to_num(p, nan=1.0))
+    return float(np.min(ascending * p.size / np.arange(1, p.size + 1)))
 
 
 def calibrated_lambda(pivotal: Floats, alpha: float) -> float:
     """The largest lambda that at most a share alpha of the labellings fall below."""
-    return float(np.sort(pivotal)[int(alpha * pivotal.size + 1e-9)])
+    # A hair below, or rounding could put that labelling's own p-value under its threshold.
+    return float(np.sort(pivotal)[int(alpha * pivotal.size + 1e-9)]) * (1 - 1e-9)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -44,20 +49,31 @@ class PosthocBound:
         n_selected: the size of the set.
         min_true: at least this many of the set aren't null.
         level: the probability that the bounds of all sets hold at once.
-        method: "simes", or "permutation" if the thresholds were calibrated.
         lambda_: the thresholds are `lambda_ * k / n_tests`, for k = 1 to `n_tests`.
         n_tests: m, the size of the whole family.
         n_labellings: how many labellings the calibration used, or None.
     """
 
-    n_selected: int
-    min_true: int
+    n_selected: int = 0
+    min_true: int = 0
     level: float
-    method: Literal["simes", "permutation"]
     lambda_: float
     n_tests: int
     n_labellings: int | None = None
     _pvalues: PValues
+    _rows: pd.Index | None = None
+
+    def for_selection(self, selected: ArrayLike | Collection[str] | None) -> "PosthocBound":
+        """The bound for another mask, names or positions, without calibrating again."""
+        p = self._pvalues
+        chosen = as_mask(selected, p.full.size, p.index, self._rows)
+        along = min_true_along(p.sorted[chosen[p.order]], self.lambda_, self.n_tests)
+        return replace(self, n_selected=int(chosen.sum()), min_true=int(along.max(initial=0)))
+
+    @property
+    def method(self) -> Literal["simes", "permutation"]:
+        """Where the thresholds come from."""
+        return "simes" if self.n_labellings is None else "permutation"
 
     @property
     def max_false(self) -> int:
@@ -93,19 +109,3 @@ class PosthocBound:
             f"with {100 * self.level:g}% confidence for all selections at once "
             f"({how}, lambda = {self.lambda_:.3g}, {self.n_tests:,} tests)"
         )
-
-
-def bound_selection(
-    p: PValues, chosen: Bools, level: float, lambda_: float, m: int, n_labellings: int | None = None
-) -> PosthocBound:
-    """`chosen` is in input order. A chosen test with no p-value may be false."""
-    return PosthocBound(
-        n_selected=int(chosen.sum()),
-        min_true=int(min_true_along(p.sorted[chosen[p.order]], lambda_, m).max(initial=0)),
-        level=level,
-        method="simes" if n_labellings is None else "permutation",
-        lambda_=lambda_,
-        n_tests=m,
-        n_labellings=n_labellings,
-        _pvalues=p,
-    )

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._util._checks import some_names
-from .._util._typing import Bools
-from .._util._vectors import from_r_vector, is_r_object
+from ..._util._checks import some_names
+from ..._util._typing import Bools
+from ..._util._vectors import from_r_vector, is_r_object
 
 
 def as_mask(selected: Any, size: int, names: pd.Index | None, rows: pd.Index | None) -> Bools:
