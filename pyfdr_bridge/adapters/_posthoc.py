@@ -134,12 +134,12 @@ def posthoc(
             f"calibrate=True needs all {m:,} genes that were tested, but {family.p.m:,} are left. "
             "Pass the whole data, and choose genes with `selected`."
         )
-    test: tuple[Any, Mapping[str, Any]] = groupby, options
-    if groupby is None:
-        test = stored_test(family.params, ~np.isnan(family.p.full))
+    test = stored_test(family.params) if groupby is None else (groupby, options)
     seed = 0 if rng is None else rng
     pivotal = pivotal_statistics(p, *test, family.name, family.p.full, alpha, n_permutations, seed)
-    calibrated = replace(simes, lambda_=calibrated_lambda(pivotal, alpha), n_labellings=pivotal.size)
+    calibrated = replace(
+        simes, lambda_=calibrated_lambda(pivotal, alpha), n_labellings=pivotal.size
+    )
     return calibrated.for_selection(selected)
 
 

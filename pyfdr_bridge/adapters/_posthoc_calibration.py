@@ -25,8 +25,8 @@ _FEWEST_BEYOND = 5
 _USE_SIMES = "Leave out calibrate=True, which gives the bound of Simes."
 
 
-def stored_test(params: Mapping[str, Any], tested: np.ndarray) -> tuple[str, dict[str, Any]]:
-    """The `groupby` and the options that repeat a stored test of these genes."""
+def stored_test(params: Mapping[str, Any]) -> tuple[str, dict[str, Any]]:
+    """The `groupby` and the options that repeat a stored test."""
     _check_test(params)
     if params.get("groupby") is None:
         raise ValueError(
@@ -38,7 +38,7 @@ def stored_test(params: Mapping[str, Any], tested: np.ndarray) -> tuple[str, dic
         del options["reference"]
     if params.get("scale_guessed"):
         del options["scale"]
-    return params["groupby"], options | {"mask_var": tested}
+    return params["groupby"], options
 
 
 def _check_test(params: Mapping[str, Any]) -> None:
@@ -70,19 +70,8 @@ def pivotal_statistics(
     _check_test(options)
     n_permutations = as_count(n_permutations, "n_permutations", minimum=int(np.ceil(2 / alpha)))
 
-    def pvalues(result: GenewiseResult) -> Floats:
-        return result.pvalues[:, result.contrasts.index(contrast)]
-
     with collect_warnings():  # the test has had its say
-        first = genewise(data, groupby, **options)
-        _check_test(first.params)
-        again = pvalues(first)
-        if again.shape != observed.shape or not np.allclose(again, observed, 1e-4, 0, True):
-            raise ValueError(
-                "Running the stored test again doesn't give the stored p-values: the data have "
-                "changed, or an option was given as values and so wasn't stored. Pass groupby= "
-                "and the test's options."
-            )
+        first, options = _reproduce(data, groupby, options, contrast, observed)
         if len(first.contrasts) > 1:
             options = {**options, "groups": contrast}
         found = read_data(data, Request.of(groupby, options).source)
@@ -105,8 +94,31 @@ def pivotal_statistics(
         pivotal = [pivotal_statistic(observed[tested])]
         for labelling in progress(labellings[1:], len(labellings) - 1, "Calibrating"):
             relabelled = pd.Series(labelling, dtype=labels.dtype).reindex(unit_of).array
-            pivotal.append(pivotal_statistic(pvalues(genewise(data, relabelled, **options))[tested]))
+            p = _pvalues(genewise(data, relabelled, **options), contrast)
+            pivotal.append(pivotal_statistic(p[tested]))
     return np.array(pivotal)
+
+
+def _pvalues(result: GenewiseResult, contrast: str) -> Floats:
+    return result.pvalues[:, result.contrasts.index(contrast)]
+
+
+def _reproduce(
+    data: Any, groupby: Any, options: Mapping[str, Any], contrast: str, observed: Floats
+) -> tuple[GenewiseResult, Mapping[str, Any]]:
+    """The test's result, and the options that give it. A mask of genes isn't stored."""
+    for tried in (options, {**options, "mask_var": ~np.isnan(observed)}):
+        result = genewise(data, groupby, **tried)
+        _check_test(result.params)
+        if contrast not in result.contrasts or len(result.genes) != observed.size:
+            break
+        if np.allclose(_pvalues(result, contrast), observed, 1e-4, 1e-300, equal_nan=True):
+            return result, tried
+    raise ValueError(
+        "Running the stored test again doesn't give the stored p-values: the data have changed, "
+        "or an option was given as values and so wasn't stored. Pass groupby= and the test's "
+        "options."
+    )
 
 
 def _units(
@@ -119,7 +131,9 @@ def _units(
     """
     if samples is None:
         return np.arange(len(labels)), labels, block
-    cells = pd.DataFrame({"label": labels, "sample": samples, "block": 0 if block is None else block})
+    cells = pd.DataFrame(
+        {"label": labels, "sample": samples, "block": 0 if block is None else block}
+    )
     unit_of = cells.groupby(list(cells), observed=True, sort=False).ngroup()
     units = cells.dropna().drop_duplicates().reset_index(drop=True)
     within = ["block", "sample"] if units["sample"].duplicated().any() else ["block"]

@@ -51,6 +51,12 @@ def test_lambda_is_that_of_a_plain_enumeration():
     assert fdr.posthoc(adata, range(30)).min_true < stored.min_true <= 20
 
 
+def test_genes_that_were_masked_stay_out():
+    values, kept = correlated(8), np.arange(200) % 2 == 0
+    bound = fdr.posthoc(annotated(values, mask_var=kept), calibrate=True)
+    assert bound.lambda_ == pytest.approx(plain_lambda(all_splits(values[:, kept])))
+
+
 def test_labels_move_within_blocks():
     values = correlated(12)
     options = {"groupby": np.repeat([0, 1], 6), "block": np.tile(range(6), 2), "test": "paired"}

@@ -30,7 +30,7 @@ def min_true_along(sorted_p: Floats, lambda_: float, m: int) -> Ints:
 
 
 def pivotal_statistic(p: Floats) -> float:
-    """The largest lambda such that fewer than k p-values lie below the k-th threshold, for all k."""
+    """The largest lambda with fewer than k p-values below the k-th threshold, for all k."""
     ascending = np.sort(np.nan_to_num(p, nan=1.0))
     return float(np.min(ascending * p.size / np.arange(1, p.size + 1)))
 
