@@ -1,4 +1,9 @@
-"""Empirical Bayes moderation of gene-wise variances (Smyth 2004)."""
+"""Empirical Bayes moderation of gene-wise variances (Smyth 2004).
+
+Where the paper is silent this follows limma's behaviour, so as to give its numbers: the floor under
+variances of zero, the flexibility of the trend, the prior when its degrees of freedom are infinite,
+and the cap on the total degrees of freedom.
+"""
 
 from typing import NamedTuple
 
@@ -24,18 +29,24 @@ class Moderated(NamedTuple):
 
 
 def squeeze_variances(
-    variances: Floats, df: Floats | float, covariate: Floats | None = None
+    variances: Floats,
+    df: Floats | float,
+    abundance: Floats | None = None,
+    *,
+    robust: bool = False,
 ) -> Moderated:
     """Shrink variances towards a scaled inverse chi-square prior that is fitted to them all.
 
     A gene with a NaN variance or no degrees of freedom takes no part in the fit, and gets the
-    prior. With a `covariate`, the prior's location is a smooth function of it.
+    prior. With each gene's `abundance`, the prior's location is a smooth function of it. If
+    `robust`, outlying variances don't move the prior, and are shrunk less; `prior_df` is then that
+    of the other genes.
     """
     variances = np.asarray(variances, dtype=np.float64)
     df = np.broadcast_to(np.asarray(df, dtype=np.float64), variances.shape)
     fitted = np.isfinite(variances) & (df > 0)
-    if covariate is not None:
-        fitted &= np.isfinite(covariate)
+    if abundance is not None:
+        fitted &= np.isfinite(abundance)
     own = np.where(fitted, np.maximum(variances, 0), 0.0)
     df = np.where(fitted, df, 0.0)
     if np.count_nonzero(own[fitted] == 0) >= max(_HARMFUL_COUNT, _HARMFUL_SHARE * fitted.sum()):
@@ -44,7 +55,16 @@ def squeeze_variances(
             "they distort the prior, and the other genes' variances are moderated too little. "
             "Leave out unexpressed genes with min_cells or mask_var."
         )
-    prior_df, prior = _fit_prior(own, df, fitted, covariate)
+    prior_df, prior = _fit_prior(own, df, fitted, abundance)
+    if robust and np.count_nonzero(fitted) > 2:
+        from ._robust_prior import fit_robust_prior
+
+        prior_df, gene_df, prior = fit_robust_prior(own, df, fitted, abundance, prior_df, prior)
+        with np.errstate(invalid="ignore"):
+            shrunk = np.where(
+                np.isinf(gene_df), prior, (own * df + gene_df * prior) / (df + gene_df)
+            )
+        return Moderated(shrunk, np.minimum(df + gene_df, df.sum()), prior_df, prior)
     return Moderated(
         variances=posterior_variances(own * df, df, prior_df, prior),
         df=np.minimum(df + prior_df, df.sum()),
@@ -62,7 +82,7 @@ def posterior_variances(squares: Floats, df: Floats, prior_df: float, prior: Flo
 
 
 def _fit_prior(
-    variances: Floats, df: Floats, fitted: Bools, covariate: Floats | None
+    variances: Floats, df: Floats, fitted: Bools, abundance: Floats | None
 ) -> tuple[float, Floats]:
     """Match the mean and variance of the log variances: Smyth's section 6.2."""
     values, half_df = variances[fitted], df[fitted] / 2
@@ -71,7 +91,7 @@ def _fit_prior(
     values = np.maximum(values, _FLOOR * (np.median(values) or 1.0))
     logs = np.log(values) - _log_bias(half_df)
 
-    basis = _trend_basis(covariate, fitted)
+    basis = _trend_basis(abundance, fitted)
     coefficients, _, rank, _ = np.linalg.lstsq(basis[fitted], logs, rcond=None)
     location = basis @ coefficients
     spread = np.sum((logs - location[fitted]) ** 2) / (values.size - rank)
@@ -87,20 +107,20 @@ def _fit_prior(
     return np.inf, np.exp(location)
 
 
-def _trend_basis(covariate: Floats | None, fitted: Bools) -> Floats:
+def _trend_basis(abundance: Floats | None, fitted: Bools) -> Floats:
     """An intercept and a natural spline, as flexible as limma's for this many genes."""
     intercept = np.ones((fitted.size, 1))
-    if covariate is None:
+    if abundance is None:
         return intercept
     n_genes = int(fitted.sum())
-    spline_df = min(sum(n_genes >= n for n in (3, 6, 30)), np.unique(covariate[fitted]).size - 1)
+    spline_df = min(sum(n_genes >= n for n in (3, 6, 30)), np.unique(abundance[fitted]).size - 1)
     if spline_df == 0:
         return intercept
     from ...smoothing._spline import natural_spline_basis
 
-    known = np.isfinite(covariate)
+    known = np.isfinite(abundance)
     spline = np.full((fitted.size, spline_df), np.nan)
-    spline[known] = natural_spline_basis(covariate[fitted], spline_df)(covariate[known])
+    spline[known] = natural_spline_basis(abundance[fitted], spline_df)(abundance[known])
     return np.hstack([intercept, spline])
 
 

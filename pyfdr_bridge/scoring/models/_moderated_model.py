@@ -1,0 +1,134 @@
+"""Moderated t and F tests of a linear model's contrasts: weigh, fit, moderate, test."""
+
+from collections.abc import Sequence
+from typing import Literal, NamedTuple
+
+import numpy as np
+from scipy import special
+
+from ..._util._typing import Floats, Ints
+from ._linear import LinearFit, fit_linear
+from ._moderation import squeeze_variances
+from ._repeated import consensus_correlation
+from ._voom import log_cpm, voom_weights
+
+Alternative = Literal["two-sided", "greater", "less"]
+
+
+class ModelTests(NamedTuple):
+    """The first five arrays are contrasts x genes; the other two have a value for each gene.
+
+    Attributes:
+        effect: the contrast's estimate, in log2 for counts. NaN for an F test.
+        se: its standard error.
+        df: the degrees of freedom of t, or of F's denominator.
+        statistic: t or F.
+        pvalues: NaN where missing values leave the contrast inestimable.
+        mean_expression: the mean value; for counts, of log2 counts per million.
+        residual_sd: before moderation.
+        params: `prior_df` and `correlation`, where they were estimated.
+    """
+
+    effect: Floats
+    se: Floats
+    df: Floats
+    statistic: Floats
+    pvalues: Floats
+    mean_expression: Floats
+    residual_sd: Floats
+    params: dict[str, float]
+
+
+def moderated_tests(
+    values: Floats,
+    model_matrix: Floats,
+    contrasts: Sequence[Floats],
+    *,
+    library_sizes: Floats | None = None,
+    trend: bool = False,
+    robust: bool = False,
+    min_effect: float = 0.0,
+    random: Ints | None = None,
+    alternative: Alternative = "two-sided",
+    moderate: bool = True,
+) -> ModelTests:
+    """Test contrasts in every gene, as limma does (Smyth 2004; Ritchie et al. 2015).
+
+    Args:
+        values: observations x genes. NaN is missing.
+        model_matrix: observations x coefficients, of full rank.
+        contrasts: matrices with a column for each coefficient. One row gives t, several give F.
+        library_sizes: if given, the values are counts, and are logged and weighted by voom.
+        trend: let the prior variance follow the mean expression.
+        robust: keep outlying variances from moving the prior.
+        min_effect: test that the effect exceeds this size (TREAT; McCarthy and Smyth 2009).
+        random: a code for each observation; those with the same code are correlated.
+        alternative: the direction of a t test.
+        moderate: False gives the ordinary t and F.
+    """
+    weights = correlation = None
+    if library_sizes is not None:
+        values = log_cpm(values, library_sizes)
+        weights = voom_weights(values, library_sizes, model_matrix)
+    if random is not None:
+        correlation = consensus_correlation(values, model_matrix, random, weights)
+        if library_sizes is not None:  # each depends on the other, and two rounds settle them
+            weights = voom_weights(values, library_sizes, model_matrix, correlation)
+            correlation = consensus_correlation(values, model_matrix, random, weights)
+    tests = tests_of_fit(
+        fit_linear(values, model_matrix, contrasts, weights, correlation=correlation),
+        trend=trend,
+        robust=robust,
+        min_effect=min_effect,
+        alternative=alternative,
+        moderate=moderate,
+    )
+    if correlation is not None:
+        tests.params["correlation"] = correlation.value
+    return tests
+
+
+def tests_of_fit(
+    fit: LinearFit,
+    *,
+    trend: bool = False,
+    robust: bool = False,
+    min_effect: float = 0.0,
+    alternative: Alternative = "two-sided",
+    moderate: bool = True,
+) -> ModelTests:
+    """The last steps of `moderated_tests`, for a fit of all genes, perhaps joined from tiles."""
+    joint = np.isnan(fit.effect) & (fit.contrast_df > 0)
+    if joint.any() and (min_effect or alternative != "two-sided"):
+        option = "min_effect" if min_effect else "alternative"
+        raise ValueError(
+            f"{option} applies to a single effect, and an F test has several. Name one "
+            "coefficient, or one comparison, as the contrast."
+        )
+    variance, df, params = fit.variance, fit.df, {}
+    if moderate:
+        prior = squeeze_variances(variance, df, fit.mean if trend else None, robust=robust)
+        variance, df, params = prior.variances, prior.df, {"prior_df": float(prior.prior_df)}
+    se = fit.unscaled_se * np.sqrt(variance)
+    df = np.where((fit.contrast_df > 0) & (df > 0), df, np.nan)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        statistic, pvalues = _t_test(fit.effect, se, df, min_effect, alternative)
+        statistic[joint] = (fit.mean_square / variance)[joint]
+    pvalues[joint] = special.fdtrc(fit.contrast_df[joint], df[joint], statistic[joint])
+    return ModelTests(
+        fit.effect, se, df, statistic, pvalues, fit.mean, np.sqrt(fit.variance), params
+    )
+
+
+def _t_test(
+    effect: Floats, se: Floats, df: Floats, min_effect: float, alternative: Alternative
+) -> tuple[Floats, Floats]:
+    """t measures how far the effect lies beyond `min_effect`."""
+    if alternative != "two-sided":
+        sign = 1 if alternative == "greater" else -1
+        t = (effect - sign * min_effect) / se
+        return t, special.stdtr(df, -sign * t)
+    beyond = (np.abs(effect) - min_effect) / se
+    near = special.stdtr(df, -beyond)
+    far = special.stdtr(df, -(np.abs(effect) + min_effect) / se) if min_effect else near
+    return np.sign(effect) * np.maximum(beyond, 0), np.minimum(near + far, 1)
