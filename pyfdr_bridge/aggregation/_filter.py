@@ -7,16 +7,23 @@ from .._util._typing import Bools, Floats
 # Chen, Lun and Smyth (2016) ask for about ten reads in as many samples as the smallest group has.
 _MIN_COUNT, _MIN_TOTAL = 10, 15
 _MIN_SAMPLES = 3
+_SHARE_OF_GROUP = 0.7
 
 
-def expressed_genes(counts: Floats, library_sizes: Floats) -> Bools:
-    """Genes that a few samples count well, at the median library size.
+def expressed_genes(
+    counts: Floats, library_sizes: Floats, model_matrix: Floats | None = None
+) -> Bools:
+    """Genes that enough samples count well, at the median library size.
 
-    The labels play no part, so the null p-values of the genes that pass stay uniform (Bourgon,
-    Gentleman and Huber 2010). The smallest group is therefore taken to be three samples, or half
-    of them if that is fewer.
+    Three samples are enough, or half of them if that is fewer. With a `model_matrix` whose
+    smallest group is large, it takes most of a group: a gene that is zero nearly everywhere would
+    only measure depth. Which sample has which label plays no part, so the null p-values of the
+    genes that pass stay uniform (Bourgon, Gentleman and Huber 2010).
     """
     needed = max(1, min(_MIN_SAMPLES, len(counts) // 2))
+    if model_matrix is not None:
+        leverages = np.square(np.linalg.qr(model_matrix).Q).sum(axis=1)  # 1 / a group's size
+        needed = max(needed, int(_SHARE_OF_GROUP / leverages.max() + 1e-6))
     least = _MIN_COUNT * (library_sizes / np.median(library_sizes))
     well_counted = np.count_nonzero(counts >= least[:, None], axis=0)
     return (well_counted >= needed) & (np.sum(counts, axis=0, where=counts > 0) >= _MIN_TOTAL)

@@ -16,6 +16,14 @@ def test_a_gene_of_one_small_group_passes_and_a_silent_one_does_not():
         assert_array_equal(passed, [True, True, False, False, False])
 
 
+def test_large_groups_ask_for_more_samples_unless_one_group_is_small():
+    counts = 20.0 * (np.arange(100)[:, None] < [2, 3, 34, 35])
+    sizes, halves = np.full(100, 1e6), np.arange(100) // 50
+    assert_array_equal(expressed_genes(counts, sizes, np.eye(2)[halves]), [0, 0, 0, 1])
+    halves[-3:] = 2
+    assert_array_equal(expressed_genes(counts, sizes, np.eye(3)[halves]), [0, 1, 1, 1])
+
+
 def test_the_order_of_the_samples_plays_no_part():
     rng = np.random.default_rng(0)
     counts, order = rng.poisson(rng.lognormal(1, 2, 300), (8, 300)), rng.permutation(8)
@@ -31,6 +39,7 @@ def test_silent_genes_no_longer_hide_the_changed_ones():
     counts[3:, :100] *= 8
     counts = counts[:, expressed_genes(counts, library_sizes(counts, "total"))]
     model = np.column_stack([np.ones(6), np.arange(6) // 3])
-    tests = moderated_tests(counts, model, [np.eye(2)[1:]], library_sizes=library_sizes(counts))
+    sizes = library_sizes(counts)
+    tests = moderated_tests(counts, model, [np.eye(2)[1:]], library_sizes=sizes, recentre=True)
     found = fdr.bh(tests.pvalues[0]).qvalues <= 0.05
     assert found[:100].all() and found[100:].sum() <= 10

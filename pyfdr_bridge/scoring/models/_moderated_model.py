@@ -9,6 +9,7 @@ from scipy import special
 from ..._util._typing import Floats, Ints
 from ._linear import LinearFit, fit_linear
 from ._moderation import squeeze_variances
+from ._recentring import size_corrections
 from ._repeated import consensus_correlation
 from ._voom import log_cpm, voom_weights
 
@@ -26,7 +27,8 @@ class ModelTests(NamedTuple):
         pvalues: NaN where missing values leave the contrast inestimable.
         mean_expression: the mean value; for counts, of log2 counts per million.
         residual_sd: before moderation.
-        params: `prior_df` and `correlation`, where they were estimated.
+        params: where they were estimated, `prior_df`, `correlation`, and `size_correction`: the
+            most that recentring moved one sample against another, in log2.
     """
 
     effect: Floats
@@ -45,6 +47,7 @@ def moderated_tests(
     contrasts: Sequence[Floats],
     *,
     library_sizes: Floats | None = None,
+    recentre: bool = False,
     trend: bool = False,
     robust: bool = False,
     min_effect: float = 0.0,
@@ -59,6 +62,8 @@ def moderated_tests(
         model_matrix: observations x coefficients, of full rank.
         contrasts: matrices with a column for each coefficient. One row gives t, several give F.
         library_sizes: if given, the values are counts, and are logged and weighted by voom.
+        recentre: correct the sizes, so that the genes that don't change have effects around zero.
+            limma has no such step.
         trend: let the prior variance follow the mean expression.
         robust: keep outlying variances from moving the prior.
         min_effect: test that the effect exceeds this size (TREAT; McCarthy and Smyth 2009).
@@ -75,6 +80,11 @@ def moderated_tests(
         if library_sizes is not None:  # each depends on the other, and two rounds settle them
             weights = voom_weights(values, library_sizes, model_matrix, correlation)
             correlation = consensus_correlation(values, model_matrix, random, weights)
+    params = {} if correlation is None else {"correlation": correlation.value}
+    if recentre:
+        corrections = size_corrections(values, model_matrix, contrasts, weights, correlation)
+        values = values - corrections[:, None]
+        params["size_correction"] = float(np.ptp(corrections))
     tests = tests_of_fit(
         fit_linear(values, model_matrix, contrasts, weights, correlation=correlation),
         trend=trend,
@@ -83,9 +93,7 @@ def moderated_tests(
         alternative=alternative,
         moderate=moderate,
     )
-    if correlation is not None:
-        tests.params["correlation"] = correlation.value
-    return tests
+    return tests._replace(params=tests.params | params)
 
 
 def tests_of_fit(
