@@ -117,15 +117,21 @@ def tests_of_fit(
     if moderate:
         prior = squeeze_variances(variance, df, fit.mean if trend else None, robust=robust)
         variance, df, params = prior.variances, prior.df, {"prior_df": float(prior.prior_df)}
+        # As in limma, t's df are capped at those of all residuals together, and F's aren't.
+        df = np.where(joint & (df == fit.df.sum()), fit.df + prior.prior_df, df)
     se = fit.unscaled_se * np.sqrt(variance)
     df = np.where((fit.contrast_df > 0) & (df > 0), df, np.nan)
     with np.errstate(invalid="ignore", divide="ignore"):
         statistic, pvalues = _t_test(fit.effect, se, df, min_effect, alternative)
         statistic[joint] = (fit.mean_square / variance)[joint]
-    pvalues[joint] = special.fdtrc(fit.contrast_df[joint], df[joint], statistic[joint])
+    pvalues[joint] = _f_tail(statistic[joint], fit.contrast_df[joint], df[joint])
     return ModelTests(
         fit.effect, se, df, statistic, pvalues, fit.mean, np.sqrt(fit.variance), params
     )
+
+
+def _f_tail(f: Floats, rank: Floats, df: Floats) -> Floats:
+    return np.where(np.isinf(df), special.chdtrc(rank, rank * f), special.fdtrc(rank, df, f))
 
 
 def _t_test(

@@ -63,6 +63,14 @@ def test_a_one_sided_least_effect_is_a_shifted_test(alternative, sign):
     assert_allclose(ours.pvalues[0], theirs.pvalue)
 
 
+def test_f_is_a_chi_square_where_all_genes_share_a_variance():
+    groups = np.arange(9) // 3
+    values = np.random.default_rng(0).normal(size=(3, 20))[groups] + np.arange(9)[:, None] % 3
+    tests = moderated_tests(values, np.eye(3)[groups], [np.eye(3)[1:] - np.eye(3)[0]])
+    assert tests.params["prior_df"] == np.inf
+    assert_allclose(tests.pvalues[0], stats.chi2.sf(9 * values[::3].var(axis=0), 2))
+
+
 @pytest.mark.parametrize("option", [{"min_effect": 1}, {"alternative": "less"}])
 def test_an_f_test_has_no_direction_or_size(option):
     values = np.random.default_rng(0).normal(size=(8, 5))
