@@ -63,14 +63,19 @@ def recover_counts(matrix: Matrix) -> Counts | None:
 
     The first rows decide the scale, and most refusals; then every value is checked.
     """
+    scale = stored_scale(matrix)
+    if scale == "counts":
+        depth, misfits = row_totals(matrix)
+        return None if misfits.any() else Counts(matrix, depth, scale)
+    return None if scale is None else _undo_normalisation(matrix, scale)
+
+
+def stored_scale(matrix: Matrix) -> CountScale | None:
+    """What the values are, if the first rows are whole or normalised UMIs."""
     sample = first_rows(matrix, _SAMPLED_ROWS)
     if not (sample.nnz and np.isfinite(sample.data).all() and sample.data.min() > 0):
         return None
-    if (sample.data == np.rint(sample.data)).all():
-        depth, misfits = row_totals(matrix)
-        return None if misfits.any() else Counts(matrix, depth, "counts")
-    scale = _find_scale(sample)
-    return None if scale is None else _undo_normalisation(matrix, scale)
+    return "counts" if (sample.data == np.rint(sample.data)).all() else _find_scale(sample)
 
 
 def _find_scale(sample: sparse.csr_array) -> CountScale | None:
