@@ -22,6 +22,8 @@ def test_large_groups_ask_for_more_samples_unless_one_group_is_small():
     assert_array_equal(expressed_genes(counts, sizes, np.eye(2)[halves]), [0, 0, 0, 1])
     halves[-3:] = 2
     assert_array_equal(expressed_genes(counts, sizes, np.eye(3)[halves]), [0, 1, 1, 1])
+    halves[-3] = 1
+    assert expressed_genes(counts, sizes, np.eye(3)[halves]).all()
 
 
 def test_the_order_of_the_samples_plays_no_part():
