@@ -1,4 +1,4 @@
-# Both targets set up what they need in .venv. Choose the interpreter with PYTHON=python3.13.
+# Each target sets up what it needs in .venv. Choose the interpreter with PYTHON=python3.13.
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
@@ -6,8 +6,10 @@ BIN := $(VENV)/bin
 # rpy2 builds only where R is installed; without it, the live comparisons with R skip.
 EXTRAS := test$(if $(shell command -v R),+r)
 COMMA := ,
+# rpy2-rinterface 3.6.6 and later need R 4.5, which no requirement can say.
+PINS = $(shell Rscript -e 'if (getRversion() < "4.5") cat(shQuote("rpy2-rinterface<3.6.6"))' 2>/dev/null)
 
-.PHONY: demo test
+.PHONY: demo test check-r
 
 demo: $(VENV)/installed
 	@$(BIN)/pyfdr demo
@@ -17,6 +19,13 @@ test: $(VENV)/installed-$(EXTRAS)
 	$(BIN)/mypy
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 8 --dist loadfile $(PYTEST_ARGS)
 
+# The R package, on the Python of the tests. Any error or warning fails.
+check-r: $(VENV)/installed-$(EXTRAS)
+	rm -rf build/r && mkdir -p build/r
+	cd build/r && export RETICULATE_PYTHON="$(abspath $(BIN))/python" && \
+		R CMD build ../../r_package && R CMD check --no-manual pyfdr_*.tar.gz
+	! grep -E '^Status:.*(ERROR|WARNING)' build/r/pyfdr.Rcheck/00check.log
+
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
@@ -25,5 +34,5 @@ $(VENV)/installed: pyproject.toml | $(BIN)/python
 	@touch $@
 
 $(VENV)/installed-%: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check -e ".[$(subst +,$(COMMA),$*)]"
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check -e ".[$(subst +,$(COMMA),$*)]" $(PINS)
 	@touch $@

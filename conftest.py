@@ -1,17 +1,12 @@
 """Skips what needs R where R is missing, or fails it when PYFDR_REQUIRE_R is set."""
 
 import os
-import signal
 
 import pytest
 
 import pyfdr_bridge as fdr
 
 os.environ.setdefault("MPLBACKEND", "Agg")
-
-# A shell's background job ignores Ctrl-C, and so would every test of it, and their children.
-if signal.getsignal(signal.SIGINT) is signal.SIG_IGN:
-    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 # Debian doesn't package these, so even a run that requires R may lack them.
 _UNPACKAGED = {"twilight"}

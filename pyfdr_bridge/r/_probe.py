@@ -3,13 +3,13 @@
 import importlib.metadata
 import importlib.util
 import os
+import re
 import shutil
 import subprocess
 import sys
 from functools import cache
 from pathlib import Path
 
-_INSTALL_EXTRA = 'In a clone of pyfdr_bridge, run: pip install ".[r]"'
 _INSTALL_R = (
     "Install R (Debian and Ubuntu: apt-get install r-base-dev; otherwise see "
     "https://cran.r-project.org), and put it on PATH or set R_HOME."
@@ -19,7 +19,16 @@ _TRIAL = (
     "import rpy2.rinterface as r\n"
     "r.initr(); r.evalr('stats::median(1:3)')"
 )
+_TRIAL_OF_ROBJECTS = f"{_TRIAL}\nimport rpy2.robjects; rpy2.robjects.r('1:3')"
 _PATIENCE_SECONDS = 120
+# pip can't mend rpy2 in place: the parts of 3.6 own the files of 3.5.
+_UNINSTALL = "pip uninstall -y rpy2 rpy2-rinterface rpy2-robjects"
+# rpy2-rinterface 3.6.6 and later need R 4.5, which no requirement can say.
+_FOR_OLDER_R = '"rpy2<3.7" "rpy2-rinterface<3.6.6"'
+_IN_DEBIAN = {
+    **{name: f"r-bioc-{name.lower()}" for name in ("qvalue", "limma", "edgeR", "IHW")},
+    **{name: f"r-cran-{name}" for name in ("ggplot2", "reshape2", "statmod")},
+}
 
 
 def rpy2_version() -> str | None:
@@ -35,10 +44,24 @@ def rpy2_version() -> str | None:
     return next(iter(found.values()), None)
 
 
+def r_home() -> str | None:
+    """R_HOME, or else this environment's own R. None leaves the search to PATH.
+
+    A conda environment that isn't activated, as a Jupyter kernel's, has its R on no PATH, and its
+    rpy2 fits no other.
+    """
+    own = os.path.join(sys.prefix, "lib", "R")
+    return os.environ.get("R_HOME") or (own if _holds_r(own) else None)
+
+
+def _holds_r(home: str) -> bool:
+    return (Path(home) / "library" / "base").is_dir()
+
+
 def r_problem() -> str | None:
     """Why R can't be found and what to do about it, or None if it can."""
-    home = os.environ.get("R_HOME")
-    if home and not (Path(home) / "library" / "base").is_dir():
+    home = r_home()
+    if home and not _holds_r(home):
         return (
             f"R_HOME is {home!r}, but R isn't installed there. "
             "Unset R_HOME, or set it to what `R RHOME` prints once it is unset."
@@ -51,7 +74,7 @@ def r_problem() -> str | None:
 
 def installed_r() -> str:
     """How the R that `r_problem` found describes itself, without rpy2."""
-    home = os.environ.get("R_HOME")
+    home = r_home()
     program = os.path.join(home, "bin", "R") if home else "R"
     try:
         shown = subprocess.run([program, "--version"], capture_output=True, text=True, timeout=30)
@@ -60,24 +83,48 @@ def installed_r() -> str:
     return (shown.stdout or shown.stderr).partition("\n")[0]
 
 
+def _r_is_older() -> bool:
+    version = re.search(r"version (\d+)\.(\d+)", installed_r())
+    return version is not None and (int(version[1]), int(version[2])) < (4, 5)
+
+
+def _install_extra() -> str:
+    pins = f" {_FOR_OLDER_R}" if _r_is_older() else ""
+    return f'In a clone of pyfdr_bridge, run: pip install ".[r]"{pins}'
+
+
+def _reinstall(older: bool) -> str:
+    return f"{_UNINSTALL} && pip install --no-cache-dir {_FOR_OLDER_R if older else 'rpy2'}"
+
+
 def rpy2_problem() -> str | None:
     if importlib.util.find_spec("rpy2") is None:
-        return f"rpy2 is not installed; it needs R to be installed first. {_INSTALL_EXTRA}"
+        return f"rpy2 is not installed; it needs R to be installed first. {_install_extra()}"
     return None
 
 
 def start_problem() -> str | None:
     """Why R can't start in this process and what to do about it, or None if it can."""
-    settings = (os.environ.get("R_HOME"), os.environ.get("PATH"), rpy2_version())
-    return r_problem() or rpy2_problem() or _trial_start(settings)
+    return r_problem() or rpy2_problem() or _trial(_TRIAL, _settings())
+
+
+def robjects_problem() -> str | None:
+    """The bridge needs none of `rpy2.robjects`, but R objects and `%%R` cells come through it."""
+    return _trial(_TRIAL_OF_ROBJECTS, _settings())
+
+
+def _settings() -> tuple[str | None, ...]:
+    return r_home(), os.environ.get("PATH"), rpy2_version()
 
 
 @cache
-def _trial_start(settings: tuple[str | None, ...]) -> str | None:
-    """`settings` only keys the cache, so that a mended set-up gets another trial."""
+def _trial(code: str, settings: tuple[str | None, ...]) -> str | None:
+    """`settings` keys the cache, so that a mended set-up gets another trial."""
+    home = settings[0]
     try:
         trial = subprocess.run(
-            [sys.executable, "-c", _TRIAL, *map(str, sys.path)],
+            [sys.executable, "-c", code, *map(str, sys.path)],
+            env=os.environ | ({"R_HOME": home} if home else {}),
             stdin=subprocess.DEVNULL,
             capture_output=True,
             text=True,
@@ -97,19 +144,33 @@ def explain_failure(output: str) -> str:
     if any(sign in output.lower() for sign in ("undefined symbol", "symbol not found")):
         return (
             f"rpy2 {rpy2_version()} is too new for this R, or was built for another ({last_line}). "
-            "Upgrade R, or run: "
-            'pip install --force-reinstall --no-cache-dir "rpy2<3.7" "rpy2-rinterface<3.6.6"'
+            f"Upgrade R to 4.5 or later, or run: {_reinstall(older=True)}"
+        )
+    if re.match(r"(Import|ModuleNotFound|Attribute)Error: .*rpy2", last_line):
+        return (
+            f"rpy2 {rpy2_version()} is incomplete, or a mixture of releases ({last_line}). "
+            f"Run: {_reinstall(_r_is_older())}"
         )
     return (
         f"rpy2 could not start R ({last_line}). Check that `R` itself starts and was built as a "
         "shared library; `python -m rpy2.situation` shows what rpy2 finds. If R has changed since "
-        f"rpy2 was installed, uninstall rpy2 and rpy2-rinterface. {_INSTALL_EXTRA}"
+        f"rpy2 was installed, run: {_reinstall(_r_is_older())}"
     )
 
 
-def package_problem(package: str) -> str:
-    debian = "" if package == "twilight" else f" (Debian: apt-get install r-bioc-{package.lower()})"
-    return (
-        f"The R package {package} is not installed, or doesn't load. In R, run: "
-        f'install.packages("BiocManager"); BiocManager::install("{package}"){debian}'
-    )
+def package_problem(package: str, failure: str | None) -> str:
+    """`failure` is why R can't load the package, if it is installed."""
+    if failure is None:
+        return f"The R package {package} is not installed. {_install_package(package)}"
+    problem = f"The R package {package} is installed, but doesn't load: {' '.join(failure.split())}"
+    # Whatever the language of R's message, a missing dependency is the one name that it quotes.
+    names = re.findall(r"[‘'«„]\s?([A-Za-z][\w.]*)\s?[’'»“]", failure)
+    lacking = names[0] if len(names) == 1 else package
+    return f"{problem}. {_install_package(lacking, force=lacking == package)}"
+
+
+def _install_package(package: str, force: bool = False) -> str:
+    arguments = f'"{package}", force = TRUE' if force else f'"{package}"'
+    cure = f'In R, run: install.packages("BiocManager"); BiocManager::install({arguments})'
+    debian = _IN_DEBIAN.get(package)
+    return f"{cure} (Debian: apt-get install {debian})" if debian and not force else cure

@@ -18,6 +18,7 @@ from . import _probe
 from ._convert import from_r, to_r
 
 _LIBRARY_PATH = "LD_LIBRARY_PATH"
+_REFUSALS = {"TypeError": TypeError, "ValueError": ValueError}  # see scripts/errors.R
 
 _starting = threading.Lock()
 _scripts: Any = None  # the private R environment that holds the functions of scripts/
@@ -57,13 +58,18 @@ def package_version(package: str) -> str | None:
     return None if version is None else version[0]
 
 
+def package_problem(package: str) -> str:
+    failure = call("package_failure", package)
+    return _probe.package_problem(package, None if failure is None else failure[0])
+
+
 def versions(*packages: str) -> dict[str, str]:
     """Of R and of the packages, or an ImportError that says how to install what is missing."""
     found = {"R": call("r_version_text")[0]}
     for package in packages:
         version = package_version(package)
         if version is None:
-            raise ImportError(_probe.package_problem(package))
+            raise ImportError(package_problem(package))
         found[package] = version
     return found
 
@@ -101,6 +107,8 @@ def start() -> None:
 
 def _initialise() -> None:
     handler, library_path = signal.getsignal(signal.SIGINT), os.environ.get(_LIBRARY_PATH)
+    if home := _probe.r_home():
+        os.environ["R_HOME"] = home
     try:
         # rpy2 warns of each variable that R sets, and of a signal handler that R never takes.
         with warnings.catch_warnings():
@@ -193,7 +201,7 @@ def _call(function: Any, args: tuple[Any, ...], named: dict[str, Any], *, conver
     for message in messages:
         warn(f"R: {message.strip()}")
     if error is not None:
-        raise RError(error[0].strip())
+        raise _REFUSALS.get(error[-1], RError)(error[0].strip())
     return value
 
 

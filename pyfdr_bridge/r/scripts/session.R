@@ -29,7 +29,7 @@ guarded_call <- function(fun, args, named) {
       },
       message = function(condition) tryInvokeRestart("muffleMessage")
     ),
-    error = function(condition) error <<- conditionMessage(condition),
+    error = function(condition) error <<- c(conditionMessage(condition), condition[["kind"]]),
     interrupt = function(condition) error <<- "interrupted"
   )
   list(value, warnings, error)
@@ -39,6 +39,16 @@ guarded_call <- function(fun, args, named) {
 package_version_text <- function(package) {
   if (suppressWarnings(requireNamespace(package, quietly = TRUE))) {
     as.character(getNamespaceVersion(package))
+  }
+}
+
+# Why an installed package doesn't load, in R's words. NULL if it isn't installed.
+package_failure <- function(package) {
+  if (length(find.package(package, quiet = TRUE))) {
+    tryCatch({
+      loadNamespace(package)
+      NULL
+    }, error = conditionMessage)
   }
 }
 
