@@ -22,15 +22,54 @@ def hosted_by_r() -> bool:
     return f"PID={os.getpid()}" in os.environ.get("R_SESSION_INITIALIZED", "").split(":")
 
 
-def with_reticulate_na(labels: Any) -> Any:
-    """reticulate makes a list of an R vector, with "NA" or the least integer for its NA."""
-    if not (hosted_by_r() and isinstance(labels, list | np.ndarray | pd.Series)):
-        return labels
-    if isinstance(labels, list):
-        return [None if label in ("NA", R_INTEGER_NA) else label for label in labels]
-    if labels.dtype.kind == "i" and (labels == np.int64(R_INTEGER_NA)).any():
-        return pd.Series(labels).where(lambda x: x != R_INTEGER_NA)
-    return labels
+def with_r_na(values: Any) -> Any:
+    """Values that rpy2 or reticulate has already converted, with R's NA as missing.
+
+    Both leave the least integer for an integer NA. rpy2 leaves objects of its own for the others,
+    and in a list reticulate leaves "NA". Values without any are returned as they are.
+    """
+    if isinstance(values, list | tuple):
+        text = hosted_by_r() and isinstance(values, list)
+        gaps = [_is_r_na(x) or (text and isinstance(x, str) and x == "NA") for x in values]
+        pairs = zip(values, gaps, strict=True)
+        return [None if gap else x for x, gap in pairs] if any(gaps) else values
+    if isinstance(values, pd.DataFrame):
+        suspects = [j for j, dtype in enumerate(values.dtypes) if _may_hold_r_na(dtype)]
+        if not _r_na_mask(values.iloc[:, suspects].to_numpy()).any():
+            return values
+        return values.apply(with_r_na)
+    if not (isinstance(values, np.ndarray | pd.Series) and _may_hold_r_na(values.dtype)):
+        return values
+    missing = _r_na_mask(np.asarray(values))
+    if not missing.any():
+        return values
+    array = np.where(missing, np.nan, np.asarray(values))
+    if isinstance(values, pd.Series):
+        return pd.Series(array, values.index, name=values.name)
+    return np.ma.array(array, mask=values.mask) if np.ma.isMaskedArray(values) else array  # type: ignore[attr-defined]
+
+
+with_reticulate_na = with_r_na
+
+
+def _may_hold_r_na(dtype: Any) -> bool:
+    if not isinstance(dtype, np.dtype):
+        return False
+    return dtype.kind == "i" or (dtype.kind == "O" and ("rpy2" in sys.modules or hosted_by_r()))
+
+
+def _r_na_mask(array: np.ndarray) -> Any:
+    if array.dtype.kind == "O":
+        return np.vectorize(_is_r_na, otypes=[bool])(array)
+    # Looking first spares a large matrix of counts its mask.
+    return array == R_INTEGER_NA if array.size and array.min() <= R_INTEGER_NA else np.False_
+
+
+def _is_r_na(item: Any) -> bool:
+    kind = type(item)
+    if kind.__module__.startswith("rpy2."):
+        return kind.__name__.startswith("NA")
+    return isinstance(item, int | np.integer) and item == R_INTEGER_NA
 
 
 def from_r_vector(vector: Any) -> Any:
@@ -128,7 +167,7 @@ def as_floats(values: Any, name: str) -> Floats:
     raw = np.asarray(values)
     if raw.dtype.kind in "fiu":
         return _with_nan(raw)
-    items = np.asarray(values, dtype=object)
+    items = with_r_na(np.asarray(values, dtype=object))
     missing = np.asarray(pd.isna(items))
     for position, (item, absent) in enumerate(zip(items.flat, missing.flat, strict=True)):
         if not absent and (isinstance(item, bool) or not isinstance(item, Real)):

@@ -82,5 +82,17 @@ def from_r(value: Any) -> Any:
         return items
     if kind in ("LANGSXP", "SYMSXP", "CLOSXP"):  # such as the call that R's results keep
         return None
+    if kind in ("S4SXP", "OBJSXP") and "dgCMatrix" in tuple(value.rclass):
+        return _sparse(value)
     vector = from_r_vector(value)
     return vector.values if isinstance(vector, pd.Series | pd.DataFrame) else vector
+
+
+def _sparse(matrix: Any) -> Any:
+    from scipy.sparse import csc_matrix
+
+    indices, indptr, shape = (
+        np.array(slot.memoryview() if len(slot) else [], np.int32)
+        for slot in map(matrix.do_slot, ("i", "p", "Dim"))
+    )
+    return csc_matrix((from_r_vector(matrix.do_slot("x")), indices, indptr), shape=tuple(shape))

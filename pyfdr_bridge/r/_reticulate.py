@@ -1,6 +1,9 @@
 """The Python half of reticulate.R, which describes the format that values travel in."""
 
 import importlib
+import json
+import re
+import warnings
 from collections.abc import Mapping
 from numbers import Real
 from pathlib import Path
@@ -44,6 +47,35 @@ def package() -> dict[str, Any]:
     return _pack(importlib.import_module("pyfdr_bridge"))
 
 
+def shared_scripts() -> list[str]:
+    return [str(path) for path in Path(__file__).with_name("scripts").glob("*.R")]
+
+
+def result_columns() -> Handle:
+    from ._container import result_columns
+
+    return Handle(result_columns)
+
+
+def estimate_table() -> Handle:
+    return Handle(_estimate_table)
+
+
+def _estimate_table(p: Any, method: str, /, **options: Any) -> pd.DataFrame:
+    result = importlib.import_module("pyfdr_bridge").estimate(p, method, **options)
+    table = result.to_frame()
+    table.attrs = {name: getattr(result, name) for name in ("pi0", "n_tests", "method")}
+    table.attrs["params"] = json.loads(json.dumps(dict(result.params), default=_listed))
+    return table
+
+
+def _listed(value: Any) -> Any:
+    """Whatever stayed a Python object wouldn't survive saveRDS."""
+    if isinstance(value, Mapping):
+        return dict(value)
+    return value.tolist() if hasattr(value, "tolist") else str(value)
+
+
 def attribute(handle: Handle, name: str) -> dict[str, Any]:
     return _pack(getattr(handle.target, name))
 
@@ -53,13 +85,29 @@ def describe(handle: Handle) -> str:
 
 
 def invoke(handle: Handle, names: list[str], arguments: list[Any]) -> dict[str, Any]:
-    given = list(zip(names, map(_unpack, arguments), strict=True))
-    with collect_warnings() as messages:
-        value = handle.target(
-            *(value for name, value in given if not name),
-            **{name: value for name, value in given if name},
-        )
-    return {"value": _pack(value), "warnings": messages}
+    """Call the handle's function. Its warnings and error are data, for R to raise as its own."""
+    outcome: dict[str, Any] = {}
+    with collect_warnings() as messages, warnings.catch_warnings(record=True) as others:
+        try:
+            given = list(zip(names, map(_unpack, arguments), strict=True))
+            value = handle.target(
+                *(value for name, value in given if not name),
+                **{name: value for name, value in given if name},
+            )
+            outcome["value"] = _pack(value)
+        except Exception as error:
+            outcome["error"] = _in_r_words(str(error) or type(error).__name__)
+            # As reticulate names them, but for the base classes, whose methods need an object.
+            kinds = (kind for kind in type(error).__mro__[:-3] if kind.__module__ == "builtins")
+            outcome["classes"] = [f"python.builtin.{kind.__name__}" for kind in kinds]
+    messages += [str(each.message) for each in others]
+    return {**outcome, "warnings": list(map(_in_r_words, messages))}
+
+
+def _in_r_words(message: str) -> str:
+    """So that its advice can be followed as it stands."""
+    spelling = {"=True": "=TRUE", "=False": "=FALSE", "=None": "=NULL", ".to_numpy()": "unname(x)"}
+    return re.sub(r"=(True|False|None)\b|\.to_numpy\(\)", lambda found: spelling[found[0]], message)
 
 
 def _unpack(packed: dict[str, Any]) -> Any:
@@ -70,6 +118,10 @@ def _unpack(packed: dict[str, Any]) -> Any:
         return packed["handle"].target
     if kind == "python":
         return packed["value"]
+    if kind == "container":
+        from ._container import as_anndata
+
+        return as_anndata(_unpack(packed["parts"]))
     if kind == "sparse":
         return _unpack_sparse(packed)
     if kind not in ("list", "frame"):
@@ -80,8 +132,12 @@ def _unpack(packed: dict[str, Any]) -> Any:
     return pd.DataFrame(dict(enumerate(items)), index=packed["rows"]).set_axis(names, axis=1)
 
 
-def _numbers(data: bytearray) -> np.ndarray:
-    return as_floats(np.frombuffer(data, np.float64), "R's values")
+def _joined(chunks: list[bytearray], dtype: type) -> np.ndarray:
+    return np.frombuffer(chunks[0] if len(chunks) == 1 else bytearray().join(chunks), dtype)
+
+
+def _numbers(chunks: list[bytearray]) -> np.ndarray:
+    return as_floats(_joined(chunks, np.float64), "R's values")
 
 
 def _unpack_vector(packed: dict[str, Any]) -> Any:
@@ -108,7 +164,7 @@ def _unpack_sparse(packed: dict[str, Any]) -> Any:
     from anndata import AnnData
     from scipy.sparse import csc_matrix
 
-    indices, indptr = (np.frombuffer(packed[name], np.int32) for name in ("indices", "indptr"))
+    indices, indptr = (_joined(packed[name], np.int32) for name in ("indices", "indptr"))
     matrix = csc_matrix((_numbers(packed["data"]), indices, indptr), shape=tuple(packed["shape"]))
     genes, cells = packed["axes"]
     if genes is None:

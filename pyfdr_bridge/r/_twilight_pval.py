@@ -1,37 +1,34 @@
 """Bioconductor's twilight: pooled permutation p-values."""
 
 import re
-from collections.abc import Hashable, Sequence
-from typing import TYPE_CHECKING, Literal
+from collections.abc import Iterable
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._util._typing import Floats, Seed
+from .._util._typing import Column, Expression, Floats, Label, Seed
 from ..scoring._result import GenewiseResult
 from ._session import RError, call, computed_by
 from ._twilight import r_seed
 from ._twilight_job import Job, prepare
 
-if TYPE_CHECKING:
-    from anndata import AnnData
-
 
 def twilight_pval(
-    data: "AnnData | ArrayLike",
-    groupby: str | ArrayLike,
+    data: Expression,
+    groupby: Column,
     *,
     test: Literal["t", "paired", "fold_change", "z", "pearson", "spearman"] = "t",
-    reference: Hashable = None,
-    groups: Hashable | Sequence[Hashable] = None,
+    reference: Label | None = None,
+    groups: Label | Iterable[Label] | None = None,
     n_permutations: int | None = None,
     permutations: ArrayLike | None = None,
     balanced: bool = False,
     filter_permutations: bool = False,
-    block: str | ArrayLike | None = None,
+    block: "Column | None" = None,
     layer: str | None = None,
     use_raw: bool = False,
-    mask_var: str | ArrayLike | None = None,
+    mask_var: "Column | None" = None,
     s0: float | None = None,
     genes_axis: Literal[0, 1] | None = None,
     rng: Seed = None,
@@ -79,25 +76,7 @@ def twilight_pval(
         >>> fdr.r.twilight_pval(fdr.datasets.golub(), "leukemia", n_permutations=20, rng=0)
         GenewiseResult: t test, pooled null, 3,051 genes x 1 contrasts (AML)
     """
-    job = prepare(
-        data,
-        groupby,
-        test=test,
-        reference=reference,
-        groups=groups,
-        n_permutations=n_permutations,
-        permutations=permutations,
-        balanced=balanced,
-        filter_permutations=filter_permutations,
-        block=block,
-        mask_var=mask_var,
-        s0=s0,
-        layer=layer,
-        use_raw=use_raw,
-        genes_axis=genes_axis,
-        rng=rng,
-    )
-    return run(job, rng)
+    return run(prepare(**locals()), rng)
 
 
 def run(job: Job, rng: Seed) -> GenewiseResult:

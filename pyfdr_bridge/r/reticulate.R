@@ -3,23 +3,38 @@
 #   fdr <- source(reticulate::import("pyfdr_bridge")$r$reticulate_script())$value
 #
 # Values travel as lists with a `kind`, which every reticulate converts faithfully. A vector's
-# `data` are the bytes of doubles; for text and factors, those are positions in `levels`. Text
-# goes as lists, since reticulate would make a lone string of a vector of one.
+# `data` are the bytes of doubles, in chunks; for text and factors, those are positions in
+# `levels`. Text goes as lists, since reticulate would make a lone string of a vector of one.
 local(envir = new.env(parent = baseenv()), {
   python <- reticulate::import("pyfdr_bridge.r._reticulate")
+  for (script in python$shared_scripts()) sys.source(script, environment())
 
-  bytes <- function(x) writeBin(x, raw())
+  # writeBin() stops at 2 GB.
+  bytes <- function(x, size = 1e8) {
+    if (length(x) <= size) {
+      return(list(writeBin(x, raw())))
+    }
+    lapply(seq(1, length(x), size), function(i) writeBin(x[i:min(i + size - 1, length(x))], raw()))
+  }
   text <- function(x) if (!is.null(x)) as.list(enc2utf8(as.character(x)))
 
-  pack <- function(x) {
+  pack <- function(x, scalars = TRUE) {
     if (is.null(x)) {
       list(kind = "null")
     } else if (inherits(x, "pyfdr_object")) {
-      list(kind = "object", handle = .subset2(x, "handle"))
+      list(kind = "object", handle = handle_of(x))
     } else if (inherits(x, "python.builtin.object")) {
       list(kind = "python", value = x)
+    } else if (inherits(x, "formula")) {
+      pack(paste(trimws(deparse(x)), collapse = " "))
+    } else if (inherits(x, "pyfdr_parts")) {
+      pack(unclass(x), scalars = FALSE)
+    } else if (is_container(x)) {
+      list(kind = "container", parts = pack(read_container(x, NULL, NULL, TRUE), scalars = FALSE))
+    } else if (isS4(x) && methods::is(x, "DataFrame")) {
+      pack(BiocGenerics::as.data.frame(x, optional = TRUE))
     } else if (isS4(x) && methods::is(x, "sparseMatrix")) {
-      for (class in c("CsparseMatrix", "generalMatrix", "dMatrix")) x <- methods::as(x, class)
+      x <- as_csc(x)
       list(
         kind = "sparse", data = bytes(x@x), indices = bytes(x@i), indptr = bytes(x@p),
         shape = as.list(x@Dim), axes = unname(lapply(x@Dimnames, text))
@@ -31,9 +46,9 @@ local(envir = new.env(parent = baseenv()), {
       rows <- if (.row_names_info(x) > 0) text(rownames(x))
       list(kind = "frame", items = unname(columns), names = text(names(x)), rows = rows)
     } else if (is.list(x)) {
-      list(kind = "list", items = unname(lapply(x, pack)), names = text(names(x)))
+      list(kind = "list", items = unname(lapply(x, pack, scalars)), names = text(names(x)))
     } else {
-      pack_vector(x, scalar = length(x) == 1 && is.null(dim(x)))
+      pack_vector(x, scalar = scalars && length(x) == 1 && is.null(dim(x)))
     }
   }
 
@@ -43,8 +58,8 @@ local(envir = new.env(parent = baseenv()), {
     )
     if (!any(kinds)) {
       stop(
-        "pyfdr_bridge can't take an object of class ", class(x)[1], ". Pass vectors, matrices or ",
-        "data frames, such as exprs(x) or assay(x) and a column of labels.",
+        "pyfdr_bridge can't take an object of class ", class(x)[1], ". Pass vectors, matrices, ",
+        "data frames, Bioconductor's containers or a Seurat object.",
         call. = FALSE
       )
     }
@@ -93,18 +108,67 @@ local(envir = new.env(parent = baseenv()), {
   invoke <- function(handle, arguments) {
     names <- if (is.null(names(arguments))) character(length(arguments)) else names(arguments)
     outcome <- python$invoke(handle, text(names), unname(lapply(arguments, pack)))
-    for (message in outcome$warnings) warning(message, call. = FALSE)
+    for (message in outcome$warnings) warning(warningCondition(message, class = "pyfdr_warning"))
+    if (!is.null(outcome$error)) {
+      stop(errorCondition(outcome$error, class = c("pyfdr_error", unlist(outcome$classes))))
+    }
     value <- unpack(outcome$value)
     if (is.null(value)) invisible() else value
   }
 
+  handle_of <- function(x) {
+    handle <- .subset2(x, "handle")
+    if (reticulate::py_is_null_xptr(handle)) {
+      refuse(
+        "ValueError", "This object lived in Python, so saveRDS() or a cache didn't keep it. Save ",
+        "its $to_frame(), or use the R package pyfdr, whose results are plain R data."
+      )
+    }
+    handle
+  }
+
+  result_columns <- function(parts, key, options) {
+    invoke(python$result_columns(), list(structure(parts, class = "pyfdr_parts"), key, options))
+  }
+
+  # The R package pyfdr calls these three.
+  routes <- list(
+    annotate = function(object, options, samples, assay, layer, key) {
+      annotate_object(result_columns, object, options, samples, assay, layer, key)
+    },
+    results = read_results,
+    estimate = function(p, method, options) {
+      invoke(python$estimate_table(), c(list(p, method), options))
+    }
+  )
+
+  # Python's functions work in place, on an AnnData that R would never see again.
+  in_python <- function(x) inherits(x, c("pyfdr_object", "python.builtin.object"))
+  own <- list(
+    annotate = function(adata, groupby = NULL, ..., assay = NULL, key_added = "fdr") {
+      options <- list(groupby = groupby, ...)
+      if (in_python(adata) || (isTRUE(options[["copy"]]) && !is_container(adata))) {
+        return(attribute(package, "annotate")(adata, groupby, ..., key_added = key_added))
+      }
+      passed <- options[setdiff(names(options), c("samples", "layer", "copy"))]
+      routes$annotate(adata, passed, options[["samples"]], assay, options[["layer"]], key_added)
+    },
+    results = function(adata, key = "fdr") {
+      if (in_python(adata)) attribute(package, "results")(adata, key) else read_results(adata, key)
+    }
+  )
+
+  attribute <- function(x, name) unpack(python$attribute(handle_of(x), name))
+
   .S3method("$", "pyfdr_object", function(x, name) {
-    unpack(python$attribute(.subset2(x, "handle"), name))
+    found <- .subset2(x, "own")[[name]]
+    if (is.null(found)) attribute(x, name) else found
   })
   .S3method("print", "pyfdr_object", function(x, ...) {
-    writeLines(python$describe(.subset2(x, "handle")))
+    writeLines(python$describe(handle_of(x)))
     invisible(x)
   })
 
-  unpack(python$package())
+  package <- unpack(python$package())
+  structure(c(unclass(package), list(own = own, routes = routes)), class = class(package))
 })

@@ -80,6 +80,41 @@ check("sparse", {
   close_to(suppressWarnings(fdr$genewise(sparse, y, null = "parametric"))$pvalues, tested$pvalues)
 })
 
+check("containers", {
+  eset <- Biobase::ExpressionSet(x)
+  eset$genotype <- y
+  expected <- fdr$analyze(x, y)$qvalue
+  close_to(fdr$analyze(eset, "genotype")$qvalue, expected)
+  annotated <- fdr$annotate(eset, "genotype")
+  close_to(Biobase::fData(annotated)$fdr_qvalue, expected)
+  close_to(fdr$results(annotated)$qvalue, expected)
+  close_to(fdr$annotate(x, y)$qvalue, expected)
+  close_to(fdr$annotate(Matrix::Matrix(x, sparse = TRUE), y)$qvalue, expected)
+})
+
+check("annotating_an_anndata", {
+  golub <- fdr$datasets$golub()
+  stopifnot(is.null(fdr$annotate(golub, "leukemia", key_added = "k")))
+  stopifnot(nrow(fdr$results(golub, "k")) == 3051)
+  copied <- fdr$annotate(Matrix::Matrix(x, sparse = TRUE), y, copy = TRUE)
+  stopifnot(inherits(copied, "pyfdr_object"), nrow(fdr$results(copied)) == 200)
+})
+
+check("a_saved_python_object", {
+  restored <- unserialize(serialize(fdr$bh(p), NULL))
+  stopifnot(grepl("saveRDS", message_of(restored$qvalues)))
+})
+
+check("vectors_in_chunks", {
+  bridge <- environment(fdr$annotate)
+  whole <- bridge$bytes
+  bridge$bytes <- function(x) whole(x, size = 7)
+  sparse <- Matrix::Matrix(x, sparse = TRUE)
+  chunked <- fdr$analyze(sparse, y)$pvalue
+  bridge$bytes <- whole
+  stopifnot(length(whole(1:15, size = 7)) == 3, identical(chunked, fdr$analyze(sparse, y)$pvalue))
+})
+
 check("errors", {
   stopifnot(grepl("between 0 and 1", message_of(fdr$bh(c(0.1, 2)))))
   stopifnot(grepl("class Date", message_of(fdr$bh(Sys.Date()))))

@@ -106,11 +106,11 @@ def test_names_factors_na_and_sparsity_survive(tmp_path):
 
 
 @pytest.mark.r("SingleCellExperiment")
-def test_a_delayed_sparse_assay_is_the_same_in_blocks_of_any_width():
+def test_a_delayed_sparse_assay_is_the_same_in_tiles_of_any_width():
     delayed = r_object(_SINGLE_CELL.rstrip() + "@assays@data$delayed")
     expected = call_r("function(x) as.matrix(x)", delayed)
-    for block_values in (1, 6, 9, 100):
-        joined = _session.call_for_object("realise_sparse", delayed, block_values)
+    for tile_values in (1, 6, 9, 100):
+        joined = _session.call_for_object("realise_sparse", delayed, tile_values)
         np.testing.assert_array_equal(call_r("function(x) as.matrix(x)", joined), expected)
 
 

@@ -7,7 +7,7 @@ import pytest
 
 from tests.r.processes import run_rscript
 
-pytestmark = pytest.mark.r("reticulate", "qvalue", "Matrix")
+pytestmark = pytest.mark.r("reticulate", "qvalue", "Matrix", "Biobase")
 
 _SCRIPT = Path(__file__).with_name("from_r.R")
 

@@ -1,137 +1,160 @@
-container_kind <- function(object) {
+# The containers that we read and write, a row each. A row's functions take the object:
+#   matrices     the names of its matrices, and `preferred` is tested if it is among them
+#   matrix       one of them by position, genes in rows
+#   genes, samples, notes    its two tables, and the list that holds the record of a result
+#   with_genes, with_notes   the object, with those replaced
+# A row may also have `embeddings` and `size_factors`.
+
+summarized_experiment <- list(
+  preferred = "logcounts",
+  matrices = function(object) {
+    names <- SummarizedExperiment::assayNames(object)
+    if (is.null(names)) character(length(SummarizedExperiment::assays(object))) else names
+  },
+  matrix = function(object, i) SummarizedExperiment::assay(object, i, withDimnames = FALSE),
+  genes = function(object) SummarizedExperiment::rowData(object),
+  samples = function(object) SummarizedExperiment::colData(object),
+  notes = function(object) S4Vectors::metadata(object),
+  with_genes = function(object, table) SummarizedExperiment::`rowData<-`(object, value = table),
+  with_notes = function(object, notes) S4Vectors::`metadata<-`(object, value = notes)
+)
+
+single_cell_experiment <- c(summarized_experiment, embeddings = function(object) {
+  as.list(SingleCellExperiment::reducedDims(object))
+})
+
+expression_set <- list(
+  preferred = "logcounts",
+  matrices = function(object) union("exprs", Biobase::assayDataElementNames(object)),
+  matrix = function(object, i) {
+    Biobase::assayDataElement(object, expression_set$matrices(object)[i])
+  },
+  genes = function(object) Biobase::fData(object),
+  samples = function(object) Biobase::pData(object),
+  notes = function(object) Biobase::notes(object),
+  with_genes = function(object, table) Biobase::`fData<-`(object, value = table),
+  with_notes = function(object, notes) Biobase::`notes<-`(object, value = notes)
+)
+
+dge_list <- list(
+  matrices = function(object) "counts",
+  matrix = function(object, i) object[["counts"]],
+  genes = function(object) or_blank(object[["genes"]], object),
+  samples = function(object) object[["samples"]],
+  notes = function(object) unclass(object),
+  with_genes = function(object, table) {
+    object[["genes"]] <- table
+    object
+  },
+  with_notes = function(object, notes) {
+    for (name in names(notes)) object[[name]] <- notes[[name]]
+    object
+  },
+  size_factors = function(object) {
+    samples <- object[["samples"]]
+    # A new DGEList has factors of 1 and its own totals, which filtering genes barely moves.
+    untouched <- all(samples$norm.factors == 1) &&
+      all(colSums(object[["counts"]]) >= 0.9 * samples$lib.size, na.rm = TRUE) &&
+      all(colSums(object[["counts"]]) <= 1.1 * samples$lib.size, na.rm = TRUE)
+    if (!untouched) samples$lib.size * samples$norm.factors
+  }
+)
+
+# These read the active assay: see `with_assay`. Its matrices are what Seurat calls layers.
+seurat <- list(
+  preferred = "data",
+  matrices = function(object) names(seurat_layers(object)),
+  matrix = function(object, i) seurat_layers(object)[[i]],
+  genes = function(object) {
+    assay <- active_assay(object)
+    table <- methods::slot(assay, feature_slot(assay))
+    if (nrow(table) == nrow(assay)) table else or_blank(NULL, assay)
+  },
+  samples = function(object) {
+    table <- object@meta.data[colnames(object), , drop = FALSE]
+    if (is.null(table[["ident"]])) table$ident <- unname(object@active.ident[colnames(object)])
+    table
+  },
+  notes = function(object) object@misc,
+  with_genes = function(object, table) {
+    assay <- active_assay(object)
+    methods::slot(assay, feature_slot(assay)) <- table
+    object@assays[[object@active.assay]] <- assay
+    object
+  },
+  with_notes = function(object, notes) {
+    object@misc <- notes
+    object
+  },
+  embeddings = function(object) {
+    embeddings <- lapply(object@reductions, function(x) x@cell.embeddings)
+    whole <- Filter(function(x) all(colnames(object) %in% rownames(x)), embeddings)
+    lapply(whole, function(x) x[colnames(object), , drop = FALSE])
+  }
+)
+
+# A subclass comes before its parent.
+containers <- list(
+  SingleCellExperiment = single_cell_experiment, SummarizedExperiment = summarized_experiment,
+  ExpressionSet = expression_set, DGEList = dge_list, Seurat = seurat
+)
+
+# The object's row, or NULL.
+container_of <- function(object) {
   if (!isS4(object)) {
     return(NULL)
   }
   # An object read from a file doesn't know its ancestors until its package is loaded.
   home <- attr(class(object), "package")
-  if (!identical(home, ".GlobalEnv")) loadNamespace(home)
-  Find(
-    function(kind) methods::is(object, kind),
-    c("SingleCellExperiment", "SummarizedExperiment", "ExpressionSet")
-  )
+  if (!is.null(home) && home != ".GlobalEnv") suppressMessages(loadNamespace(home))
+  kind <- Find(function(kind) methods::is(object, kind), names(containers))
+  if (!is.null(kind)) containers[[kind]]
 }
 
-is_expression_set <- function(object) container_kind(object) == "ExpressionSet"
+is_container <- function(object) !is.null(container_of(object))
 
-assay_names <- function(object) {
-  if (is_expression_set(object)) {
-    return(union("exprs", Biobase::assayDataElementNames(object)))
+is_seurat <- function(object) inherits(object, "Seurat")
+
+or_blank <- function(table, object) {
+  if (!is.null(table)) {
+    return(table)
   }
-  names <- SummarizedExperiment::assayNames(object)
-  if (is.null(names)) character(length(SummarizedExperiment::assays(object))) else names
+  names <- rownames(object)
+  data.frame(row.names = if (is.null(names)) seq_len(nrow(object)) else make.unique(names))
 }
 
-read_assay <- function(object, position) {
-  read_matrix(if (is_expression_set(object)) {
-    Biobase::assayDataElement(object, assay_names(object)[position])
+with_assay <- function(object, assay) {
+  if (is_seurat(object) && !is.null(assay)) {
+    object@active.assay <- names(object@assays)[position_of(assay, "assay", names(object@assays))]
+  }
+  object
+}
+
+active_assay <- function(object) object@assays[[object@active.assay]]
+
+feature_slot <- function(assay) if (inherits(assay, "StdAssay")) "meta.data" else "meta.features"
+
+# Those that cover all genes and cells, as scale.data seldom does.
+seurat_layers <- function(object) {
+  assay <- active_assay(object)
+  layers <- if (inherits(assay, "StdAssay")) {
+    names <- getExportedValue("SeuratObject", "Layers")(assay)
+    sapply(names, getExportedValue("SeuratObject", "LayerData"), object = assay, simplify = FALSE)
   } else {
-    SummarizedExperiment::assay(object, position, withDimnames = FALSE)
+    list(counts = assay@counts, data = assay@data, scale.data = assay@scale.data)
+  }
+  axes <- list(rownames(assay), colnames(object))
+  whole <- Filter(function(x) all(dim(x) == lengths(axes)), layers)
+  lapply(whole, function(x) {
+    if (identical(unname(dimnames(x)), axes)) x else x[axes[[1]], axes[[2]], drop = FALSE]
   })
 }
 
-read_matrix <- function(x) {
-  if (methods::is(x, "DelayedMatrix") && DelayedArray::is_sparse(x)) x <- realise_sparse(x)
-  if (methods::is(x, "sparseMatrix")) {
-    x <- as_csc(x)
-    return(list(data = x@x, indices = x@i, indptr = x@p, shape = x@Dim))
-  }
-  if (methods::is(x, "DataFrame")) x <- BiocGenerics::as.data.frame(x)
-  if (length(dim(x)) == 2) x <- as.matrix(x)
-  if (!is.matrix(x) || !(is.numeric(x) || is.logical(x))) {
-    return(NULL)
-  }
-  if (is.logical(x)) x + 0 else x
-}
-
-as_csc <- function(x) Reduce(methods::as, c("CsparseMatrix", "generalMatrix", "dMatrix"), x)
-
-# Through dense blocks of columns, since DelayedArray's own sparse route turns NA into 0.
-realise_sparse <- function(x, block_values = 1e7) {
-  columns <- seq_len(ncol(x))
-  width <- max(1, block_values %/% max(1, nrow(x)))
-  blocks <- lapply(split(columns, (columns - 1) %/% width), function(part) {
-    as_csc(unname(as.matrix(x[, part, drop = FALSE])))
-  })
-  joined <- function(read) unlist(lapply(blocks, read), use.names = FALSE)
-  methods::new(
-    "dgCMatrix",
-    x = as.double(joined(function(block) block@x)), i = as.integer(joined(function(block) block@i)),
-    p = cumsum(c(0L, joined(function(block) diff(block@p)))), Dim = dim(x)
-  )
-}
-
-read_embeddings <- function(object) {
-  if (container_kind(object) != "SingleCellExperiment") {
-    return(NULL)
-  }
-  names <- SingleCellExperiment::reducedDimNames(object)
-  if (length(names)) {
-    sapply(names, simplify = FALSE, function(name) {
-      read_matrix(SingleCellExperiment::reducedDim(object, name))
-    })
-  }
-}
-
-gene_table <- function(object) {
-  if (is_expression_set(object)) Biobase::fData(object) else SummarizedExperiment::rowData(object)
-}
-
-gene_column_names <- function(object) as.character(names(gene_table(object)))
-
-read_tables <- function(object) {
-  samples <- if (is_expression_set(object)) Biobase::pData else SummarizedExperiment::colData
-  list(
-    genes = read_table(gene_table(object), dimnames(object)[[1]], dim(object)[[1]]),
-    samples = read_table(samples(object), dimnames(object)[[2]], dim(object)[[2]])
-  )
-}
-
-read_table <- function(table, row_names, n_rows) {
-  columns <- lapply(seq_along(names(table)), function(j) read_column(table[[j]]))
-  list(
-    row_names = row_names, n_rows = n_rows, names = as.character(names(table)),
-    columns = columns, types = vapply(columns, typeof, "")
-  )
-}
-
-# NULL for what has no place in a flat table.
-read_column <- function(column) {
-  if (methods::is(column, "Rle")) column <- S4Vectors::decode(column)
-  if (inherits(column, c("Date", "POSIXt", "integer64"))) column <- as.character(column)
-  flat <- typeof(column) %in% c("logical", "integer", "double", "character")
-  if (flat && NCOL(column) == 1) {
-    if (is.factor(column)) column else as.vector(column)
-  }
-}
-
-# What `write_results` left under this key: a list, or NULL. FALSE if the key holds something else.
-read_record <- function(object, key) {
-  notes <- if (is_expression_set(object)) Biobase::notes(object) else S4Vectors::metadata(object)
-  record <- notes[[key]]
-  if (is.null(record)) {
-    return(NULL)
-  }
-  if (is.list(record) && identical(record[["written_by"]], "pyfdr_bridge")) {
-    record["columns"]
-  } else {
-    FALSE
-  }
-}
-
-write_results <- function(object, key, stale, columns, record) {
-  table <- gene_table(object)
-  for (name in stale) table[[name]] <- NULL
-  for (name in names(columns)) table[[name]] <- nan_as_na(columns[[name]])
-  record$pi0 <- stats::setNames(nan_as_na(record$pi0), record$contrasts)
-  record <- c(list(written_by = "pyfdr_bridge", columns = names(columns)), record)
-  if (is_expression_set(object)) {
-    Biobase::fData(object) <- table
-    notes <- Biobase::notes(object)
-    notes[[key]] <- record
-    Biobase::notes(object) <- notes
-  } else {
-    SummarizedExperiment::rowData(object) <- table
-    S4Vectors::metadata(object)[[key]] <- record
+# Seurat 5 may hold a layer for each sample, such as counts.1 and counts.2.
+with_joined_layers <- function(object) {
+  assay <- active_assay(object)
+  if (inherits(assay, "StdAssay") && any(grepl("^(counts|data)[.]", names(assay@layers)))) {
+    object@assays[[object@active.assay]] <- getExportedValue("SeuratObject", "JoinLayers")(assay)
   }
   object
 }
