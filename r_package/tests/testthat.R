@@ -1,0 +1,4 @@
+library(testthat)
+library(pyfdr)
+
+test_check("pyfdr")
