@@ -52,9 +52,9 @@ def resolve_contrasts(
 
     Args:
         contrast: a term; a coefficient, by formulaic's name, R's, or its level alone; a linear
-            expression in those; a weight for each coefficient; a list of such texts, each tested
-            by itself; or a dict of named ones, in which a list is tested jointly. None is the
-            last term.
+            expression in those; a weight for each coefficient; [factor, level, other level]; a list
+            of texts, each tested by itself; or a dict of named ones, in which a list is tested
+            jointly. None is the last term.
         coefficients: the matrix's columns.
         matrix: of full rank.
     """
@@ -66,7 +66,7 @@ def resolve_contrasts(
     elif isinstance(contrast, str):
         found = dict([reader.text(contrast)])
     elif _is_texts(contrast):
-        found = dict(reader.text(str(each)) for each in contrast)
+        found = dict(map(reader.text, reader.listed(contrast)))
     else:
         found = {"contrast": reader.joint(contrast)}
     if not found:
@@ -113,11 +113,20 @@ class _Reader:
             f"terms are {some_names(list(terms), 20) or 'none'}."
         )
 
+    def listed(self, contrast: _One) -> list[str]:
+        """The texts of a list; DESeq2's [factor, level, other level] is one difference."""
+        texts = list(map(str, contrast))
+        term = self.terms.get(_squeezed(texts[0]), ())
+        levels = {x.parts[0].level for x in self.places if x.term == term and len(term) == 1}
+        if len(texts) == 3 and levels >= set(texts[1:]):
+            return ["{0}[{1}] - {0}[{2}]".format(*texts)]
+        return texts
+
     def joint(self, contrast: _One) -> Floats:
         if isinstance(contrast, str):
             return self.text(contrast)[1]
         if _is_texts(contrast):
-            return np.vstack([self.text(str(each))[1] for each in contrast])
+            return np.vstack([self.text(each)[1] for each in self.listed(contrast)])
         weights = np.atleast_2d(np.asarray(contrast, dtype=object))
         if weights.shape[1:] != (self.size,) or not all(isinstance(x, Real) for x in weights.flat):
             raise ValueError(

@@ -82,6 +82,8 @@ def _terms(formula: str) -> list[Any]:
         raise TypeError(
             f'design must be a formula as text, like "~ batch + group", not {formula!r}.'
         )
+    if not formula.strip().strip("~ "):
+        raise ValueError('The design is empty. Write it like "~ batch + group".')
     text = in_python_syntax(formula)
     if re.search(r"\(\s*1\s*\|", text):
         raise ValueError("A design has no random terms. For (1 | donor), pass random='donor'.")
