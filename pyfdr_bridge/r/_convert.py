@@ -64,10 +64,8 @@ def _factor(values: pd.Categorical) -> Any:
     codes = np.where(values.codes < 0, R_INTEGER_NA, values.codes.astype(np.intc) + 1)
     factor = _filled(rinterface.IntSexpVector, codes.astype(np.intc))
     factor.do_slot_assign("levels", _strings(values.categories))
-    factor.do_slot_assign(
-        "class", _strings(["ordered", "factor"] if values.ordered else ["factor"])
-    )
-    return factor
+    classes = _strings(["ordered", "factor"] if values.ordered else ["factor"])
+    return rinterface.baseenv["class<-"](factor, classes)  # as a slot, is.factor() wouldn't see it
 
 
 def from_r(value: Any) -> Any:

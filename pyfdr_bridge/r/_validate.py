@@ -15,7 +15,7 @@ from .._version import __version__
 from ..estimators._pvalues import as_pvalues
 from ..estimators._result import FDRResult, make_result
 from ..estimators._table import estimate, method_name
-from . import _probe
+from . import _probe, _validate_ihw
 from ._qvalue import qvalue
 from ._session import RError, call, computed_by, versions
 from ._twilight import twilight
@@ -23,6 +23,8 @@ from ._validation import Quantity, Sides, Validation, check
 
 if TYPE_CHECKING:
     from anndata import AnnData
+
+Compared = Literal["qvalue", "bh", "by", "holm", "bonferroni", "ihw", "twilight", "twilight_pval"]
 
 # Room for R's search for the spline's degrees of freedom to stop elsewhere: about 1e-5 in pi0.
 _Q_TOLERANCE = 2e-5
@@ -36,7 +38,7 @@ _FALSE_ALARMS = 1e-4
 
 def validate(
     p: "ArrayLike | AnnData",
-    method: Literal["qvalue", "bh", "by", "twilight", "twilight_pval"] = "qvalue",
+    method: Compared = "qvalue",
     *,
     tolerances: Mapping[str, float] | None = None,
     **options: Any,
@@ -52,7 +54,9 @@ def validate(
 
             - "qvalue": pi0 and q-values within 2e-5, the local FDR within 1e-4. Takes the
               options of `fdr.r.qvalue`, and uses the density grid of the R that it finds.
-            - "bh", "by": against `p.adjust`, within 1e-12.
+            - "bh", "by", "holm", "bonferroni": against `p.adjust`, within 1e-12.
+            - "ihw": the number of discoveries at `alpha`, within 3% of that of R's IHW. Takes
+              `covariate` and the other options of `fdr.ihw`.
             - "twilight": both sides run `n_repeats` times (5) at one `penalty`, which ours
               calibrates if none is given. Their means must agree within what the spread between
               runs allows. Takes `rng` and `n_jobs` too.
@@ -129,7 +133,8 @@ def _compare_qvalue(p: Any, **options: Any) -> Sides:
 def _compare_adjusted(method: str, p: Any, **options: Any) -> Sides:
     pvalues = as_pvalues(p)
     ours = estimate(pvalues, method_name(method), **options)
-    adjusted = call("run_p_adjust", pvalues.sorted, method.upper())
+    in_r = method.upper() if method in ("bh", "by") else method
+    adjusted = call("run_p_adjust", pvalues.sorted, in_r, options.get("n_tests") or pvalues.m)
     params = {"computed_by": computed_by("stats")}
     theirs = make_result(pvalues, method, pi0=1, qvalues=adjusted, params=params)
     return Sides(ours, theirs, [Quantity("qvalue", ours.qvalues, theirs.qvalues, _ROUNDING)])
@@ -191,10 +196,11 @@ class _Comparison(NamedTuple):
     packages: tuple[str, ...] = ()
 
 
+_ADJUSTMENTS = ("bh", "by", "holm", "bonferroni")
 _COMPARISONS = {
     "qvalue": _Comparison(_compare_qvalue, ("qvalue",)),
-    "bh": _Comparison(partial(_compare_adjusted, "bh")),
-    "by": _Comparison(partial(_compare_adjusted, "by")),
+    **{name: _Comparison(partial(_compare_adjusted, name)) for name in _ADJUSTMENTS},
+    "ihw": _Comparison(_validate_ihw.compare, ("IHW",)),
     "twilight_pval": _Comparison(_compare_permutations, ("twilight",)),
     "twilight": _Comparison(_compare_twilight, ("twilight",)),
 }

@@ -2,7 +2,7 @@ run_qvalue <- function(p, options) {
   unclass(do.call(function(...) qvalue::qvalue(p, ...), options))
 }
 
-run_p_adjust <- function(p, method) stats::p.adjust(p, method)
+run_p_adjust <- function(p, method, n) stats::p.adjust(p, method, n)
 
 as_qvalue <- function(table, names, pi0, curve, method) {
   table <- lapply(table, function(column) stats::setNames(nan_as_na(column), names))
