@@ -27,7 +27,6 @@ class Exit(IntEnum):
     BUG = 4
     INTERRUPTED = 130
     CLOSED_PIPE = 141
-    TERMINATED = 143
 
 
 def say(message: object) -> None:
@@ -39,8 +38,8 @@ def _show_warning(message: Any, *_: Any, **__: Any) -> None:
     say(f"Warning: {message}")
 
 
-def _terminate(*_: Any) -> None:
-    raise SystemExit(Exit.TERMINATED)  # unwinds, so that no partial file stays behind
+def _terminate(number: int, _: Any) -> None:
+    raise SystemExit(128 + number)  # unwinds, so that no partial file stays behind
 
 
 def _abandon_standard_output() -> None:
@@ -76,7 +75,9 @@ def plain_console() -> Iterator[None]:
         warnings.simplefilter("default", UserWarning)
         warnings.showwarning = _show_warning
         if threading.current_thread() is threading.main_thread():
-            stack.callback(signal.signal, signal.SIGTERM, signal.signal(signal.SIGTERM, _terminate))
+            for number in (signal.SIGTERM, getattr(signal, "SIGHUP", None)):
+                if number and signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
+                    stack.callback(signal.signal, number, signal.signal(number, _terminate))
         try:
             yield
         except (click.ClickException, click.exceptions.Exit, click.Abort):

@@ -1,32 +1,68 @@
 """`pyfdr estimate`."""
 
+import os
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 import pyfdr_bridge as fdr
 
 from .._util._typing import Floats, Ints
 from .._util._warnings import collect_warnings, warn
 from ..estimators._result import FDRResult
-from ..estimators._table import MethodName, method_row
-from ..io._formats import TABLE_FORMATS
-from ..io.tables._numbers import MISSING_LABELS, read_numbers
-from ..io.tables._pvalues import PValueTable, family_column, load_pvalues
-from ..io.tables._samples import as_labels, warn_of_near_duplicates
+from ..estimators._table import MethodName
+from ..io._formats import FORMATS, TABLE_FORMATS, identify
+from ..io._source import open_content
+from ..io.tables._numbers import MISSING_LABELS
+from ..io.tables._pvalues import family_column
+from ..io.tables._samples import warn_of_near_duplicates
 from ..io.tables._table import Table
-from ..io.tables._write import extended_sheet, write_qvalue, write_sheet
-from ._output import Family, Output, make_way, same_file
+from ..io.tables._write import write_qvalue, write_sheet
+from ._output import Family, Output, same_file
+from ._pvalue_files import PValueFiles
 
 
 def run(
-    file: str,
+    files: Sequence[str],
     reading: dict[str, Any],
     output: Output,
     *,
-    column: str | None,
+    by: str | None,
+    pooled: bool,
+    **options: Any,
+) -> None:
+    # Only text to text keeps all that the input had: a workbook has other sheets, and formats.
+    in_place = (
+        len(files) == 1
+        and same_file(files[0], output.output)
+        and os.path.isfile(files[0])
+        and _is_plain(files[0])
+    )
+    protected = [] if in_place and output.format != "qvalue" else files
+    format = output.check((*TABLE_FORMATS, "qvalue"), protected)
+    if by is not None and (pooled or format == "qvalue"):
+        other = "--pooled" if pooled else "The qvalue layout"
+        raise ValueError(f"{other} means one family, and --by several. Leave one out.")
+    with output.turn(in_place):
+        tests = PValueFiles.read(
+            files, options.pop("column"), reading, options["options"].get("n_tests")
+        )
+        _estimate(tests, output, format, by=by, pooled=pooled, **options)
+
+
+def _is_plain(file: str) -> bool:
+    """Whether a file is nothing but its table."""
+    with open_content(file) as content:
+        return identify(content) in (FORMATS["csv"], FORMATS["parquet"])
+
+
+def _estimate(
+    tests: PValueFiles,
+    output: Output,
+    format: str,
+    *,
     method: MethodName,
     options: dict[str, Any],
     by: str | None,
@@ -34,47 +70,31 @@ def run(
     bootstrap: int | None,
     alpha: float,
 ) -> None:
-    # Only text to text keeps all that the input had: a workbook has other sheets, and formats.
-    in_place = same_file(file, output.output) and not file.lower().endswith("xlsx")
-    protected = [] if in_place and output.format != "qvalue" else [file]
-    format = output.check((*TABLE_FORMATS, "qvalue"), protected)
-    if by is not None and (pooled or format == "qvalue"):
-        other = "--pooled" if pooled else "The qvalue layout"
-        raise ValueError(f"{other} means one family, and --by several. Leave one out.")
-    data = load_pvalues(file, column, **reading)
-    table = data.table
-    per_test = {
-        name: read_numbers(table, [table.find(str(options.pop(name)))])[:, 0]
-        for name in method_row(method).takes
-        if options.get(name) is not None
-    }
+    per_test, choices = tests.inputs_of(method, options)
 
     def estimate(rows: Ints | slice) -> FDRResult:
         chosen = {**options, **{name: values[rows] for name, values in per_test.items()}}
         if bootstrap is None:
-            return fdr.estimate(data.values[rows], method, **chosen)
-        return fdr.bootstrap(data.values[rows], method, bootstrap, **chosen)
+            return fdr.estimate(tests.p[rows], method, **chosen)
+        return fdr.bootstrap(tests.p[rows], method, bootstrap, **chosen)
 
     if by is None:
         if not pooled:
-            _warn_of_families(table)
+            _warn_of_families(tests.tables[0])
         results = {"": estimate(slice(None))}
         added = _result_columns(results[""])
     else:
-        results, added = _estimate_each(data, table.find(by), estimate)
+        results, added = _estimate_each(tests, by, estimate)
 
-    missing = np.count_nonzero(np.isnan(data.values))
     output.summarise(
-        f"{method} on column {table.names[data.column]!r} of {table.source}"
-        + (f" ({missing:,} missing)" if missing else ""),
+        f"{method} on {tests.describe()}" + "".join(f", {choice}" for choice in choices),
         [_family(name, result, alpha) for name, result in results.items()],
         alpha,
     )
     if format == "qvalue":
         write_qvalue(results[""], output.output, overwrite=output.overwrite)
     else:
-        make_way(table.names, list(added))
-        write_sheet(extended_sheet(table, added, format), output.output, format, output.overwrite)
+        write_sheet(tests.sheet(added, format), output.output, format, output.overwrite)
     if output.plot is not None:
         output.draw({name: partial(fdr.pl.histogram, each) for name, each in results.items()})
 
@@ -101,18 +121,17 @@ def _warn_of_families(table: Table) -> None:
 
 
 def _estimate_each(
-    data: PValueTable, column: int, estimate: Any
+    tests: PValueFiles, by: str, estimate: Callable[[Ints], FDRResult]
 ) -> tuple[dict[str, FDRResult], dict[str, Floats]]:
-    table = data.table
-    labels = pd.Series(as_labels(table.column(column)), name=table.names[column])
+    labels = tests.labels(by)
     warn_of_near_duplicates(labels)
     results, added = {}, {}
     for label, rows in labels.groupby(labels, sort=False).indices.items():
-        if np.isnan(data.values[rows]).all():
+        if np.isnan(tests.p[rows]).all():
             continue
         if str(label).casefold() in MISSING_LABELS:
             raise ValueError(
-                f"{table.describe(int(rows[0]), column)}, so that test is in no family. "
+                f"{tests.describe_cell(int(rows[0]), by)}, so that test is in no family. "
                 "Fill it in, or remove the row."
             )
         with collect_warnings() as messages:
@@ -121,6 +140,6 @@ def _estimate_each(
             warn(f"In {label!r}: {message}")
         for name, values in _result_columns(result).items():
             if name not in added:
-                added[name] = np.full(data.values.size, np.nan)
+                added[name] = np.full(tests.p.size, np.nan)
             added[name][rows] = values
     return results, added

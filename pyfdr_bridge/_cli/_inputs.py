@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import Any, Self
 
+import h5py
 import numpy as np
 from anndata import AnnData
 
@@ -19,12 +20,15 @@ from ..io.matrices._anndata import is_streamable, open_anndata
 from ..io.matrices._expression import add_labels, load_expression
 from ..io.tables._read import load_table
 from ..io.tables._samples import SampleSheet, load_sheet, match_names, warn_of_near_duplicates
-from ..io.tables._table import find_name, listed
+from ..io.tables._table import find_name, listed, simplified
 from ._console import SHARED_OPTION
 from ._options import parse_value, take
 
 # The options that name a column of obs, or a list of them.
 _LABEL_OPTIONS = ("groupby", "block", "sample_key", "by", "random", "covariates")
+_SHEET_ADVICE = (
+    "Pass --samples with a sheet that has a row for each sample: its name and its group."
+)
 _TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 
 
@@ -44,8 +48,9 @@ class Inputs:
 
     @cached_property
     def is_anndata(self) -> bool:
-        if self.file == "-" or not (os.path.isfile(self.file) or os.path.isdir(self.file)):
-            return False  # looking into a pipe would use up its start
+        """Whether it is h5ad or zarr as it lies, neither compressed nor in a pipe."""
+        if self.file == "-" or not (os.path.isdir(self.file) or h5py.is_hdf5(self.file)):
+            return False
         with open_content(self.file) as content:
             return identify(content) in [FORMATS[name] for name in ANNDATA_FORMATS]
 
@@ -67,11 +72,8 @@ class Inputs:
             else:
                 with open_content(self.file) as content:
                     adata = self._load(content, sheet, options)
-            own = self.is_anndata or self.samples is None
-            where = f"The obs of {self.file}" if own else source_name(str(self.samples))
-            names = list(map(str, adata.obs.columns))
             for option, wanted in columns.items():
-                found = [names[find_name(name, names, where)] for name in _as_list(wanted)]
+                found = [self._column(adata, name, sheet) for name in _as_list(wanted)]
                 options[option] = found[0] if isinstance(wanted, str) else found
                 for name in found if sheet is not None else ():
                     warn_of_near_duplicates(adata.obs[name])
@@ -80,6 +82,28 @@ class Inputs:
                     options["permutations"], adata, options
                 )
             yield adata
+
+    def _column(self, adata: AnnData, wanted: str, sheet: SampleSheet | None) -> str:
+        """The column of obs that has this name, or nearly. The samples' own names count as one."""
+        names = list(map(str, adata.obs.columns))
+        if simplified(wanted) not in map(simplified, names):
+            name = adata.obs.index.name
+            if (
+                sheet is not None
+                and not sheet.by_position
+                and sheet.listed_among(list(adata.obs_names))
+            ):
+                name = sheet.table.names[sheet.name_column(list(adata.obs_names), self.file)]
+            if name and simplified(str(name)) == simplified(wanted):
+                adata.obs[name] = adata.obs_names
+                return str(name)
+        if sheet is not None and not self.is_anndata:
+            return names[find_name(wanted, names, sheet.table.source)]
+        try:
+            return names[find_name(wanted, names, f"The obs of {source_name(self.file)}")]
+        except ValueError as error:
+            cause = str(error) if names else f"{source_name(self.file)} has no labels."
+            raise ValueError(f"{cause} {_SHEET_ADVICE}" if sheet is None else cause) from None
 
     def _sheet(self, expected: list[str]) -> SampleSheet | None:
         if self.samples is None:
@@ -107,21 +131,13 @@ class Inputs:
     def _load(
         self, content: Content, sheet: SampleSheet | None, options: dict[str, Any]
     ) -> AnnData:
-        if identify(content).matrix:
-            return load_expression(content, sheet, **self.reading)
-        if "pvalues" in options:
+        if "pvalues" in options and not identify(content).matrix:
             raise ValueError("--pvalues needs h5ad or zarr. For a table, use `pyfdr estimate`.")
-        if sheet is None:
-            load_table(content, **self.reading)  # a wrong file is the likelier cause
-            raise ValueError(
-                f"{content.name} is a table, which has no labels. Pass --samples with "
-                "a sheet that has a row for each sample: its name and its group."
-            )
         adata = load_expression(content, sheet, **self.reading)
-        if "mask_var" in options:
+        if "mask_var" in options and not self.is_anndata:
             names = list(adata.var.columns)
             name = options["mask_var"] = names[find_name(options["mask_var"], names, self.file)]
-            texts = adata.var[name].str.strip().str.casefold()
+            texts = adata.var[name].astype(str).str.strip().str.casefold()
             if unknown := set(texts) - set(_TRUTH):
                 raise ValueError(f"Column {name!r} must be true or false, not {listed(unknown)}.")
             options["mask_var"] = texts.map(_TRUTH).to_numpy(dtype=bool)

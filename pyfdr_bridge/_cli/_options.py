@@ -163,6 +163,12 @@ sample_sheet = _together(
 )
 
 reading = _together(
+    click.option(
+        "--modality",
+        metavar="NAME",
+        help="Which of a file's matrices: a modality of h5mu, a feature type of 10x, an assay of "
+        "Seurat, or a platform of GEO.",
+    ),
     click.option("--sep", metavar="CHAR", help="The separator: a character, tab or space."),
     click.option("--decimal", metavar="MARK", help="The decimal mark: a point or a comma."),
     click.option("--encoding", metavar="NAME", help="The text's encoding, such as cp1251."),

@@ -61,6 +61,7 @@ def _with_gene_columns(table: pd.DataFrame, genes: pd.DataFrame) -> pd.DataFrame
     """An expression table's other columns, such as symbols, follow `gene`."""
     names = list(genes.columns)
     make_way(names, list(table.columns))
-    for j, name in enumerate(names):
-        table.insert(2 + j, name, np.tile(genes.iloc[:, j].to_numpy(), len(table) // len(genes)))
-    return table
+    repeated = genes.set_axis(names, axis=1).iloc[np.arange(len(table)) % len(genes)]
+    after = list(table.columns).index("gene") + 1
+    parts = [table.iloc[:, :after], repeated.set_axis(table.index), table.iloc[:, after:]]
+    return pd.concat(parts, axis=1)

@@ -11,8 +11,9 @@ import sys
 import tempfile
 import zlib
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import chain
 from pathlib import Path
 from typing import IO, Any, NamedTuple, TypeAlias
@@ -23,9 +24,10 @@ from .._util._warnings import warn
 Source: TypeAlias = str | os.PathLike[str] | IO[Any]
 
 _CHUNK_BYTES = 2**20
+_HEAD_BYTES = 2**16
 _DECOMPRESSORS: dict[bytes, Callable[[IO[bytes]], Any]] = {
     b"\x1f\x8b": gzip.open,
-    b"BZh91AY": bz2.open,
+    **{b"BZh%d1AY" % level: bz2.open for level in range(1, 10)},
     b"\xfd7zXZ\0": lzma.open,
 }
 _BYTE_ORDER_MARKS = {
@@ -74,18 +76,37 @@ class Content:
     name: str
     start: bytes
     chunks: Iterator[bytes]  # from the start; they can be read once
-    path: Path | None  # if the content lies there as it is: not compressed, and not in a pipe
+    path: Path | None  # of the file or folder; None for a pipe
+    is_compressed: bool
+    closing: ExitStack
 
     @property
     def is_folder(self) -> bool:
         return self.path is not None and self.path.is_dir()
 
-    def has(self, *names: str) -> bool:
-        """Whether it is a folder with one of these files."""
-        return self.path is not None and any((self.path / name).is_file() for name in names)
+    def has(self, *patterns: str) -> bool:
+        """Whether it is a folder with such a file."""
+        return (
+            self.path is not None
+            and self.is_folder
+            and any(any(self.path.glob(pattern)) for pattern in patterns)
+        )
 
-    def seekable(self) -> AbstractContextManager[IO[bytes]]:
-        return self.path.open("rb") if self.path else _spooled(self.chunks, self.name)
+    @cached_property
+    def head(self) -> str:
+        """The start as text, roughly decoded."""
+        text = self.start[:_HEAD_BYTES].decode(_marked_encoding(self.start) or "utf-8", "replace")
+        return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+
+    @cached_property
+    def on_disk(self) -> Path:
+        """For a library that seeks: the file itself, or else a temporary copy of the content."""
+        if self.path is not None and not self.is_compressed:
+            return self.path
+        copy = Path(self.closing.enter_context(tempfile.TemporaryDirectory()), "content")
+        with copy.open("wb") as file:
+            _copy(self.chunks, file, self.name)
+        return copy
 
 
 @contextmanager
@@ -104,13 +125,16 @@ def open_content(source: Source | Content) -> Iterator[Content]:
         else:
             stream = source
         start, chunks = _peek(_chunks(stream))
-        for magic, decompress in _DECOMPRESSORS.items():
-            if start.startswith(magic):
-                packed = stream if path else stack.enter_context(_spooled(chunks, name))
-                _measure(packed, decompress, name)
-                path, (start, chunks) = None, _peek(_chunks(decompress(packed)))
-                break
-        yield Content(name, start, chunks, path)
+        decompress = next(
+            (f for magic, f in _DECOMPRESSORS.items() if start.startswith(magic)), None
+        )
+        if decompress is not None:
+            if path is None:  # a pipe can't be read twice
+                stream = stack.enter_context(tempfile.SpooledTemporaryFile(16 * _CHUNK_BYTES))
+                _copy(chunks, stream, name)
+            _measure(stream, decompress, name)
+            start, chunks = _peek(_chunks(decompress(stream)))
+        yield Content(name, start, chunks, path, decompress is not None, stack)
 
 
 def _chunks(stream: IO[Any]) -> Iterator[bytes]:
@@ -125,15 +149,14 @@ def _peek(chunks: Iterator[bytes]) -> tuple[bytes, Iterator[bytes]]:
     return start, chain([start], chunks)
 
 
-@contextmanager
-def _spooled(chunks: Iterator[bytes], name: str) -> Iterator[IO[bytes]]:
-    """A copy that can be read twice, which a pipe can't."""
-    with tempfile.SpooledTemporaryFile(16 * _CHUNK_BYTES) as copy:
-        for chunk in chunks:
-            copy.write(chunk)
-            check_expansion(copy.tell(), copy.tell(), name)
-        copy.seek(0)
-        yield copy
+def _copy(chunks: Iterator[bytes], file: IO[bytes], name: str) -> None:
+    for chunk in chunks:
+        file.write(chunk)
+        check_expansion(file.tell(), file.tell(), name)
+
+
+def damaged(name: str, cause: object) -> ValueError:
+    return ValueError(f"{name} is damaged or cut short: {str(cause).rstrip('.')}. Copy it again.")
 
 
 def check_expansion(packed: int, unpacked: int, name: str) -> None:
@@ -158,7 +181,7 @@ def _measure(packed: IO[bytes], decompress: Callable[[IO[bytes]], Any], name: st
             size += len(chunk)
             check_expansion(packed_size, size, name)
     except (EOFError, OSError, zlib.error, lzma.LZMAError) as error:
-        raise ValueError(f"{name} is damaged or cut short: {error}. Copy it again.") from error
+        raise damaged(name, error) from error
     packed.seek(0)
 
 
@@ -201,7 +224,10 @@ def decode_lines(content: Content, encoding: str | None) -> Iterator[Lines]:
             ) from error
         if "\0" in text:
             at = line + text.count("\n", 0, text.index("\0"))
-            raise ValueError(f"{name}, line {at} holds a NUL byte: it is damaged, or isn't text.")
+            cause = (
+                "it is damaged, or isn't text" if at > 10 else "it isn't text, nor a known format"
+            )
+            raise ValueError(f"{name}, line {at} holds a NUL byte: {cause}.")
         if not text.isascii() and (escaped := _ESCAPED_BYTE.search(text)):
             text = text.translate(_ESCAPED_AS_WINDOWS_1252)
             if not warned:

@@ -4,10 +4,12 @@ import shutil
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any, Literal
 
 import anndata
+import pandas as pd
 from anndata import AnnData
 from anndata.io import read_elem, sparse_dataset, write_elem
 
@@ -25,13 +27,18 @@ def _format_of(path: PathLike) -> str:
     return "zarr" if Path(path).expanduser().is_dir() else "h5ad"
 
 
+def _is_zarr_2() -> bool:
+    return version("zarr").startswith("2.")
+
+
 @contextmanager
 def _open(path: PathLike, format: str, mode: Any, **options: Any) -> Iterator[Any]:
     path = Path(path).expanduser()
     if format == "zarr":
         import zarr
 
-        yield zarr.open_group(path, mode=mode, use_consolidated=False, **options)
+        options = {} if _is_zarr_2() else {"use_consolidated": False, **options}
+        yield zarr.open_group(path, mode=mode, **options)
         return
     import h5py
 
@@ -51,14 +58,24 @@ def _open(path: PathLike, format: str, mode: Any, **options: Any) -> Iterator[An
 
 
 @contextmanager
-def _reading(path: PathLike) -> Iterator[None]:
+def reading(path: PathLike) -> Iterator[None]:
+    """Say why an AnnData can't be read. h5py, zarr and anndata have many kinds of error."""
+    if Path(path, "zarr.json").expanduser().is_file() and _is_zarr_2():
+        raise ImportError(f'{path} is in zarr\'s format 3. Run: pip install "zarr>=3"')
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Variable names are not unique")
+            warnings.filterwarnings(
+                "ignore", "Element '.*' was written without encoding|Transforming to str"
+            )
             yield
-    except (MemoryError, PermissionError):
+    except (MemoryError, PermissionError, ImportError):
         raise
-    except Exception as error:  # h5py, zarr and anndata have many kinds for this one cause
+    except Exception as error:
+        if type(error).__name__ == "IORegistryError":
+            raise ValueError(
+                f"{path} has a part that this version of anndata doesn't know. Upgrade it. {error}"
+            ) from error
         raise ValueError(f"{path} is damaged, or isn't an AnnData: {error}") from error
 
 
@@ -71,14 +88,24 @@ def _writing() -> Iterator[None]:
 
 
 def read_anndata(content: Content) -> AnnData:
-    with _reading(content.name):
-        read = anndata.read_zarr if _format_of(content.name) == "zarr" else anndata.read_h5ad
-        return read(content.path)
+    with reading(content.name):
+        read = anndata.read_zarr if content.is_folder else anndata.read_h5ad
+        return _with_names(read(content.on_disk))
+
+
+def _with_names(adata: AnnData) -> AnnData:
+    """SeuratDisk writes the genes' names of raw so that anndata takes them for a column."""
+    var = None if adata.raw is None else adata.raw.var
+    if var is not None and "_index" in var:
+        names = var.pop("_index").to_numpy()
+        if var.index.astype(str).equals(pd.RangeIndex(len(var)).astype(str)):
+            var.index = pd.Index([n.decode() if isinstance(n, bytes) else str(n) for n in names])
+    return adata
 
 
 def is_streamable(path: PathLike) -> bool:
     """Files from before anndata 0.8 don't mark their parts, and are read whole."""
-    with _reading(path), _open(path, _format_of(path), "r") as root:
+    with reading(path), _open(path, _format_of(path), "r") as root:
         return root.attrs.get("encoding-type") == "anndata"
 
 
@@ -90,7 +117,7 @@ def _on_disk(element: Any) -> Any:
 def open_anndata(path: PathLike) -> Iterator[AnnData]:
     """What `annotate` reads and writes of an AnnData. The matrices stay on disk."""
     with _open(path, _format_of(path), "r") as root:
-        with _reading(path):
+        with reading(path):
             parts = {
                 name: read_elem(root[name])
                 for name in ("obs", "var", "varm", "uns")
@@ -102,7 +129,7 @@ def open_anndata(path: PathLike) -> Iterator[AnnData]:
                 parts["layers"] = {name: _on_disk(root["layers"][name]) for name in root["layers"]}
             if "raw/X" in root:
                 parts["raw"] = {"X": _on_disk(root["raw/X"]), "var": read_elem(root["raw/var"])}
-            adata = AnnData(**parts)
+            adata = _with_names(AnnData(**parts))
         yield adata
 
 
@@ -127,8 +154,23 @@ def write_changed_copy(
                 if name in root:
                     del root[name]
                 if value is not None:
-                    write_elem(root[slot] if slot else root, key, value)
+                    write_elem(
+                        root[slot] if slot else root, key, value if slot else _storable(value)
+                    )
         _consolidate(draft, format)
+
+
+def _storable(frame: pd.DataFrame) -> pd.DataFrame:
+    """obs or var as the formats can hold it: no slash in a name, and no None among plain text."""
+    if with_gaps := [name for name, each in frame.items() if each.dtype == object and each.hasnans]:
+        frame = frame.astype(dict.fromkeys(with_gaps, "category"))
+    names: dict[str, str] = {}
+    for name in filter(lambda name: "/" in str(name), frame.columns):
+        safe = name.replace("/", "_")
+        while safe in (*frame.columns, *names.values()):
+            safe += "_"
+        names[name] = safe
+    return frame.rename(columns=names) if names else frame
 
 
 def _copy_folder(source: Path, target: Path) -> None:
@@ -139,8 +181,8 @@ def _copy_folder(source: Path, target: Path) -> None:
 
 
 def _create(path: Path, format: str) -> Any:
-    version = getattr(anndata.settings, "zarr_write_format", 3)
-    return _open(path, format, "w", **({"zarr_format": version} if format == "zarr" else {}))
+    number = getattr(anndata.settings, "zarr_write_format", 3)
+    return _open(path, format, "w", **({"zarr_format": number} if format == "zarr" else {}))
 
 
 def _consolidate(path: Path, format: str) -> None:
@@ -160,11 +202,11 @@ def _copy_group(old: Any, new: Any) -> None:
             _copy_group(part, new.create_group(name))
         elif encoding == "array" and part.shape and part.size and part.dtype.kind in "fiub":
             create = getattr(new, "create_array", None) or new.create_dataset
-            copy = create(name, shape=part.shape, dtype=part.dtype)
-            _copy_attributes(part, copy)
+            target = create(name, shape=part.shape, dtype=part.dtype)
+            _copy_attributes(part, target)
             step = max(1, _COPIED_VALUES * part.shape[0] // part.size)
             for start in range(0, part.shape[0], step):
-                copy[start : start + step] = part[start : start + step]
+                target[start : start + step] = part[start : start + step]
         else:
             try:
                 write_elem(new, name, read_elem(part))
@@ -189,6 +231,8 @@ def write_anndata(
 ) -> None:
     """Write an AnnData as h5ad or zarr, whole or not at all. `adata` isn't changed.
 
+    Neither format can hold a slash in a name, so a column `MS/MS count` becomes `MS_MS count`.
+
     Args:
         adata: the AnnData.
         path: where to write it.
@@ -206,6 +250,10 @@ def write_anndata(
     """
     require_anndata(adata)
     chosen = output_format(path, format, ANNDATA_FORMATS)
+    obs, var = _storable(adata.obs), _storable(adata.var)
+    if obs is not adata.obs or var is not adata.var:
+        adata = adata.to_memory(copy=True)
+        adata.obs, adata.var = obs, var
     with atomically(path, overwrite, folder=chosen == "zarr") as draft, _writing():
         with _create(draft, chosen) as root:
             write_elem(root, "/", adata)

@@ -2,11 +2,15 @@
 
 import re
 
+import numpy as np
+
+from ..._util._typing import Floats
 from ..._util._warnings import warn
 from ...adapters.given._adjusted import name_says_adjusted
+from ...estimators._pvalues import P_ROUNDING
 from .._source import option
 from ._layout import filled, is_identifier_name
-from ._numbers import is_missing, looks_numeric, read_probabilities
+from ._numbers import is_missing, looks_numeric, read_numbers, read_probabilities
 from ._table import Table, listed, simplified
 
 _RAW = "(?:raw|nominal|nom|unadj|unadjusted|uncorrected|unc)"
@@ -16,6 +20,12 @@ _QUALIFIED_P_NAME = re.compile(r"(?:^| )p ?(?:vals?|values?)(?: |\d|$)| p$")
 # Words that make a qualified name, such as "p_value_corr", too doubtful to pick unasked.
 _DOUBTFUL = re.compile(
     r"log(?!rank|istic|it)|\b(?:by|corr?|ihw|bf|storey|tukey|hommel|rank|cutoff|threshold|signif)"
+)
+# regenie's LOG10P, Perseus' -Log p, and the likes of neg_log10_pval. R writes X. for a minus.
+_LOGARITHM = re.compile(
+    r"(?P<minus>[-−]\s*|X\.|(?:neg(?:ative)?|minus|[mn])[\W_]*)?log[\W_]*(?P<base>10)?"
+    r"(?:[\W_]*|[\W_].*[\W_])p(?:[\W_]*val(?:ue)?s?(?:[\W_].*)?|[\W_]*|[_ ].*)",
+    re.I,
 )
 _DEFAULT_NAMES = ("x", "V1", "0")  # what R and pandas call a column that has no name
 
@@ -36,14 +46,36 @@ def is_pvalue_name(name: str) -> bool:
     return bool(qualified) and not name_says_adjusted(name) and not _DOUBTFUL.search(_words(name))
 
 
+def is_logarithm_name(name: str) -> bool:
+    return len(name) <= 200 and _LOGARITHM.fullmatch(name.strip()) is not None
+
+
+def from_logarithms(table: Table, column: int) -> Floats:
+    """The p-values of a column of -log10 p, or of log10 p."""
+    name, logs = table.names[column], read_numbers(table, [column])[:, 0]
+    says = _LOGARITHM.fullmatch(name.strip())
+    assert says is not None
+    if says["base"] and not says["minus"] and not (logs > 0).any():
+        logs = -logs
+    if (negative := np.flatnonzero(logs < -P_ROUNDING)).size:
+        raise ValueError(
+            f"{table.describe(int(negative[0]), column)}, but -log10 p is never negative. Export "
+            "the p-values themselves; or, if the whole column is log10 p, call it log10p."
+        )
+    if not (says["base"] or says["minus"]):
+        warn(f"Column {name!r} was read as -log10 p. If that is right, call it -log10p.")
+    return 10.0 ** -np.maximum(logs, 0)
+
+
 def names_pvalues(cells: list[str]) -> bool:
     """Whether a row is the header of a table of p-values. A title may mention them too."""
     names = [cell.strip("# ") for cell in cells]
     adjusted = any(" " not in name and name_says_adjusted(name) for name in names)
     if filled(cells) == 1:
-        return adjusted or any(map(_is_usual_name, cells))
+        return adjusted or any(_is_usual_name(c) or is_logarithm_name(c) for c in cells)
     # Passed over as a comment, "#gene,padj" would leave adjusted values without their name.
-    return any(map(is_pvalue_name, cells)) or (adjusted and cells[0].startswith("#"))
+    named = any(is_pvalue_name(cell) or is_logarithm_name(cell) for cell in cells)
+    return named or (adjusted and cells[0].startswith("#"))
 
 
 def pvalue_column(table: Table, wanted: str | int | None) -> int:
@@ -57,6 +89,11 @@ def pvalue_column(table: Table, wanted: str | int | None) -> int:
             )
         return column
     found = [j for j, name in enumerate(names) if is_pvalue_name(name)]
+    found = found or [
+        j
+        for j, name in enumerate(names)
+        if is_logarithm_name(name) and not name_says_adjusted(name)
+    ]
     if len(found) > 1:
         found = [j for j in found if _holds_numbers(table, j)] or found
     adjusted = [name for name in names if name_says_adjusted(name)]
@@ -83,7 +120,9 @@ def pvalue_column(table: Table, wanted: str | int | None) -> int:
             f"Choose one, by its name or its number from 1, {choose}."
         )
     name = names[found[0]]
-    if table.has_header and not (_is_usual_name(name) or name in _DEFAULT_NAMES):
+    if table.has_header and not (
+        _is_usual_name(name) or is_logarithm_name(name) or name in _DEFAULT_NAMES
+    ):
         warn(f"Column {name!r} was taken for raw p-values. Confirm or choose {choose}.")
     return found[0]
 

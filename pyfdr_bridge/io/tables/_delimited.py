@@ -7,6 +7,7 @@ from contextlib import suppress
 from itertools import chain, islice, repeat
 
 from .._source import Content, Lines, decode_lines
+from ._arrow import CleanText
 from ._fields import SPACES, Splitter, split_rows
 from ._layout import (
     HEAD_ROWS,
@@ -40,11 +41,22 @@ def read_delimited(
     skip_rows: int = 0,
     header: bool | None = None,
 ) -> Table:
+    lines = from_line(skip_rows + 1, decode_lines(content, encoding))
+    return parse_lines(lines, content.name, hint, sep=sep, header=header)
+
+
+def parse_lines(
+    chunks: Iterator[Lines],
+    source: str,
+    hint: HeaderHint | None,
+    *,
+    sep: str | None,
+    header: bool | None,
+) -> Table:
     if sep is not None:
         sep = _SEPARATOR_NAMES.get(sep, sep)
         if len(sep) != 1 or sep in '"\n\r':
             raise ValueError(f"The separator must be one character, 'tab' or 'space', not {sep!r}.")
-    source, chunks = content.name, _from_line(skip_rows + 1, decode_lines(content, encoding))
     start = _start(chunks)
     if declared := _DECLARED.match(start.text):
         sep, start = sep or declared[1], Lines(start.first + 1, start.text[declared.end() :])
@@ -62,12 +74,12 @@ def read_delimited(
         splitter = Splitter(splitter.sep, padded=True)
     names = column_names(layout, head, source)
     header_lines = 0 if layout.header is None else 1 + "".join(top.cells).count("\n")
-    body = _from_line(top.line + header_lines, chain([start], chunks))
+    body = from_line(top.line + header_lines, chain([start], chunks))
     segments = list(_segments(body, splitter, names, source))
     return Table(source, names, segments, layout.header is not None, splitter.sep)
 
 
-def _from_line(first: int, chunks: Iterator[Lines]) -> Iterator[Lines]:
+def from_line(first: int, chunks: Iterator[Lines]) -> Iterator[Lines]:
     for lines in chunks:
         if lines.first >= first:
             yield lines
@@ -141,8 +153,12 @@ def _merit(layout: Layout) -> tuple[bool, float, int]:
 def _segments(
     chunks: Iterator[Lines], splitter: Splitter, names: list[str], source: str
 ) -> Iterator[Segment]:
+    clean = CleanText(splitter.sep, len(names))
     for lines in chunks:
-        if segment := _regular_segment(lines, splitter, len(names)):
+        is_plain = not (splitter.padded or _BLANK_OR_REMARK.search(f"\n{lines.text}\n"))
+        if is_plain and (
+            segment := clean.read(lines) or _regular_segment(lines, splitter, len(names))
+        ):
             yield segment
         elif rows := list(fitted_rows(split_rows(lines, chunks, splitter, source), names, source)):
             yield make_segment(rows)
@@ -151,8 +167,6 @@ def _segments(
 def _regular_segment(lines: Lines, splitter: Splitter, width: int) -> Segment | None:
     """The quick way, for lines that are each one full row."""
     text, sep = lines.text, splitter.sep
-    if splitter.padded or _BLANK_OR_REMARK.search(f"\n{text}\n"):
-        return None
     each = text.split("\n")
     numbers = range(lines.first, lines.first + len(each))
     if '"' not in text and sep != SPACES:

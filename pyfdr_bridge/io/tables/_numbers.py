@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from itertools import chain
 
 import numpy as np
@@ -10,7 +10,7 @@ import numpy as np
 from ..._util._typing import Floats
 from ..._util._warnings import warn
 from .._source import option
-from ._table import JOINT, Table, simplified
+from ._table import JOINT, Segment, Table, simplified
 
 _SPREADSHEET_ERRORS = "#n/a #na #nv #num! #div/0! #value! #ref! #name? #null! #wert! #zahl!"
 # "None" and "-" are missing numbers, but may well be the names of groups.
@@ -42,6 +42,15 @@ def is_missing(cell: str) -> bool:
 
 def looks_numeric(cell: str) -> bool:
     return _LOOKS_NUMERIC.fullmatch(cell) is not None
+
+
+def numeric_columns(table: Table) -> list[bool]:
+    """Judged by the first rows, and by a majority, so that a slip is reported and not hidden."""
+    return [
+        sum(map(looks_numeric, cells[:50])) + 0.01 * all(map(is_missing, cells[:50]))
+        > sum(not (looks_numeric(cell) or is_missing(cell)) for cell in cells[:50])
+        for cells in next(table.chunks())
+    ]
 
 
 def _tidied(cell: str) -> str:
@@ -76,9 +85,9 @@ def _quickly(cells: list[str], marks: str) -> Floats | None:
         return None
 
 
-def _cells_by_row(table: Table, columns: Sequence[int]) -> Iterator[list[str]]:
-    for chunk in table.chunks(columns):
-        yield chunk[0] if len(chunk) == 1 else list(chain.from_iterable(zip(*chunk, strict=True)))
+def _cells_by_row(table: Table, segment: Segment, columns: Sequence[int]) -> list[str]:
+    chunk = segment.cells(columns, len(table.names))
+    return chunk[0] if len(chunk) == 1 else list(chain.from_iterable(zip(*chunk, strict=True)))
 
 
 def _not_a_number(table: Table, position: int, column: int) -> ValueError:
@@ -94,11 +103,12 @@ def decimal_mark(table: Table, columns: Sequence[int]) -> str:
     """The mark of the first cell that can be read in one way only, such as 0,5 or 1,234.5."""
     if table.decimal or table.sep is None:
         return table.decimal or "."
-    if table.sep != ";" and not any("," in segment.text for segment in table.segments):
+    if table.sep != ";" and not any(s.has_comma(columns) for s in table.segments):
         return "."
     doubtful: dict[str, int] = {}
     start, bare = 0, False
-    for cells in _cells_by_row(table, columns):
+    for segment in table.segments:
+        cells = _cells_by_row(table, segment, columns)
         for position, cell in enumerate(cells, start):
             if "," not in cell and "." not in cell:
                 bare = bare or not is_missing(cell)
@@ -125,16 +135,19 @@ def read_numbers(table: Table, columns: Sequence[int]) -> Floats:
     """A rows x columns array, with NaN for what is missing."""
     decimal = decimal_mark(table, columns)
     values, start = np.empty(len(table) * len(columns)), 0
-    for cells in _cells_by_row(table, columns):
-        numbers = _quickly(cells, decimal)
+    for segment in table.segments:
+        numbers = segment.numbers(columns) if decimal == "." else None
+        if numbers is None:
+            cells = _cells_by_row(table, segment, columns)
+            numbers = _quickly(cells, decimal)
         if numbers is None:
             slowly = [to_number(cell, decimal) for cell in cells]
             if None in slowly:
                 row, column = divmod(start + slowly.index(None), len(columns))
                 raise _not_a_number(table, row, columns[column])
             numbers = np.array(slowly)
-        values[start : start + len(cells)] = numbers
-        start += len(cells)
+        values[start : start + numbers.size] = numbers.ravel()
+        start += numbers.size
     return values.reshape(-1, len(columns))
 
 
@@ -142,16 +155,19 @@ def read_probabilities(table: Table, column: int, *, quiet: bool = False) -> Flo
     """Numbers that can't reach 1,000, so either mark is a decimal one. `<x` is read as x."""
     values, start = np.empty(len(table)), 0
     bounded: list[int] = []
-    for (cells,) in table.chunks([column]):
-        numbers = _quickly(cells, table.decimal or ".,")
+    for segment in table.segments:
+        numbers = None if table.decimal == "," else segment.numbers([column])
+        if numbers is None:
+            cells = _cells_by_row(table, segment, [column])
+            numbers = _quickly(cells, table.decimal or ".,")
         if numbers is None:
             numbers = np.empty(len(cells))
             for i, cell in enumerate(cells):
                 numbers[i], is_bound = _probability(cell, table, start + i, column)
                 if is_bound and numbers[i] > _NEGLIGIBLE_BOUND:
                     bounded.append(start + i)
-        values[start : start + len(cells)] = numbers
-        start += len(cells)
+        values[start : start + numbers.size] = numbers.ravel()
+        start += numbers.size
     if bounded and not quiet:
         warn(
             f"{table.describe(bounded[0], column)}. Such bounds ({len(bounded):,} in all) were "
@@ -176,6 +192,25 @@ def _probability(cell: str, table: Table, position: int, column: int) -> tuple[f
             "the large p-values too: export them exactly."
         )
     return number, bound is not None
+
+
+def comma_columns(table: Table, columns: Sequence[int]) -> list[int]:
+    """Those of the columns that hold nothing but numbers, with decimal commas."""
+    suspects = [j for j in columns if any(segment.has_comma([j]) for segment in table.segments)]
+    with_comma, with_text = set(), set()
+    for chunk in table.chunks(suspects) if suspects else ():
+        for j, cells in zip(suspects, chunk, strict=True):
+            if "," in "".join(cells):
+                with_comma.add(j)
+            numbers = (to_number(cell.lstrip(" <>≤≥="), ",") for cell in cells)
+            if j not in with_text and _quickly(cells, ",") is None and None in numbers:
+                with_text.add(j)
+    return sorted(with_comma - with_text)
+
+
+def with_points(cells: list[str]) -> list[str]:
+    """A column that `comma_columns` found, with decimal points and no thousands separators."""
+    return [cell if is_missing(cell) else cell.replace(".", "").replace(",", ".") for cell in cells]
 
 
 def check_for_totals(table: Table, values: Floats) -> None:

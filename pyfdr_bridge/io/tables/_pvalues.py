@@ -10,15 +10,16 @@ from ..._util._warnings import warn
 from ...estimators._pvalues import P_ROUNDING
 from ...estimators._tail_area import bh_adjusted
 from .._source import Source, option
-from ._columns import names_pvalues, pvalue_column
+from ._columns import from_logarithms, is_logarithm_name, names_pvalues, pvalue_column
 from ._layout import is_identifier_name
-from ._numbers import check_for_totals, looks_numeric, read_probabilities
+from ._numbers import check_for_totals, comma_columns, looks_numeric, read_probabilities
 from ._read import ReadOptions, load_table
 from ._table import Segment, Table, simplified
 
 # The adjusted columns of DESeq2, limma, edgeR and scanpy, by default Benjamini-Hochberg.
 _STEP_UP_COLUMNS = ("padj", "adjpval", "fdr", "pvalsadj")
 _SEURAT_BONFERRONI = "pvaladj"
+_CUFFDIFF_UNTESTED = ("NOTEST", "LOWDATA", "HIDATA", "FAIL")
 _FAMILY_COLUMNS = ("cluster", "group", "contrast", "comparison", "celltype", "clusterid")
 
 
@@ -26,6 +27,15 @@ class PValueTable(NamedTuple):
     table: Table
     column: int
     values: Floats
+    n_untested: int = 0  # rows whose p-value is a placeholder, and was read as missing
+
+    @property
+    def is_logarithm(self) -> bool:
+        return is_logarithm_name(self.table.names[self.column])
+
+    @property
+    def has_decimal_commas(self) -> bool:
+        return bool(comma_columns(self.table, [self.column]))
 
 
 def load_pvalues(
@@ -42,19 +52,29 @@ def load_pvalues(
     if not table.has_header:
         table.names = [f"column_{j + 1}" for j in range(len(table.names))]
         table.names[position] = "pvalue"
-    values = read_probabilities(table, position)
+    is_logarithm = is_logarithm_name(table.names[position])
+    values = (from_logarithms if is_logarithm else read_probabilities)(table, position)
     check_for_totals(table, values)
-    _check_range(table, position, values)
     if not table.has_header and options.get("header") is None:
         _check_first_zero(table, position, values)
-    _check_completeness(table, values)
-    return PValueTable(table, position, values)
+    untested = _untested_by_cuffdiff(table)
+    values[untested] = np.nan
+    _check_range(table, position, values)
+    return PValueTable(table, position, values, len(untested))
+
+
+def _untested_by_cuffdiff(table: Table) -> list[int]:
+    """Cuffdiff writes p = 1 where it made no test, and says so in another column."""
+    if "status" not in table.names or "p_value" not in table.names:
+        return []
+    statuses = [cell.strip() for cell in table.column(table.names.index("status"))]
+    return [row for row, status in enumerate(statuses) if status in _CUFFDIFF_UNTESTED]
 
 
 def _unfold_single_line(table: Table) -> None:
     """A list may be typed on one line."""
     if len(table) == 1 and looks_numeric(table.row(0).cells[0]):
-        text, lines = table.segments[0]
+        text, lines = table.segments[0].text, table.segments[0].lines
         table.segments, table.names = [Segment(text, [lines[0]] * len(table.names))], [""]
 
 
@@ -88,8 +108,11 @@ def family_column(table: Table) -> int | None:
     return None
 
 
-def _check_completeness(table: Table, p: Floats) -> None:
-    """A program's own adjusted column betrays how many tests there were before a filter."""
+def check_completeness(table: Table, p: Floats, n_elsewhere: int = 0) -> None:
+    """A program's own adjusted column betrays how many tests there were before a filter.
+
+    `n_elsewhere` tests are known of besides those of this table.
+    """
     names = [simplified(name) for name in table.names]
     known = [j for j, name in enumerate(names) if name in (*_STEP_UP_COLUMNS, _SEURAT_BONFERRONI)]
     if not known:
@@ -114,13 +137,13 @@ def _check_completeness(table: Table, p: Floats) -> None:
         return
     if names[known[0]] == _SEURAT_BONFERRONI and (family := family_column(table)) is not None:
         tests *= len(set(table.column(family)))
-    if tests > tolerance * listed_tests:
+    if tests > tolerance * (listed_tests + n_elsewhere):
         warn(
             f"{table.source} looks filtered: it lists {listed_tests:,.0f} tests, but its column "
             f"{table.names[known[0]]!r} implies about {tests:,.0f}. Q-values from a list that was "
             "filtered by p-value or fold change are too small. Export every test (limma: "
             "number=Inf; edgeR: n=Inf; Seurat: logfc.threshold=0, return.thresh=1; scanpy: "
-            "n_genes=None)."
+            "n_genes=None). Failing that, `pyfdr estimate --n-tests` takes their number."
         )
 
 
@@ -141,6 +164,8 @@ def read_pvalues(
 
     The column is found in the output of limma, DESeq2, edgeR, Seurat and scanpy, and an
     adjusted one is never taken for it. NA in any spelling is NaN; `<2.2e-16` is 2.2e-16.
+    Where there are none but as -log10 p (regenie's `LOG10P`, Perseus' `-Log p`), those are
+    converted. The rows that Cuffdiff didn't test are NaN.
 
     Args:
         source: a path, an open file, or "-" for standard input.
@@ -158,7 +183,8 @@ def read_pvalues(
         >>> fdr.io.read_pvalues(StringIO(text)).to_dict()
         {'TP53': 2.2e-16, 'NA': 0.5}
     """
-    table, position, values = load_pvalues(source, column, **options)
+    table, position, values, _ = load_pvalues(source, column, **options)
+    check_completeness(table, values)
     others = [j for j in range(len(table.names)) if j != position]
     # pandas' unnamed row numbers make way for a column that is named like an identifier.
     named = [j for j in others if table.names[j] and is_identifier_name(table.names[j])]

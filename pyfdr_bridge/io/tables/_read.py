@@ -10,6 +10,8 @@ from .._source import Content, Source, open_content
 from ._layout import HeaderHint
 from ._table import Table
 
+_FOR_EXPRESSION = "Name a table; expression data is for `pyfdr annotate` and `read_expression`."
+
 
 class ReadOptions(TypedDict, total=False):
     """See `read_table`."""
@@ -34,9 +36,7 @@ def load_table(
     with open_content(source) as content:
         format = identify(content)
         if format.table is None:
-            cure = "Save the table as CSV, TSV or xlsx."
-            if format.matrix:
-                cure = "It holds expression data, for `pyfdr annotate` or `read_expression`."
+            cure = _FOR_EXPRESSION if format.matrix else format.cure
             error = IsADirectoryError if content.is_folder else ValueError
             raise error(f"{content.name} is {format.title}. {cure}")
         table: Table = read_with(format.table, content, hint, **options)
@@ -49,11 +49,12 @@ def load_table(
 
 
 def read_table(source: Source, **options: Unpack[ReadOptions]) -> pd.DataFrame:
-    r"""Read CSV, TSV, a plain list or xlsx, with every cell as the text that was written.
+    r"""Read a table, with every cell as the text that was written.
 
-    The format, compression (gzip, bzip2, xz), encoding, separator and header are found from
-    the content. Titles, comments and empty rows are left out. The options, which all the
-    readers share, settle what a file leaves open.
+    It may be CSV, TSV, a plain list, xlsx, Parquet, Feather, a data frame in an .rds, or the
+    table of a GEO, GCT or Perseus file. The format, compression (gzip, bzip2, xz), encoding,
+    separator and header are found from the content. Titles, comments and empty rows are left
+    out. The options, which all the readers share, settle what a file leaves open.
 
     Args:
         source: a path, an open file, or "-" for standard input.

@@ -1,22 +1,28 @@
 """Reads a sample sheet, and matches it to samples by name."""
 
+import os
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
+from itertools import chain, islice
 from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 import pandas as pd
 
+from ..._util._arrow import from_arrow
 from ..._util._typing import Ints
 from ..._util._warnings import warn
-from .._source import Source, option
+from .._source import Source, option, refuse_options
 from ._numbers import MISSING_LABELS, looks_numeric, read_numbers
 from ._read import ReadOptions, load_table
 from ._table import JOINT, Segment, Table, listed, simplified
 
+_FILE_ENDING = re.compile(
+    r"\.(bam|sam|cram|cel|txt|tsv|csv|tab|out|counts?|htseq)(\.gz)?\s*$", re.I
+)
 _USUAL_NAMES = {"sample", "sampleid", "samplename", "barcode", "group", "condition"}
 
 
@@ -30,20 +36,52 @@ def _loosely(name: str) -> str:
     return re.sub(r"^0+(?=\d+$)", "", re.sub(r"[\W_]", ".", text))
 
 
+def is_file_name(name: str) -> bool:
+    return _FILE_ENDING.search(name) is not None
+
+
+def _spellings(names: Sequence[str]) -> Iterator[list[str]]:
+    """The names in ever looser forms. For files, these are the usual ways to name their sample."""
+    yield list(map(_loosely, names))
+    files = [i for i, name in enumerate(names) if is_file_name(name)]
+    paths = [["", *re.split(r"[/\\]", names[i].strip())] for i in files]
+    words = [re.split(r"(?=[._-]|Aligned)", path[-1]) for path in paths]
+    shared = len(os.path.commonprefix([each[:0:-1] for each in words]))
+    for forms in (
+        [path[-1] for path in paths],
+        [_FILE_ENDING.sub("", path[-1]) for path in paths],
+        # Without more and more of the ending that all of them share.
+        *(["".join(each[: -min(n, shared) or None]) for each in words] for n in range(1, 9)),
+        [path[-1].partition(".")[0] for path in paths],
+        [path[-2] for path in paths],
+    ):
+        changed = dict(zip(files, forms, strict=True))
+        yield [_loosely(changed.get(i, name)) for i, name in enumerate(names)]
+
+
 def match_names(names: Sequence[str], keys: Sequence[str]) -> Ints:
     """For each name, its position among the keys, or -1. A loose match must be one to one."""
     exact = {key.strip(): position for position, key in enumerate(keys) if key.strip()}
     found = np.array([exact.get(name.strip(), -1) for name in names], dtype=np.intp)
-    spare = np.setdiff1d(list(exact.values()), found).tolist()
-    if spare and (found < 0).any():
-        forms = {i: _loosely(names[i]) for i in np.flatnonzero(found < 0).tolist()}
-        loose = {_loosely(keys[position]): position for position in spare}
-        name_counts = Counter(forms.values())
-        key_counts = Counter(_loosely(keys[position]) for position in spare)
+    if (found >= 0).all() or len(exact) == len(set(found.tolist()) - {-1}):
+        return found
+    has_files = any(map(is_file_name, chain(names, exact)))
+    spellings = zip(_spellings(names), _spellings(list(exact)), strict=True)
+    best = found
+    # One form for all, so that no two samples are matched by different rules.
+    for own, theirs in islice(spellings, None if has_files else 1):
+        taken, trial = set(found.tolist()), found.copy()
+        spare = [
+            (form, at) for form, at in zip(theirs, exact.values(), strict=True) if at not in taken
+        ]
+        forms = {i: own[i] for i in np.flatnonzero(found < 0).tolist()}
+        name_counts, key_counts = Counter(forms.values()), Counter(form for form, _ in spare)
+        loose = dict(spare)
         for i, form in forms.items():
-            if name_counts[form] == key_counts[form] == 1:
-                found[i] = loose[form]
-    return found
+            if name_counts[form] == key_counts[form] == 1 and (form or not has_files):
+                trial[i] = loose[form]
+        best = trial if (trial >= 0).sum() > (best >= 0).sum() else best
+    return best
 
 
 class SampleSheet(NamedTuple):
@@ -52,6 +90,10 @@ class SampleSheet(NamedTuple):
     table: Table
     candidates: dict[int, list[str]]
     given: pd.DataFrame | None = None  # the labels, if they came as a DataFrame
+
+    @property
+    def by_position(self) -> bool:
+        return self.table.description.by_position
 
     def hint(self) -> Callable[[list[str]], bool]:
         """Whether a row of another table is a header of sample names."""
@@ -70,6 +112,10 @@ class SampleSheet(NamedTuple):
             j: len(set(match_names(names, keys).tolist()) - {-1})
             for j, keys in self.candidates.items()
         }
+
+    def listed_among(self, names: Sequence[str]) -> int:
+        """How many of the sheet's samples are among the names."""
+        return max(self.overlap(names).values())
 
     def name_column(self, names: Sequence[str], where: str) -> int:
         overlap = self.overlap(names)
@@ -100,7 +146,7 @@ class SampleSheet(NamedTuple):
             return self.given.set_axis(keys)
         others = [j for j in range(len(table.names)) if j != column]
         columns = zip(others, table.columns(others), strict=True)
-        values = [_labels(table, j, cells) for j, cells in columns]
+        values = [labels_of(table, j, cells) for j, cells in columns]
         index = pd.Index(keys, name=table.names[column] or None)
         frame = pd.DataFrame(dict(zip(storable_names(table, others), values, strict=True)), index)
         return frame[index != ""]
@@ -120,7 +166,7 @@ def as_labels(cells: list[str]) -> list[str]:
     return [unicodedata.normalize("NFC", cell.strip()) for cell in cells]
 
 
-def _labels(table: Table, column: int, cells: list[str]) -> Any:
+def labels_of(table: Table, column: int, cells: list[str]) -> Any:
     """Numbers where they lose nothing, so that they sort as numbers and can be correlated."""
     texts = [None if label.casefold() in MISSING_LABELS else label for label in as_labels(cells)]
     distinct = {text for text in texts if text is not None}
@@ -150,6 +196,11 @@ def load_sheet(
 
     options["header"] = True if options.get("header") is None else options["header"]
     table = load_table(source, hint, **options)
+    if table.description.by_position:
+        refuse_options(f"{table.source} has no names of samples", sample_column=sample_column)
+        labels = {name: labels_of(table, j, table.column(j)) for j, name in enumerate(table.names)}
+        numbers = [str(number) for number in range(1, len(table) + 1)]
+        return SampleSheet(table, {0: numbers}, pd.DataFrame(labels))
     columns = range(len(table.names)) if sample_column is None else [table.find(sample_column)]
     stripped = [[cell.strip() for cell in cells] for cells in table.columns(columns)]
     return SampleSheet(table, dict(zip(columns, stripped, strict=True)))
@@ -157,6 +208,7 @@ def load_sheet(
 
 def as_sheet(samples: Source | pd.DataFrame, sample_column: str | int | None) -> SampleSheet:
     """A file, or a DataFrame whose index names the samples."""
+    samples = from_arrow(samples, labels=[sample_column])
     if not isinstance(samples, pd.DataFrame):
         return load_sheet(samples, sample_column)
     if sample_column is not None:
@@ -190,9 +242,8 @@ def labels_for(
     if spare:
         warn(f"{source} lists samples that {where} doesn't have: {listed(spare)}.")
     pairs = zip(names, rows.tolist(), strict=True)
-    if loose := [
-        (name, keys[row]) for name, row in pairs if row >= 0 and name.strip() != keys[row]
-    ]:
+    matched = [(name, keys[row]) for name, row in pairs if row >= 0 and name.strip() != keys[row]]
+    if loose := [(name, key) for name, key in matched if _loosely(name) == _loosely(key)]:
         warn(
             f"{len(loose):,} sample names are spelled differently in {source}, and were matched "
             f"all the same: {loose[0][0]!r} with {loose[0][1]!r}, for one."
@@ -217,6 +268,9 @@ def read_samples(
     source: Source, *, sample_column: str | int | None = None, **options: Unpack[ReadOptions]
 ) -> pd.DataFrame:
     r"""Read a sample sheet: a row for each sample, with its name and its labels.
+
+    A CLS file has no names, so its samples are numbered from 1. Pass such a file itself to
+    `read_expression`.
 
     Args:
         source: a path, an open file, or "-" for standard input.

@@ -2,18 +2,19 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import chain
 from typing import Any, NamedTuple, TypeAlias
 
-import numpy as np
 import pandas as pd
+
+from ..._util._typing import Floats
 
 # No cell holds this. One string for a segment takes a fifth of the memory of one for each cell.
 JOINT = "\0"
-# A piece of a column: numbers as an array, and text as a list.
-Cells: TypeAlias = np.ndarray | list[Any]
+# A piece of a column: numbers as an array, and text as a list. Or Arrow's array of either.
+Cells: TypeAlias = Any
 _RULE = re.compile(r"[-–—=:\s]*")
 
 
@@ -22,11 +23,40 @@ class Row(NamedTuple):
     cells: list[str]
 
 
-class Segment(NamedTuple):
+@dataclass
+class Segment:
     """Rows of equal width: their cells, joined row after row, and their line numbers."""
 
     text: str
     lines: Sequence[int]
+
+    def cells(self, columns: Sequence[int], width: int) -> list[list[str]]:
+        cells = self.text.split(JOINT)
+        return [cells[j::width] for j in columns]
+
+    def numbers(self, columns: Sequence[int]) -> Floats | None:
+        """Rows x columns, if there is a quicker way to them than through `cells`."""
+        return None
+
+    def pieces(self, width: int) -> list[Cells]:
+        """Every column, in the form that is quickest to write."""
+        return list(self.cells(range(width), width))
+
+    def has_comma(self, columns: Sequence[int]) -> bool:
+        """False only if these columns have none."""
+        return "," in self.text
+
+
+class Description(NamedTuple):
+    """What a file's format says about its table."""
+
+    samples: list[int] | None = None  # the columns that hold expression
+    names: list[str] | None = None  # the samples' names, if the columns' say more than that
+    labels: pd.DataFrame | None = None  # a row for each of `samples`
+    genes: int | None = None  # the column that names the genes
+    gene_labels: pd.DataFrame | None = None  # columns to add to the table's own
+    values: Mapping[str, Any] = {}  # what is certain about them: "scale" and "missing"
+    by_position: bool = False  # a sample sheet that has no names, only the samples' order
 
 
 class Sheet(NamedTuple):
@@ -73,8 +103,10 @@ class Table:
     names: list[str]
     segments: list[Segment]
     has_header: bool = True
-    sep: str | None = None  # None for a workbook
+    sep: str | None = None  # None unless it is text
     decimal: str | None = None  # as the user stated it
+    is_typed: bool = False  # whether its columns came with types of their own
+    description: Description = Description()
 
     def __len__(self) -> int:
         return sum(len(segment.lines) for segment in self.segments)
@@ -83,8 +115,7 @@ class Table:
         """For each segment, the cells of each of the columns."""
         width = len(self.names)
         for segment in self.segments:
-            cells = segment.text.split(JOINT)
-            yield [cells[j::width] for j in (range(width) if columns is None else columns)]
+            yield segment.cells(range(width) if columns is None else columns, width)
 
     def columns(self, columns: Sequence[int]) -> list[list[str]]:
         whole: list[list[str]] = [[] for _ in columns]
@@ -100,7 +131,7 @@ class Table:
         width = len(self.names)
         for segment in self.segments:
             if position < len(segment.lines):
-                cells = segment.text.split(JOINT)[position * width : (position + 1) * width]
+                cells = [column[position] for column in segment.cells(range(width), width)]
                 return Row(segment.lines[position], cells)
             position -= len(segment.lines)
         raise IndexError(position)
@@ -123,20 +154,28 @@ class Table:
         """A row of dashes under the header is a ruled line, or says that nothing has a unit."""
         if not (self.has_header and self.segments and len(self.names) > 1):
             return
-        text, lines = self.segments[0]
-        cells = text.split(JOINT, len(self.names))
-        if _RULE.fullmatch("".join(cells[: len(self.names)])):
-            self.segments[:1] = [Segment(cells[-1], lines[1:])] if len(lines) > 1 else []
+        if _RULE.fullmatch("".join(self.row(0).cells)):
+            self.drop_first_rows(1)
+
+    def drop_first_rows(self, count: int) -> None:
+        while count and self.segments:
+            first = self.segments[0]
+            if count >= len(first.lines):
+                del self.segments[0]
+            else:
+                rest = first.text.split(JOINT, count * len(self.names))[-1]
+                self.segments[0] = Segment(rest, first.lines[count:])
+            count = max(count - len(first.lines), 0)
 
     def drop_empty_unnamed_columns(self) -> None:
         empty = {j for j, name in enumerate(self.names) if not name}
         for segment in self.segments:
             if not empty:
                 return
-            cells = segment.text.split(JOINT)
-            empty = {j for j in empty if not "".join(cells[j :: len(self.names)]).strip()}
+            columns = zip(empty, segment.cells(list(empty), len(self.names)), strict=True)
+            empty = {j for j, cells in columns if not "".join(cells).strip()}
         kept = [j for j in range(len(self.names)) if j not in empty]
-        if empty and kept:
+        if empty and kept and self.description.samples is None:
             self.segments = [
                 Segment(JOINT.join(chain.from_iterable(zip(*chunk, strict=True))), segment.lines)
                 for segment, chunk in zip(self.segments, self.chunks(kept), strict=True)
@@ -146,3 +185,10 @@ class Table:
     def to_frame(self) -> pd.DataFrame:
         columns = self.columns(range(len(self.names)))
         return pd.DataFrame(dict(enumerate(columns)), dtype=object).set_axis(self.names, axis=1)
+
+
+def from_columns(source: str, names: Sequence[str], columns: Sequence[Sequence[str]]) -> Table:
+    """A table whose rows are numbered from 1."""
+    text = JOINT.join(chain.from_iterable(zip(*columns, strict=True)))
+    n_rows = len(columns[0]) if columns else 0
+    return Table(source, list(names), [Segment(text, range(1, n_rows + 1))] if n_rows else [])

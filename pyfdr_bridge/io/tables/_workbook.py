@@ -34,7 +34,7 @@ def read_workbook(
     header: bool | None = None,
 ) -> Table:
     source = content.name
-    with content.seekable() as stream, warnings.catch_warnings():
+    with content.on_disk.open("rb") as stream, warnings.catch_warnings():
         packed = stream.seek(0, os.SEEK_END)
         with _damage(source, ValueError), zipfile.ZipFile(stream) as archive:
             parts = archive.infolist()
@@ -173,7 +173,7 @@ def write_workbook(table: Sheet, path: Path) -> None:
     sheet.freeze_panes = "A2"
 
     def cell(value: Any) -> Any:
-        if value == "" or value != value or isinstance(value, bool):
+        if value is None or value == "" or value != value or isinstance(value, bool):
             return value if isinstance(value, bool) else None
         number = isinstance(value, int | float) and math.isfinite(value)
         text = _CONTROL.sub("\ufffd", str(value))

@@ -7,30 +7,34 @@ import re
 import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from itertools import chain
+from functools import partial
+from itertools import chain, filterfalse
 from pathlib import Path
 from typing import IO, Any, Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
 
+from ..._util._arrow import from_arrow
 from ..._util._checks import as_choice, import_extra
-from ..._util._typing import Floats
+from ..._util._parallel import thread_count, thread_map
 from ...estimators._result import FDRResult
 from .._atomic import PathLike, atomically
 from .._formats import ANNDATA_FORMATS, FORMATS, TABLE_FORMATS, TEXT_FORMATS, function
 from .._source import option
-from ._numbers import decimal_mark, is_missing, to_number
+from ._arrow import as_texts, is_arrow, joined_rows
+from ._numbers import comma_columns, decimal_mark, is_missing, to_number, with_points
 from ._table import JOINT, Cells, Sheet, Table
 
 Destination: TypeAlias = PathLike | IO[str]
 
-_SUFFIXES = {"txt": "tsv", "tab": "tsv"}
+_SUFFIXES = {"txt": "tsv", "tab": "tsv", "pq": "parquet"}
 _CHUNK_CELLS = 200_000
 
 # Signs alone (a strand, "+/-", "---") and signed numbers compute nothing.
 _HARMLESS = r"(?:[-+/]*|[\d.,'’\s]++(?:e[-+]?\d+)?%?|inf(?:inity)?|nan)\s*(?:\0|\Z)"
 _FORMULA = re.compile(rf"\0(?=[\t\r]|\s*+(?:[=@]|[-+](?!{_HARMLESS})))", re.I)
+_WHOLE = re.compile(r"\s*[-+]?[0-9]{1,18}\s*")
 _IDENTIFIER_DIGITS = re.compile(r"\s*[-+]?(?:0\d|\d{16,}\s*$)|.*e[-+]?(?:3[1-9]|[4-9]\d)\d", re.I)
 
 
@@ -79,6 +83,8 @@ def _open_text(destination: Destination, overwrite: bool) -> Iterator[IO[str]]:
 
 
 def _formatted(cells: Cells, sep: str, missing: str) -> list[str]:
+    if is_arrow(cells):
+        cells = as_texts(cells)
     if isinstance(cells, np.ndarray):
         texts = list(map(repr, cells.tolist()))  # the shortest text that reads back exactly
         for position in np.flatnonzero(cells != cells):
@@ -94,11 +100,19 @@ def _formatted(cells: Cells, sep: str, missing: str) -> list[str]:
 
 
 def _write_rows(file: IO[str], chunks: Iterable[list[Cells]], sep: str, missing: str) -> None:
-    for chunk in chunks:
-        columns = [_formatted(cells, sep, missing) for cells in chunk]
+    formatted = partial(_formatted, sep=sep, missing=missing)
+
+    def text_of(chunk: list[Cells]) -> str:
+        if len(chunk) > 1 and any(map(is_arrow, chunk)):
+            return joined_rows(chunk, sep, formatted)
+        columns = list(map(formatted, chunk))
         if len(columns) == 1:  # an empty line would be no row at all
             columns = [[cell or '""' for cell in columns[0]]]
-        file.write("\n".join(map(sep.join, zip(*columns, strict=True))) + "\n")
+        return "\n".join(map(sep.join, zip(*columns, strict=True))) + "\n"
+
+    # Arrow works without the interpreter's lock. More threads would only wait for the file.
+    for text in thread_map(text_of, chunks, min(thread_count(None), 4)):
+        file.write(text)
 
 
 def write_sheet(sheet: Sheet, destination: Destination, format: str, overwrite: bool) -> None:
@@ -111,31 +125,50 @@ def write_sheet(sheet: Sheet, destination: Destination, format: str, overwrite: 
         _write_rows(file, chain([header], sheet.chunks), "," if format == "csv" else "\t", "")
 
 
-def extended_sheet(table: Table, added: Mapping[str, Floats], format: str) -> Sheet:
-    """A table as it was written, and more columns. Outside text, its numbers are numbers."""
+def extended_sheet(
+    tables: Sequence[Table], added: Mapping[str, Cells], format: str, commas: Sequence[bool]
+) -> Sheet:
+    """Tables as they were written, one below the other, and more columns.
+
+    Outside text, their numbers are numbers. In text, those of a table with decimal `commas` get
+    points, as the new columns have.
+    """
 
     def chunks() -> Iterator[list[Cells]]:
-        marks = {} if format in TEXT_FORMATS else _numeric_columns(table)
-        start = 0
-        for chunk in table.chunks():
-            stop = start + len(chunk[0])
-            own = [
-                [_workbook_value(cell, marks[j]) for cell in cells] if j in marks else cells
-                for j, cells in enumerate(chunk)
-            ]
-            yield [*own, *(values[start:stop] for values in added.values())]
-            start = stop
+        start, width = 0, len(tables[0].names)
+        marks = [{} if format in TEXT_FORMATS else _numeric_columns(table) for table in tables]
+        numeric = set.intersection(*map(set, marks))
+        for table, mark, has_commas in zip(tables, marks, commas, strict=True):
+            pointed = comma_columns(table, range(width)) if has_commas else []
+            for segment in table.segments:
+                own, stop = segment.pieces(width), start + len(segment.lines)
+                for j in numeric:
+                    own[j] = _typed(own[j], mark[j], format)
+                for j in set(pointed) - numeric:
+                    own[j] = with_points(as_texts(own[j]))
+                yield [*own, *(values[start:stop] for values in added.values())]
+                start = stop
 
-    return Sheet([*table.names, *added], len(table), chunks())
+    return Sheet([*tables[0].names, *added], sum(map(len, tables)), chunks())
+
+
+def _typed(cells: Cells, decimal: str, format: str) -> Cells:
+    """A column of numbers. Only a workbook can keep NA and <0.001 among them, as text."""
+    texts = as_texts(cells)
+    if format == "xlsx":
+        return [_workbook_value(cell, decimal) for cell in texts]
+    if all(map(_WHOLE.fullmatch, filterfalse(is_missing, texts))):
+        return ["" if is_missing(cell) else int(cell) for cell in texts]
+    return np.array([to_number(cell.lstrip("<= "), decimal) for cell in texts], dtype=np.float64)
 
 
 def _numeric_columns(table: Table) -> dict[int, str]:
     """The decimal mark of each column that a spreadsheet can hold as numbers without loss."""
     marks: dict[int, str] = {}
-    for j in range(len(table.names)):
+    for j in range(0 if table.is_typed else len(table.names)):
         with suppress(ValueError):
             marks[j] = decimal_mark(table, [j])
-    for chunk in table.chunks():
+    for chunk in table.chunks() if marks else ():
         marks = {
             j: mark
             for j, mark in marks.items()
@@ -177,20 +210,20 @@ def write_table(
     frame: pd.DataFrame,
     destination: Destination,
     *,
-    format: Literal["csv", "tsv", "xlsx"] | None = None,
+    format: Literal["csv", "tsv", "xlsx", "parquet"] | None = None,
     index: bool | None = None,
     overwrite: bool = False,
 ) -> None:
-    """Write a table as CSV, TSV or xlsx: whole or not at all, and at full precision.
+    """Write a table as CSV, TSV, xlsx or Parquet: whole or not at all, and at full precision.
 
     Text that a spreadsheet would run as a formula stays text: in CSV and TSV it gets an
     apostrophe before it. Negative numbers and a lone + or - are written as they are.
 
     Args:
-        frame: the table. Missing values become empty cells.
+        frame: the table, of pandas, Polars or Arrow. Missing values become empty cells.
         destination: a path (ending in .gz to compress), an open text file, or "-" for
             standard output.
-        format: "csv", "tsv" or "xlsx". By default the name decides.
+        format: "csv", "tsv", "xlsx" or "parquet". By default the name decides.
         index: whether the index comes first. By default it does, unless it is unnamed and
             holds integers, as row numbers do.
         overwrite: replace a file that is already there.
@@ -203,6 +236,7 @@ def write_table(
         gene,strand,q
         '=SUM(A1),-,0.30000000000000004
     """
+    frame = from_arrow(frame)
     if not isinstance(frame, pd.DataFrame):
         raise TypeError(
             f"frame must be a DataFrame, not {type(frame).__name__}. Results have to_frame()."

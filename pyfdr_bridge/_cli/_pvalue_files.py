@@ -1,0 +1,130 @@
+"""What `pyfdr estimate` reads: one table of p-values, or several as one."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from .._util._typing import Floats
+from ..estimators._table import method_row
+from ..io.tables._per_test import column_of_t, implied_df, numbers_of, usual_column
+from ..io.tables._pvalues import PValueTable, check_completeness, load_pvalues
+from ..io.tables._samples import as_labels
+from ..io.tables._table import Cells, Sheet, Table, listed
+from ..io.tables._write import extended_sheet
+from ._output import make_way, same_file
+
+_FILE_COLUMN = "file"
+_MAY_BE_ONE_NUMBER = ("df", "folds")  # for the other options, a number is that of a column
+
+
+@dataclass(frozen=True)
+class PValueFiles:
+    parts: list[PValueTable]
+    p: Floats
+
+    @classmethod
+    def read(
+        cls, files: Sequence[str], column: str | None, reading: dict[str, Any], n_tests: Any
+    ) -> Self:
+        for i, file in enumerate(files):
+            if any(file == other or same_file(file, other) for other in files[:i]):
+                raise ValueError(f"{file} is named twice, so its tests would count twice.")
+        parts = [load_pvalues(file, column, **reading) for file in files]
+        first = parts[0].table
+        for table, position, *_ in parts[1:]:
+            if (table.names, position) != (first.names, parts[0].column):
+                raise ValueError(
+                    f"{table.source} has the columns {listed(table.names, 30)}, and {first.source} "
+                    f"has {listed(first.names, 30)}. Files of one family need the same columns."
+                )
+        p = np.concatenate([part.values for part in parts]) if parts[1:] else parts[0].values
+        for part in parts if n_tests is None else ():
+            check_completeness(part.table, part.values, p.size - part.values.size)
+        return cls(parts, p)
+
+    @property
+    def tables(self) -> list[Table]:
+        return [part.table for part in self.parts]
+
+    def describe(self) -> str:
+        first, n_untested = self.parts[0], sum(part.n_untested for part in self.parts)
+        counts = {
+            "missing": np.count_nonzero(np.isnan(self.p)) - n_untested,
+            "left out, as Cuffdiff didn't test them": n_untested,
+        }
+        notes = ["read as logarithms to base 10"] * first.is_logarithm
+        notes += [f"{count:,} {what}" for what, count in counts.items() if count]
+        where = f"{len(self.parts):,} files" if self.parts[1:] else first.table.source
+        said = f" ({'; '.join(notes)})" if notes else ""
+        return f"column {first.table.names[first.column]!r} of {where}{said}"
+
+    def describe_cell(self, row: int, column: str) -> str:
+        for table in self.tables:
+            if row < len(table):
+                break
+            row -= len(table)
+        return table.describe(row, table.find(column))
+
+    def _file_names(self) -> list[str]:
+        return [name for table in self.tables for name in [table.source] * len(table)]
+
+    def labels(self, name: str) -> pd.Series:
+        if self.parts[1:] and name == _FILE_COLUMN:
+            return pd.Series(self._file_names(), name=name)
+        column = self.tables[0].find(name)
+        cells = [cell for table in self.tables for cell in table.column(column)]
+        return pd.Series(as_labels(cells), name=self.tables[0].names[column])
+
+    def inputs_of(self, method: str, options: dict[str, Any]) -> tuple[dict[str, Any], list[str]]:
+        """What the method takes for each test, and a phrase for each column that was not named.
+
+        Options that name a column are removed from `options`.
+        """
+        row, table = method_row(method), self.tables[0]
+        inputs: dict[str, Any] = {}
+        phrases = []
+        for name in row.takes:
+            given = options.get(name)
+            is_number = isinstance(given, int) and name not in _MAY_BE_ONE_NUMBER
+            if isinstance(given, str) or is_number:
+                column = table.find(options.pop(name))
+                inputs[name] = (
+                    pd.factorize(self.labels(table.names[column]))[0]
+                    if name == "folds"
+                    else numbers_of(self.tables, column)
+                )
+        for name in row.needs:
+            if name in inputs or options.get(name) is not None:
+                continue
+            if (usual := usual_column(table, name)) is not None:
+                inputs[name] = numbers_of(self.tables, usual)
+                phrases.append(f"{name} from {table.names[usual]!r}")
+            elif name == "se" and "effect" in inputs and (t := column_of_t(table)) is not None:
+                with np.errstate(divide="ignore", invalid="ignore"):
+                    se = inputs["effect"] / numbers_of(self.tables, t)
+                inputs[name] = np.where(np.isfinite(se) & (se != 0), se, np.nan)
+                phrases.append(f"se from {table.names[t]!r}")
+            else:
+                raise ValueError(
+                    f"{method} needs each test's {name}. Name its column with -O {name}=COLUMN. "
+                    f"The columns of {table.source} are {listed(table.names, 30)}."
+                )
+        if "df" in row.takes and "df" not in (*inputs, *options) and {"effect", "se"} <= {*inputs}:
+            with np.errstate(divide="ignore", invalid="ignore"):
+                df = implied_df(inputs["effect"] / inputs["se"], self.p)
+            if df is not None:
+                options["df"] = df
+                phrases.append(f"df = {df:.3g} from the p-values")
+        return inputs, phrases
+
+    def sheet(self, results: Mapping[str, Floats], format: str) -> Sheet:
+        """The input's rows and columns, then the results."""
+        added: dict[str, Cells] = {_FILE_COLUMN: self._file_names()} if self.parts[1:] else {}
+        added |= {"pvalue": self.p} if self.parts[0].is_logarithm else {}
+        added |= results
+        commas = [part.has_decimal_commas for part in self.parts]
+        make_way(self.tables[0].names, list(added))
+        return extended_sheet(self.tables, added, format, commas)

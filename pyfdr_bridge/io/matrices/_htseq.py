@@ -1,0 +1,69 @@
+"""A folder with a file of htseq-count for each sample."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+from anndata import AnnData
+
+from .._source import Content, open_content
+from ..tables._numbers import read_numbers
+from ..tables._read import load_table
+from ..tables._samples import is_file_name
+from ..tables._table import listed
+from ._assembly import assemble, counts_if_whole, named
+
+_COUNT_LINE = re.compile(r'[^\s,;]+[\t,; ]+(?:[^\t\n]*\t)?"?\d[\d.]*"?[\s,;]*')
+# What htseq-count assigned to no gene. Before version 0.5.4 they had no underscores.
+_UNASSIGNED = re.compile(
+    r"(__)?(no_feature|ambiguous|too_low_aQual|not_aligned|alignment_not_unique)"
+)
+
+
+def read_htseq(content: Content, *, sep: str | None = None, encoding: str | None = None) -> AnnData:
+    """Reads without a gene go to obs. Other files, such as the sample sheet, are passed over."""
+    folder = content.on_disk
+    files = sorted(path for path in folder.iterdir() if path.is_file() and path.name[0] != ".")
+    paths = list(filter(_holds_counts, files))
+    if not paths:
+        raise ValueError(
+            f"{content.name} is a folder, but not a zarr store or 10x's, and it has no files of "
+            f"htseq-count. It holds {listed(path.name for path in folder.iterdir()) or 'nothing'}. "
+            "Name a file."
+        )
+    suffixes = {path.suffix for path in paths}
+    if empty := [path for path in files if path.suffix in suffixes and not path.stat().st_size]:
+        raise ValueError(
+            f"{empty[0]} is empty, as when htseq-count fails. Count it again."
+        )
+    genes: list[str] = []
+    counts = []
+    for path in paths:
+        table = load_table(path, sep=sep, encoding=encoding)
+        own = [cell.strip() for cell in table.column(0)]
+        counts.append(read_numbers(table, [len(table.names) - 1])[:, 0])
+        genes = genes or own
+        if own != genes:
+            if sorted(own) != sorted(genes) or len(set(own)) < len(own):
+                raise ValueError(
+                    f"{path} ({len(own):,} rows) and {paths[0]} ({len(genes):,}) don't list the same "
+                    "genes. One is cut short, has another annotation, or belongs in another folder."
+                )
+            row = {gene: i for i, gene in enumerate(own)}
+            counts[-1] = counts[-1][[row[gene] for gene in genes]]
+    matrix = np.array(counts)
+    is_gene = np.array([not _UNASSIGNED.fullmatch(gene) for gene in genes])
+    unassigned = {genes[i].strip("_"): matrix[:, i] for i in np.flatnonzero(~is_gene)}
+    names = [path.name if is_file_name(path.name) else path.stem for path in paths]
+    names = names if len(set(names)) == len(names) else [path.name for path in paths]
+    obs, var = named(names, unassigned, len(paths)), named(np.array(genes)[is_gene], None, 0)
+    values = {"scale": "counts"} if unassigned else counts_if_whole(matrix)
+    return assemble(matrix[:, is_gene], obs, var, values)
+
+
+def _holds_counts(path: Path) -> bool:
+    """Whether its first lines are a name and a count each, but for a title or a header."""
+    with open_content(path) as content:
+        lines = [line for line in content.head.split("\n", 50)[:50] if line.strip()]
+    fits = [_COUNT_LINE.fullmatch(line) is not None for line in lines]
+    return bool(fits) and (fits[0] or (len(fits) > 40 and all(fits[5:])))

@@ -1,0 +1,15 @@
+"""featureCounts' table: the genes' positions and any further attributes, then the counts."""
+
+from ._numbers import numeric_columns
+from ._samples import SampleSheet, is_file_name
+from ._table import Description, Table, simplified
+
+
+def describe(table: Table, sheet: SampleSheet | None) -> Description:
+    names, numeric = list(map(simplified, table.names)), numeric_columns(table)
+    after = range(names.index("length") + 1, len(names))
+    files = [j for j in after if is_file_name(table.names[j])]
+    samples = files or [j for j in after if numeric[j]]
+    # featureCounts names its columns by the files. Renamed ones may have been normalised too.
+    values = {"scale": "counts"} if files else {}
+    return Description(samples, genes=names.index("geneid"), values=values)

@@ -1,0 +1,39 @@
+"""Perseus' tables, whose rows below the header give each column's type and its labels."""
+
+import re
+
+from .._source import Content
+from ._layout import HeaderHint
+from ._notes import label_frame, read_with_notes
+from ._table import Description, Table
+
+_NOTE = re.compile(r"#!\{(.*?)\}(.*)")
+
+
+def read_perseus(
+    content: Content,
+    hint: HeaderHint | None,
+    *,
+    sep: str | None = None,
+    encoding: str | None = None,
+    skip_rows: int = 0,
+) -> Table:
+    table, notes = read_with_notes(content, r"#!\{", sep, encoding, skip_rows)
+    rows = {
+        note[1]: [note[2], *cells[1:], *[""] * len(table.names)][: len(table.names)]
+        for _, cells in notes
+        if (note := _NOTE.fullmatch(cells[0]))
+    }
+    # E marks the main columns, and T text; C and N mark categorical and numerical labels.
+    types = rows.get("Type", [])
+    if samples := [j for j, kind in enumerate(types) if kind == "E"]:
+        labels = {
+            name[2:]: [row[j] for j in samples]
+            for name, row in rows.items()
+            if name[:2] in ("C:", "N:")
+        }
+        genes = types.index("T") if "T" in types else None
+        table.description = Description(
+            samples, labels=label_frame(labels, len(samples)), genes=genes
+        )
+    return table
