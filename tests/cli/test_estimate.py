@@ -37,7 +37,7 @@ def test_other_columns_pass_through_as_written():
         "id\tstrand\tx\tP.Value\tqvalue\tlfdr\n"
         "007\t-\t1,50\t1E-02\t0.01\t\n"
         "NA\t+\t'=A1\tNA\t\t\n"
-        "NA\t-\t-2\t<2,2e-16\t4.4e-16\t\n"
+        "NA\t-\t-2\t<2.2e-16\t4.4e-16\t\n"
     )
 
 

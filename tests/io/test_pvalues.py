@@ -101,7 +101,7 @@ def test_spellings_of_numbers():
         ("gene,p_value,pval\na,0.1,0.2\n", "several columns.*'p_value', 'pval'.*--column"),
         ("gene,score\na,0.1\n", "Can't tell.*--column"),
         ("a,0.1,0.2\nb,0.3,0.4\n", "no header.*--column"),
-        ("gene,log10 p\na,0.1\n", "Can't tell"),
+        ("gene,log2 p\na,0.1\n", "Can't tell"),
         ("# note\ngene,p\na,0.1\n\nb,0.0l\n", "line 5: column 'p' holds '0.0l'"),
         ("gene,p\na,0.1\nb,1_0\n", "line 3.*isn't a number"),
         ("gene,p\na,0.1\nb,3.2\n", "line 3.*between 0 and 1"),
@@ -140,10 +140,10 @@ def test_doubts_are_warned_of(text, options, message, expected):
     ("content", "message"),
     [
         (b"\xd0\xcf\x11\xe0", "an old .xls"),
-        (gzip.compress(b"X\n\0\0"), "an R data file"),
+        (gzip.compress(b"BAM\x01"), "sequencing reads"),
         (gzip.compress(b"0.1\n0.2\n")[:-6], "cut short"),
     ],
-    ids=["xls", "rds", "cut gzip"],
+    ids=["xls", "bam", "cut gzip"],
 )
 def test_other_kinds_of_file_are_named(content, message):
     with pytest.raises(ValueError, match=message):

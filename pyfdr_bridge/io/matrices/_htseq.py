@@ -33,9 +33,7 @@ def read_htseq(content: Content, *, sep: str | None = None, encoding: str | None
         )
     suffixes = {path.suffix for path in paths}
     if empty := [path for path in files if path.suffix in suffixes and not path.stat().st_size]:
-        raise ValueError(
-            f"{empty[0]} is empty, as when htseq-count fails. Count it again."
-        )
+        raise ValueError(f"{empty[0]} is empty, as when htseq-count fails. Count it again.")
     genes: list[str] = []
     counts = []
     for path in paths:
@@ -46,8 +44,8 @@ def read_htseq(content: Content, *, sep: str | None = None, encoding: str | None
         if own != genes:
             if sorted(own) != sorted(genes) or len(set(own)) < len(own):
                 raise ValueError(
-                    f"{path} ({len(own):,} rows) and {paths[0]} ({len(genes):,}) don't list the same "
-                    "genes. One is cut short, has another annotation, or belongs in another folder."
+                    f"{path} ({len(own):,} rows) and {paths[0]} ({len(genes):,}) list different "
+                    "genes. One is cut short, has another annotation, or belongs elsewhere."
                 )
             row = {gene: i for i, gene in enumerate(own)}
             counts[-1] = counts[-1][[row[gene] for gene in genes]]
