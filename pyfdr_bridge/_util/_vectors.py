@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ._arrow import from_arrow
 from ._typing import Floats
 
 R_INTEGER_NA = -(2**31)
@@ -140,6 +141,7 @@ def _with_nan(numbers: np.ndarray) -> Floats:
 
 def as_vector(values: Any, name: str) -> tuple[Floats, pd.Index | None]:
     """A fresh one-dimensional float64 array, and the input's index if it has one."""
+    values = from_arrow(values, labels=())
     if is_r_object(values):
         values = from_r_vector(values)
     if isinstance(values, pd.DataFrame) and values.shape[1] == 1:
@@ -158,6 +160,7 @@ def as_vector(values: Any, name: str) -> tuple[Floats, pd.Index | None]:
 
 def as_floats(values: Any, name: str) -> Floats:
     """A fresh float64 array of any shape. Text and booleans are refused, never coerced."""
+    values = from_arrow(values)
     if is_r_object(values):
         values = from_r_vector(values)
     if isinstance(values, np.ma.MaskedArray):
