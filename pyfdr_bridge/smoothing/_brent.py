@@ -1,8 +1,7 @@
 """Brent's (1973) search for a minimum, taking the steps that R's smooth.spline takes.
 
 R stops while the degrees of freedom are still off in the fourth decimal. An exact search would
-therefore differ from R in the fifth, so the path matters as much as the goal. Importing
-scipy.optimize for it would cost as much as a hundred fits.
+therefore differ from R in the fifth, so the path matters as much as the goal.
 """
 
 import math

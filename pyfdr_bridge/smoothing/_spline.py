@@ -62,6 +62,9 @@ class _Smoother(NamedTuple):
     roughness: Floats
     taylor: Floats  # 4 x breaks x directions: each one's value and scaled derivatives
 
+    def gains(self, spar: float) -> Floats:
+        return 1 / (self.fit + 256 ** (3 * spar - 1) * self.roughness)
+
 
 def _cubic_basis(breaks: Floats, x: Floats, derivative: int = 0) -> Floats:
     """The len(breaks) + 2 cubic B-splines, a column each."""
@@ -100,6 +103,15 @@ def _smoother(x_bytes: bytes, weight_bytes: bytes) -> _Smoother:
     coefficients = np.linalg.solve(triangle, rotation.T) * singular
     taylor = [_cubic_basis(breaks, breaks, k) @ coefficients / math.factorial(k) for k in range(4)]
     return _Smoother(breaks, directions, singular**2, roughness, np.array(taylor))
+
+
+@lru_cache(maxsize=8)
+def _spar_for(x_bytes: bytes, weight_bytes: bytes, df: float) -> float:
+    smoother = _smoother(x_bytes, weight_bytes)
+    # The 3 is R's offset, which decides what rounds to a tie.
+    return last_point_tried(
+        lambda spar: 3 + (float(smoother.gains(spar) @ smoother.fit) - df) ** 2, *_SPAR_RANGE
+    )
 
 
 def _checked(x: ArrayLike, y: ArrayLike, weights: ArrayLike | None) -> list[Floats]:
@@ -158,25 +170,22 @@ def smoothing_spline(
         raise ValueError(f"A smoothing spline needs four distinct x values, not {xs.size}.")
     if df is not None and not 1 < df <= xs.size:
         raise ValueError(f"df must be above 1 and at most {xs.size}, the distinct x; not {df}.")
-    smoother = _smoother(_unit_scaled(xs).tobytes(), ws.tobytes())
+    grid = _unit_scaled(xs).tobytes(), ws.tobytes()
+    smoother = _smoother(*grid)
     response = np.sqrt(ws) * ys
     scores = response @ smoother.directions
     unexplained = within_ties + np.square(response - smoother.directions @ scores).sum()
     total_weight = ws.sum()
 
-    def gains(spar: float) -> Floats:
-        return 1 / (smoother.fit + 256 ** (3 * spar - 1) * smoother.roughness)
-
-    def criterion(spar: float) -> float:
-        gain = gains(spar)
+    def cross_validation(spar: float) -> float:
+        gain = smoother.gains(spar)
         trace = float(gain @ smoother.fit)
-        if df is not None:
-            return 3 + (trace - df) ** 2  # R's offset, which decides what rounds to a tie
         lost = scores * gain * smoother.roughness * 256 ** (3 * spar - 1)
         spare = max(1 - trace / total_weight, 1e-16)
         return float((unexplained + lost @ lost) / total_weight / spare**2)
 
-    gain = gains(last_point_tried(criterion, *_SPAR_RANGE))
+    spar = last_point_tried(cross_validation, *_SPAR_RANGE) if df is None else _spar_for(*grid, df)
+    gain = smoother.gains(spar)
     span = xs[-1] - xs[0]
     taylor = smoother.taylor @ (gain * scores) / span ** np.arange(4)[:, None]
     return _as_spline(xs[0] + span * smoother.breaks, taylor, float(gain @ smoother.fit))
