@@ -9,7 +9,7 @@ from .._util._vectors import as_vector
 from ._pvalues import PValues
 
 
-def by_rank(p: PValues, values: Any, name: str) -> Floats:
+def by_rank(p: PValues, values: Any, name: str, *, allow_missing: bool = False) -> Floats:
     """Values given in the input's order, put in the order of `p.sorted`."""
     vector, index = as_vector(values, name)
     if vector.size != p.full.size:
@@ -22,7 +22,7 @@ def by_rank(p: PValues, values: Any, name: str) -> Floats:
             f"{name} and the p-values have different indexes. Align them first, as with reindex."
         )
     ordered = vector[p.order]
-    if np.isnan(ordered).any():
+    if not allow_missing and np.isnan(ordered).any():
         raise ValueError(
             f"{name} is missing at position {p.order[np.isnan(ordered)].min()}, which has a "
             "p-value. Fill it in, or set that p-value to NaN to leave the test out."

@@ -5,6 +5,7 @@ import numpy as np
 from .._util._typing import Floats
 from .._util._warnings import warn
 from ._fallback import LARGE_P, NO_LARGE_P, looks_truncated
+from ._pi0_support import why_unsupported
 from ._pvalues import PValues
 from ._result import FittedDistribution
 from ._tail_area import bh_adjusted
@@ -36,7 +37,7 @@ def _few_large_p(p: PValues, pi0: float) -> str | None:
         return None
     return (
         f"pi0 = {pi0:.3g} may be far too small, with only {large} of the p-values at or above "
-        f"{LARGE_P}. If the list is short or filtered, use 'bh'"
+        f"{LARGE_P}. If the list is short, use 'bh'; if it is filtered, get all the p-values"
     )
 
 
@@ -79,11 +80,22 @@ def _misfit(p: PValues, fit: FittedDistribution) -> str | None:
 
 
 def warn_if_doubtful(
-    p: PValues, method: str, pi0: float, qvalues: Floats, fit: FittedDistribution | None = None
+    p: PValues,
+    method: str,
+    pi0: float,
+    qvalues: Floats,
+    fit: FittedDistribution | None = None,
+    *,
+    folded: bool = False,
 ) -> None:
-    """Hold a smooth estimate against the plain counts, and warn of the worst disagreement."""
+    """Hold a smooth estimate against the plain counts, and warn of the worst disagreement.
+
+    A `folded` pi0 takes p-values near 1 for effects too, so the histogram can't gainsay it.
+    """
     doubt = _few_large_p(p, pi0) or _too_many_discoveries(p, pi0, qvalues)
     if doubt is None and fit is not None:
         doubt = _too_few_discoveries(p, qvalues) or _misfit(p, fit)
+    if doubt is None and not folded and (reason := why_unsupported(p.sorted, pi0)):
+        doubt = f"it has pi0 = {pi0:.3g}; {reason}"
     if doubt is not None:
         warn(f"The result of {method} is doubtful: {doubt}.")

@@ -11,6 +11,7 @@ from .._util._warnings import warn
 from ._pvalues import PValues, as_pvalues
 from ._storey import STOREY_METHODS, storey_pi0
 from ._table import TABLE, MethodName, estimate, method_name
+from ._unreported import warn_if_filtered
 
 Pi0Method = Literal["smoother", "bootstrap", "fixed", "weighted_spline", MethodName]
 PI0_METHODS = (*STOREY_METHODS, *(name for name, row in TABLE.items() if row.estimates_pi0))
@@ -23,6 +24,10 @@ class Pi0(NamedTuple):
     params: dict[str, Any]
     curves: dict[str, pd.DataFrame]
 
+    @property
+    def is_estimate(self) -> bool:
+        return self.params["pi0_method"] != "given" and "fallback" not in self.params
+
 
 def resolve_pi0(p: PValues, pi0: float | str, *, rng: Seed = None, **options: Any) -> Pi0:
     """What a `pi0=` option stands for. `options` go to the method that it names."""
@@ -32,6 +37,7 @@ def resolve_pi0(p: PValues, pi0: float | str, *, rng: Seed = None, **options: An
             raise ValueError(
                 f"{next(iter(options))} has no effect when pi0 is a number. Leave one of them out."
             )
+        warn_if_filtered(p)
         return Pi0(value, {"pi0_method": "given"}, {})
     method = as_choice(pi0, "pi0 method", PI0_METHODS)
     if method == "qvalue":

@@ -35,6 +35,13 @@ class PValues:
             self._drop_missing_and_check_range()
         self.m = self.values.size
 
+    @classmethod
+    def ascending(cls, values: Floats) -> "PValues":
+        """For values whose order means nothing, which spares finding it."""
+        p = cls(np.sort(values))
+        p._sorting = p.values, np.arange(p.m)
+        return p
+
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Floats:
         return np.array(self.full, dtype, copy=copy)
 

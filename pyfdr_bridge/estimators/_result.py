@@ -13,7 +13,9 @@ from .._util._checks import as_fraction
 from .._util._frozen import FrozenMapping, read_only
 from .._util._typing import Floats, PerTest
 from .._util._vectors import as_floats
+from .._util._warnings import warn
 from ._pvalues import PValues, with_index
+from ._table import level_warning
 
 
 class FittedDistribution(Protocol):
@@ -78,7 +80,10 @@ class FDRResult:
 
     @property
     def n_tests(self) -> int:
-        """m, the number of p-values that aren't missing."""
+        """m: the number of p-values that aren't missing, or the `n_tests` that was given."""
+        return self.params.get("n_tests") or self._n_pvalues()
+
+    def _n_pvalues(self) -> int:
         return int(np.count_nonzero(~np.isnan(self._columns["pvalue"])))
 
     @property
@@ -112,6 +117,45 @@ class FDRResult:
         chosen = self._columns["qvalue"] <= as_fraction(alpha, "alpha", zero=True)
         return with_index(chosen, self._index, "significant")
 
+    def error_rates(self, selected: ArrayLike) -> dict[str, float]:
+        """The errors to expect of a list, from the local FDR (Ghosh 2006, section 4).
+
+        Args:
+            selected: True for each test on the list, as `select` and `significant` give.
+
+        Returns:
+            `false_discoveries`, the sum of the local FDR on the list, and `fdr`, its mean there;
+            `false_nondiscoveries`, the sum of 1 - local FDR off the list, and `fnr`, its mean
+            there: the false non-discovery rate. The rate of no tests is 0.
+
+        Examples:
+            >>> import pyfdr_bridge as fdr
+            >>> result = fdr.qvalue(fdr.datasets.hedenfalk())
+            >>> rates = result.error_rates(fdr.select(result, max_fdr=0.1))
+            >>> round(rates["fdr"], 2), round(rates["fnr"], 2)
+            (0.1, 0.25)
+        """
+        lfdr = self._columns.get("lfdr")
+        if lfdr is None or np.isnan(lfdr).all():
+            raise ValueError(
+                f"This {self.method!r} result has no local FDR. Use a method that gives one, such "
+                "as 'qvalue' or 'twilight'."
+            )
+        chosen = np.asarray(selected)
+        if chosen.dtype != bool or chosen.shape != lfdr.shape:
+            raise ValueError(f"selected must be True or False for each of the {lfdr.size:,} tests.")
+        own = self._index
+        if isinstance(selected, pd.Series) and own is not None and not selected.index.equals(own):
+            raise ValueError("selected and the result have different indexes. Reindex it first.")
+        known = ~np.isnan(lfdr)
+        false, missed = lfdr[chosen & known], 1 - lfdr[~chosen & known]
+        return {
+            "false_discoveries": float(false.sum()),
+            "fdr": float(false.sum() / max(false.size, 1)),
+            "false_nondiscoveries": float(missed.sum()),
+            "fnr": float(missed.sum() / max(missed.size, 1)),
+        }
+
     def summary(
         self, cutoffs: Sequence[float] = (0.0001, 0.001, 0.01, 0.025, 0.05, 0.1, 1)
     ) -> pd.DataFrame:
@@ -130,8 +174,10 @@ class FDRResult:
         return pd.DataFrame({**leading, **self._columns}, index=self._index, copy=True)
 
     def _headline(self) -> str:
-        missing = self._columns["pvalue"].size - self.n_tests
+        missing = self._columns["pvalue"].size - self._n_pvalues()
         tests = f"{self.n_tests:,} tests" + (f" ({missing:,} missing)" if missing else "")
+        if self.n_tests > self._n_pvalues():
+            tests = f"{self._n_pvalues():,} of {self.n_tests:,} tests"
         interval = (
             "" if self.pi0_interval is None else " [{:.4g}, {:.4g}]".format(*self.pi0_interval)
         )
@@ -146,6 +192,13 @@ class FDRResult:
     def _repr_html_(self) -> str:
         return (
             f"<p><strong>{escape(self._headline())}</strong></p>{self._shown_summary().to_html()}"
+        )
+
+
+def require_result(result: object) -> None:
+    if not isinstance(result, FDRResult):
+        raise TypeError(
+            f"result must be an FDRResult, such as qvalue(p) gives, not a {type(result).__name__}."
         )
 
 
@@ -166,6 +219,8 @@ def make_result(
     `params` holds plain data only (numbers, strings, booleans, None, lists of those), since
     `annotate` stores it. A method that had to fall back says how under "fallback".
     """
+    if "fallback" not in (params or {}) and (caveat := level_warning(method)):
+        warn(caveat)
     by_rank = {"qvalue": qvalues, "lfdr": lfdr, **(columns or {})}
     restored = {name: p.restore(values) for name, values in by_rank.items() if values is not None}
     return FDRResult(

@@ -13,6 +13,7 @@ from .._util._vectors import as_vector
 from .._util._warnings import warn
 from ..smoothing._spline import smoothing_spline
 from ._fallback import LARGE_P, NO_LARGE_P
+from ._pi0_support import why_unsupported
 from ._pvalues import PValues
 
 # Rounded as R's seq() rounds them, since a permutation p-value can equal a lambda.
@@ -24,6 +25,7 @@ _DEFAULT_LAMBDAS = {
     "weighted_spline": np.minimum(0.01 * np.arange(96), 0.95),
 }
 STOREY_METHODS = tuple(_DEFAULT_LAMBDAS)
+CURVE_COLUMNS = pd.Index(["lambda", "pi0", "smoothed"])
 _SPLINE_METHODS = ("smoother", "weighted_spline")
 
 _FEW_IN_UPPER_HALF = 10
@@ -119,7 +121,7 @@ def _doubt(sorted_p: Floats, pi0: float, last_lambda: float) -> str | None:
         )
     if pi0 == 1:  # can only be too cautious
         return None
-    cure = "If the list is short or filtered, use pi0=1"
+    cure = "If the list is short, use 'bh'; if it is filtered, get all the p-values"
     if sorted_p[-1] < LARGE_P:
         return f"{NO_LARGE_P}. {cure}"
     for values, cut, few in (
@@ -129,7 +131,7 @@ def _doubt(sorted_p: Floats, pi0: float, last_lambda: float) -> str | None:
         if values.size < few:
             carriers = "one p-value" if values.size == 1 else f"only {values.size} p-values"
             return f"it rests on {carriers} at or above {cut:.3g}. {cure}"
-    return None
+    return why_unsupported(sorted_p, pi0)
 
 
 def storey_pi0(
@@ -161,5 +163,5 @@ def storey_pi0(
     value = min(value, 1.0)
     if failure is None and (doubt := _doubt(p.sorted, value, grid[chosen])):
         warn(f"pi0 = {value:.3g} is doubtful: {doubt}.")
-    curve = pd.DataFrame({"lambda": grid, "pi0": raw, "smoothed": smoothed})
+    curve = pd.DataFrame(np.column_stack([grid, raw, smoothed]), columns=CURVE_COLUMNS.copy())
     return StoreyPi0(value, params, curve, failure)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import importlib
 import inspect
 from collections.abc import Callable
+from functools import cache
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, cast
 
 from .._util._checks import as_choice
@@ -16,35 +17,62 @@ if TYPE_CHECKING:  # the command line lists the methods without loading pandas
 
 
 class Method(NamedTuple):
-    module: str  # in `methods`; the function has the row's name
+    module: str  # in `methods`; the public function has the row's name
     takes: tuple[str, ...] = ()  # the options that hold a value for each test
     needs: tuple[str, ...] = ()  # those of them that it can't do without
     estimates_pi0: bool = True  # has an estimate of its own, so its name serves as `pi0=`
     monotone: bool = True  # q is a rising function of p alone
+    function: str | None = None  # where the public function doesn't start from p-values
+    exceeds_level: str | None = None  # where it does so, by benchmarks.studies error_control
+    covers_poorly: bool = False  # under 80% of its 95% intervals do, in benchmarks.sep_accuracy
 
 
 MethodName = Literal[
     "bh", "by", "qvalue", "twilight", "sep", "splosh", "bum", "beta_mixture", "spade", "lbe",
-    "robust", "cheng_spline", "eba", "genemix", "empirical_null", "datta",
+    "robust", "cheng_spline", "eba", "genemix", "empirical_null", "datta", "holm", "bonferroni",
+    "dirichlet", "ihw", "ash",
 ]  # fmt: skip
 
 TABLE: dict[MethodName, Method] = {
     "bh": Method("_bh", estimates_pi0=False),
     "by": Method("_bh", estimates_pi0=False),
-    "qvalue": Method("_qvalue"),
+    "qvalue": Method("_qvalue", takes=("least_pvalue", "pvalue_below")),
     "twilight": Method("sep._twilight"),
     "sep": Method("sep._sep"),
-    "splosh": Method("_splosh"),
-    "bum": Method("_bum"),
+    "splosh": Method("_splosh", covers_poorly=True),
+    "bum": Method("_bum", covers_poorly=True),
     "beta_mixture": Method("_beta_mixture"),
     "spade": Method("_spade"),
     "lbe": Method("_lbe"),
-    "robust": Method("_robust", takes=("opposite_p",)),
+    "robust": Method("_robust", takes=("opposite_p",), covers_poorly=True),
     "cheng_spline": Method("_cheng_spline"),
-    "eba": Method("_eba"),
+    "eba": Method(
+        "_eba",
+        exceeds_level="slightly, as its pi0 is the low point of a noisy curve",
+        covers_poorly=True,
+    ),
     "genemix": Method("_genemix"),
-    "empirical_null": Method("_empirical_null", takes=("statistic",)),
-    "datta": Method("_datta"),
+    "empirical_null": Method(
+        "_empirical_null",
+        takes=("statistic",),
+        exceeds_level="about twofold on correlated nulls",
+        covers_poorly=True,
+    ),
+    "datta": Method("_datta", exceeds_level="over twofold on correlated nulls", covers_poorly=True),
+    "holm": Method("_familywise", estimates_pi0=False),
+    "bonferroni": Method("_familywise", estimates_pi0=False),
+    "dirichlet": Method("_dirichlet", takes=("statistic",)),
+    "ihw": Method(
+        "_ihw", ("covariate", "folds"), needs=("covariate",), estimates_pi0=False, monotone=False
+    ),
+    "ash": Method(
+        "_ash",
+        ("effect", "se", "statistic", "df"),
+        needs=("effect",),
+        estimates_pi0=False,
+        monotone=False,
+        function="ash_from_pvalues",
+    ),
 }
 
 METHODS = tuple(name for name, row in TABLE.items() if not row.needs)
@@ -58,13 +86,21 @@ def method_row(method: str) -> Method:
     return TABLE[method_name(method)]
 
 
+def level_warning(method: str) -> str | None:
+    if how := TABLE[method].exceeds_level if method in TABLE else None:
+        return f"{method} can exceed its level: {how}. For a list to report, use 'qvalue' or 'bh'."
+    return None
+
+
 def estimator(method: str) -> Callable[..., FDRResult]:
-    module = importlib.import_module(f"{__package__}.methods.{method_row(method).module}")
-    return getattr(module, method)
+    row = method_row(method)
+    module = importlib.import_module(f"{__package__}.methods.{row.module}")
+    return getattr(module, row.function or method)
 
 
-def option_names(method: str) -> list[str]:
-    return list(inspect.signature(estimator(method)).parameters)[1:]
+@cache
+def option_names(method: str) -> tuple[str, ...]:
+    return tuple(inspect.signature(estimator(method)).parameters)[1:]
 
 
 def accepted(method: str, **offered: Any) -> dict[str, Any]:
@@ -74,11 +110,12 @@ def accepted(method: str, **offered: Any) -> dict[str, Any]:
 
 
 def estimate(p: ArrayLike, method: MethodName = "qvalue", **options: Any) -> FDRResult:
-    """Estimate the false discovery rate with any method of `METHODS`.
+    """Estimate the false discovery rate by the method's name.
 
     Args:
         p: p-values. NaN stays in its place and doesn't count as a test.
-        method: the estimator's name. Each is also a function, which lists its options.
+        method: any of `METHODS`, which need nothing but p-values; "ihw", given `covariate`; or
+            "ash", given `effect` and `se`. Each is also a function, which lists its options.
         **options: passed to that function. `rng` and `n_jobs` may be given to any method;
             those that are deterministic or serial ignore them.
 
@@ -90,11 +127,14 @@ def estimate(p: ArrayLike, method: MethodName = "qvalue", **options: Any) -> FDR
         >>> fdr.estimate([0.04, 0.01], method="bh").qvalues
         array([0.04, 0.02])
     """
-    names = option_names(method)
+    names = option_names(method_name(method))
     unknown = [name for name in options if name not in (*names, "rng", "n_jobs")]
     if unknown:
         raise TypeError(
             f"Method {method!r} has no option {unknown[0]!r}. "
             f"Its options are: {', '.join(names) or '(none)'}."
         )
+    for name in TABLE[method].needs:
+        if options.get(name) is None:
+            raise TypeError(f"Method {method!r} needs `{name}`, with a value for each p-value.")
     return estimator(method)(p, **accepted(method, **options))

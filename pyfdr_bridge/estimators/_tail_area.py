@@ -18,24 +18,27 @@ def monotonise(rates: Floats) -> Floats:
     return _minimum_from_here_on(np.array(rates, dtype=np.float64))
 
 
-def bh_adjusted(sorted_p: Floats) -> Floats:
-    """Benjamini and Hochberg's adjusted p-values. Ties all end on their last rank's value."""
+def bh_adjusted(sorted_p: Floats, m: int | Floats | None = None) -> Floats:
+    """Benjamini and Hochberg's adjusted p-values. Ties all end on their last rank's value.
+
+    `m` is the number of tests, if not that of the p-values, or the number of nulls at each.
+    """
     rates = np.arange(1.0, sorted_p.size + 1)
-    np.divide(sorted_p.size, rates, out=rates)
+    np.divide(sorted_p.size if m is None else m, rates, out=rates)
     rates *= sorted_p
     return _minimum_from_here_on(rates)
 
 
-def chance_of_a_discovery(threshold: Floats, m: int) -> Floats:
+def chance_of_a_discovery(threshold: Floats, m: int | Floats) -> Floats:
     """1 - (1 - threshold)^m, without losing tiny thresholds to rounding."""
     with np.errstate(divide="ignore"):
         return -np.expm1(m * np.log1p(-threshold))
 
 
-def positive_fdr_adjusted(sorted_p: Floats) -> Floats:
+def positive_fdr_adjusted(sorted_p: Floats, m: Floats | None = None) -> Floats:
     """As `bh_adjusted`, given at least one discovery. At p = 0 the rate is its limit, 1 / rank."""
-    m = sorted_p.size
-    expected_false = np.divide(
-        m * sorted_p, chance_of_a_discovery(sorted_p, m), out=np.ones(m), where=sorted_p > 0
-    )
-    return monotonise(expected_false / np.arange(1, m + 1))
+    size = sorted_p.size
+    tests = size if m is None else m
+    chance = chance_of_a_discovery(sorted_p, tests)
+    expected_false = np.divide(tests * sorted_p, chance, out=np.ones(size), where=chance > 0)
+    return monotonise(expected_false / np.arange(1, size + 1))

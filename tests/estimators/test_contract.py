@@ -8,10 +8,18 @@ from typing import get_args
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.special import ndtri
 
 import pyfdr_bridge as fdr
 from pyfdr_bridge._util._warnings import collect_warnings
-from pyfdr_bridge.estimators._table import TABLE, MethodName, accepted, option_names
+from pyfdr_bridge.estimators._table import (
+    TABLE,
+    MethodName,
+    accepted,
+    estimator,
+    level_warning,
+    option_names,
+)
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -21,6 +29,7 @@ QUICK = {
     "twilight": {"penalty": 0.03},
     "beta_mixture": {"n_components": "bic"},
     "datta": {"n_null_sets": 50},
+    "dirichlet": {"n_steps": 60},
 }
 ESTIMATE_PI0 = [name for name, row in TABLE.items() if row.estimates_pi0]
 TRUTH = fdr.simulate.correlated_blocks(1500, correlation=0, rng=0)
@@ -58,21 +67,35 @@ AWKWARD = {
 }
 
 
-@pytest.fixture(params=fdr.METHODS)
+@pytest.fixture(params=TABLE)
 def method(request):
     return request.param
 
 
+def needed(p, method):
+    """What the row needs beside p. It is drawn from p's bits, and so follows any reordering."""
+    if not TABLE[method].needs:
+        return {}
+    values = np.clip(pd.to_numeric(pd.Series(p), errors="coerce").to_numpy(float), 0, 1)
+    repeat = pd.Series(values).groupby(values, dropna=False).cumcount()
+    noise = pd.util.hash_array(values + repeat.to_numpy()) / 2**64
+    z = -ndtri(np.maximum(values, 1e-300) / 2) * np.where(noise < 0.5, -1, 1)
+    known = {"covariate": noise, "effect": z, "se": np.ones(z.size), "df": np.inf}
+    return accepted(method, **known) | ({"bins": 2} if method == "ihw" else {})
+
+
 def run(p, method, **options):
+    """The result, and its warnings but for the one that the method always gives."""
+    options = QUICK.get(method, {}) | needed(p, method) | options
     with collect_warnings() as messages:
-        result = fdr.estimate(p, method, rng=0, **(QUICK.get(method, {}) | options))
-    return result, messages
+        result = fdr.estimate(p, method, rng=0, **options)
+    return result, [each for each in messages if each != level_warning(method)]
 
 
 @cache
 def with_defaults(method):
     """A warning here fails the test: these p-values are healthy."""
-    return fdr.estimate(P, method, rng=0)
+    return fdr.estimate(P, method, rng=0, **needed(P, method))
 
 
 def assert_same(first, second):
@@ -120,7 +143,7 @@ def test_healthy_pvalues(method):
 
 def test_function_and_estimate_give_one_answer_for_one_seed(method):
     options = accepted(method, rng=np.random.default_rng(0), n_jobs=1)
-    assert_same(getattr(fdr, method)(P, **options), with_defaults(method))
+    assert_same(estimator(method)(P, **options, **needed(P, method)), with_defaults(method))
 
 
 def test_input_order_does_not_matter(method):
@@ -175,6 +198,7 @@ def test_awkward_pvalues(method, case):
 
 
 @pytest.mark.parametrize("case", DEGENERATE)
+@pytest.mark.parametrize("method", fdr.METHODS)
 def test_a_single_distinct_value(method, case):
     p = DEGENERATE[case]
     result, messages = run(p, method)
@@ -192,7 +216,7 @@ def test_without_large_pvalues_it_is_bh_and_says_so(method, case):
     assert_valid(p, result, messages)
     assert result.pi0 == 1
     assert "fallback" in result.params
-    np.testing.assert_allclose(result.qvalues, fdr.bh(p).qvalues)
+    np.testing.assert_allclose(result.qvalues, fdr.bh(p, n_tests=len(p)).qvalues)
     assert list(result.to_frame()) == list(with_defaults(method).to_frame())
 
 
@@ -211,6 +235,7 @@ def test_one_large_pvalue_does_not_silently_carry_pi0(method, case):
 
 
 @pytest.mark.parametrize("case", ["ties", "three levels", "sparse counts"])
+@pytest.mark.parametrize("method", ESTIMATE_PI0)
 def test_discrete_pvalues_do_not_silently_lower_pi0(method, case):
     result, messages = run(AWKWARD[case], method)
     assert messages or result.pi0 > 0.6
@@ -231,7 +256,7 @@ def test_discrete_pvalues_do_not_silently_lower_pi0(method, case):
 )
 def test_what_is_not_a_pvalue_is_refused(method, p, error, message):
     with pytest.raises(error, match=message):
-        getattr(fdr, method)(p)
+        estimator(method)(p, **needed(p, method))
 
 
 def random_pvalues(seed):
@@ -257,6 +282,20 @@ def test_random_pvalues(method):
             raise
 
 
+def test_says_what_it_needs(method):
+    for name in TABLE[method].needs:
+        assert method not in fdr.METHODS
+        with pytest.raises(TypeError, match=f"needs `{name}`"):
+            fdr.estimate(P, method)
+        with pytest.raises(ValueError, match="don't follow their order"):
+            fdr.bootstrap(P, method, **needed(P, method))
+        given = {key: each for key, each in needed(P, method).items() if key in TABLE[method].takes}
+        assert (
+            method in fdr.compare(P[:50], **{k: np.resize(v, 50) for k, v in given.items()}).index
+        )
+
+
+@pytest.mark.parametrize("method", fdr.METHODS)
 def test_goes_through_bootstrap(method):
     with collect_warnings():
         result = fdr.bootstrap(P, method, n_resamples=10, rng=0, **QUICK.get(method, {}))
@@ -279,6 +318,7 @@ def test_serves_as_pi0(method):
     np.testing.assert_array_equal(rejected, fdr.step_up(P, 0.05, pi0=pi0))
 
 
+@pytest.mark.parametrize("method", fdr.METHODS)
 def test_goes_through_annotate(method, tmp_path):
     import anndata
 

@@ -53,3 +53,18 @@ def test_nothing_handed_out_changes_the_result():
 def test_a_missing_fit_names_methods_that_have_one(small):
     with pytest.raises(ValueError, match="splosh"):
         small.cdf([0.5])
+
+
+def test_error_rates_of_a_list_are_near_the_truth():
+    truth = fdr.simulate.scheid_spang(50_000, rng=0)
+    result = fdr.qvalue(np.r_[truth.pvalues, np.nan])
+    chosen = fdr.select(result, max_fdr=0.2)
+    rates = result.error_rates(chosen)
+    assert rates["fdr"] == pytest.approx(truth.is_null[chosen[:-1]].mean(), abs=0.02)
+    assert rates["fnr"] == pytest.approx(1 - truth.is_null[~chosen[:-1]].mean(), abs=0.02)
+    assert rates["false_nondiscoveries"] == pytest.approx(rates["fnr"] * (50_000 - chosen.sum()))
+    assert result.error_rates(chosen & False)["fdr"] == 0
+    with pytest.raises(ValueError, match="True or False for each"):
+        result.error_rates([3, 5])
+    with pytest.raises(ValueError, match="no local FDR"):
+        fdr.bh(truth.pvalues).error_rates(chosen[:-1])

@@ -54,8 +54,10 @@ def _not_estimable(m: int, reason: str) -> Floats:
     return np.full(m, np.nan)
 
 
-def kernel_lfdr(sorted_p: Floats, pi0: float, options: LfdrOptions) -> Floats:
-    """The local FDR of each of the ascending p-values, or NaN with a warning."""
+def kernel_lfdr(
+    sorted_p: Floats, pi0: float, options: LfdrOptions, at: Floats | None = None
+) -> Floats:
+    """The local FDR at the ascending p-values, or `at` as many others. NaN comes with a warning."""
     x = _transformed(sorted_p, options.transform, options.eps)
     if x.size == 1:
         return _not_estimable(1, "there is only one p-value")
@@ -65,6 +67,8 @@ def kernel_lfdr(sorted_p: Floats, pi0: float, options: LfdrOptions) -> Floats:
     spline = smoothing_spline(grid, density)
     bandwidth = (x[0] - grid[0]) / 3
     unresolved = bandwidth < grid[1] - grid[0]
+    if at is not None:
+        x = np.clip(_transformed(at, options.transform, options.eps), x[0], x[-1])
     for chunk in (x[span] for span in chunks(x.size)):
         mixture = spline(chunk)
         if mixture.min() <= 0:  # the spline rings beside a spike; R's local FDR turns negative

@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike
 
 from ..._util._checks import as_flag
 from ..._util._typing import Seed
+from .._discrete import as_support
 from .._pi0 import Pi0Method, resolve_pi0
 from .._pvalues import PValues, as_pvalues
 from .._result import FDRResult, make_result
@@ -52,12 +53,21 @@ def qvalue(
     monotone_lfdr: bool = True,
     truncated: bool = False,
     old_coords: bool = False,
+    least_pvalue: ArrayLike | None = None,
+    pvalue_below: ArrayLike | None = None,
+    discrete: bool = True,
     rng: Seed = None,
 ) -> FDRResult:
     """Storey's q-values and local FDR (Storey and Tibshirani 2003), as R's qvalue gives them.
 
     Where pi0 can't be estimated, as when no p-value is large, this warns, takes pi0 = 1 and says
     so in `params["fallback"]`.
+
+    Discrete p-values, as of rare genes, pile up at 1 and so hide that pi0 is lower. Given
+    `least_pvalue` or `pvalue_below`, which R's qvalue doesn't take, pi0 and the density come from
+    p-values spread over the step that each stands for, and a q-value counts only the nulls that
+    could have given a p-value as small (a bound on the rule of Heyse 2011). This holds the FDR in
+    simulation, but has no proof. `analyze` and `annotate` pass both where the test has them.
 
     Args:
         p: p-values. NaN stays in its place and doesn't count as a test.
@@ -74,8 +84,13 @@ def qvalue(
         truncate_lfdr: cap the local FDR at 1.
         monotone_lfdr: never let the local FDR fall as p rises.
         truncated: the list holds every p-value below some threshold and no others. They are
-            divided by the largest, and pi0 is the share of nulls within the list.
+            divided by the largest, and pi0 is the share of nulls within the list. They are taken
+            to be continuous.
         old_coords: use the density grid of R before 4.4; the local FDR moves by about 0.1%.
+        least_pvalue: the smallest p-value that each test could have given, or a lower bound on it.
+        pvalue_below: each test's chance, under the null, of a result strictly more extreme: its
+            next smaller attainable p-value, or 0. NaN, in either, stands for a continuous test.
+        discrete: False ignores those two, and gives R's numbers.
         rng: a seed or Generator, for the pi0 methods that are random.
 
     Returns:
@@ -85,6 +100,8 @@ def qvalue(
     References:
         Storey and Tibshirani (2003). Statistical significance for genomewide studies. PNAS
             100:9440-9445.
+        Heyse (2011). A false discovery rate procedure for categorical data. In Recent Advances in
+            Biostatistics, 43-58. World Scientific.
 
     Examples:
         >>> import pyfdr_bridge as fdr
@@ -105,16 +122,26 @@ def qvalue(
     if not lfdr:
         _refuse_unused(lfdr_options)
     pvalues = as_pvalues(p)
+    support = None
+    if as_flag(discrete, "discrete") and not truncated:
+        support = as_support(pvalues, least_pvalue, pvalue_below)
     used = _divided_by_largest(pvalues) if truncated else pvalues
+    if support is not None:
+        used, flags["discrete"] = support.spread(), True
     share = resolve_pi0(used, pi0, rng=rng, **_pi0_options(lambdas, smooth_df, smooth_log_pi0))
-    qvalues = positive_fdr_adjusted(used.sorted) if pfdr else bh_adjusted(used.sorted)
+    adjusted = positive_fdr_adjusted if pfdr else bh_adjusted
+    if support is None:
+        qvalues, at = adjusted(used.sorted), None
+    else:
+        nulls = support.nulls_in_reach(share.value, estimated=share.is_estimate)
+        qvalues, at = adjusted(support.p, nulls / share.value), support.p
     qvalues *= share.value
     return make_result(
         pvalues,
         "qvalue",
         pi0=share.value,
         qvalues=qvalues,
-        lfdr=kernel_lfdr(used.sorted, share.value, lfdr_options) if lfdr else None,
+        lfdr=kernel_lfdr(used.sorted, share.value, lfdr_options, at) if lfdr else None,
         params={**share.params, **flags, **(lfdr_options._asdict() if lfdr else {})},
         curves=share.curves,
     )

@@ -119,6 +119,6 @@ def robust(
     raw = false_share / cdf
     rates = np.repeat(np.minimum(_smoothed(raw, bounded), 1), counts)
     qvalues = monotonise(rates)
-    warn_if_doubtful(pvalues, "robust", pi0, qvalues)
+    warn_if_doubtful(pvalues, "robust", pi0, qvalues, folded=one_sided)
     columns = {"fdr": rates, "raw_fdr": np.repeat(raw, counts)}
     return make_result(pvalues, "robust", pi0=pi0, qvalues=qvalues, params=params, columns=columns)

@@ -8,16 +8,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from threadpoolctl import threadpool_limits
 
 from ..._util._checks import as_count, as_fraction, as_generator
 from ..._util._limits import MAX_RESAMPLES
-from ..._util._parallel import active_client, draw_seeds, progress, thread_count, thread_map
+from ..._util._parallel import (
+    active_client,
+    draw_seeds,
+    one_blas_thread,
+    progress,
+    thread_count,
+    thread_map,
+)
 from ..._util._typing import Floats, Seed
 from ..._util._warnings import warn
 from .._pvalues import as_pvalues
 from .._result import FDRResult
-from .._table import MethodName, estimate
+from .._table import MethodName, estimate, method_row
 from ._resampling import Outcome, Resampler
 
 _LARGEST_TASK = 25  # resamples that a cluster's worker gets at a time
@@ -38,6 +44,7 @@ def bootstrap(
     The tests are drawn with replacement, as if independent, and the estimator is run on each
     resample. For `sep` and `twilight` the penalty is calibrated once, and each resample is a
     single run. With a `dask.distributed.Client` active, its workers do the runs.
+    An interval shows the estimate's spread, not its bias; where that spoils it, this warns.
 
     Args:
         p: p-values. NaN stays in its place and isn't resampled.
@@ -71,12 +78,24 @@ def bootstrap(
     level = as_fraction(level, "level", one=False)
     generator, threads = as_generator(rng), thread_count(n_jobs)
 
+    row = method_row(method)
+    if not row.monotone:
+        raise ValueError(
+            f"bootstrap gives intervals along the p-values, and {method}'s results don't follow "
+            "their order. Use a method of METHODS, such as 'qvalue' or 'twilight'."
+        )
     plain = estimate(pvalues, method, rng=generator, n_jobs=threads, **options)
     if "fallback" in plain.params:
         # A resample might pass the same checks, but only by repeating a stray p-value.
         warn(f"{method} fell back to pi0 = 1, so nothing was resampled. The intervals are NaN.")
         return _without_intervals(plain, level)
 
+    if row.covers_poorly:
+        warn(
+            f"The bootstrap intervals of {method} are too narrow, as they leave out its bias: in "
+            "simulation, under 80% of its 95% intervals held the true pi0. "
+            "Use 'twilight' or 'qvalue'."
+        )
     resampler = Resampler(pvalues, plain, options)
     seeds = draw_seeds(generator, n_resamples)
     pi0s, curves, doubts = _run_all(resampler, seeds, threads)
@@ -134,7 +153,7 @@ def _run_all(
     doubts = []
     # BLAS's own threads would only fight with ours, and change the last digits.
     with (
-        threadpool_limits(1, user_api="blas"),
+        one_blas_thread(),
         closing(_outcomes(resampler, seeds, threads)) as runs,
     ):
         for row, outcome in enumerate(progress(runs, len(seeds), "Bootstrap")):

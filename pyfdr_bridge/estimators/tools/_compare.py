@@ -12,7 +12,7 @@ from ..._util._parallel import progress, thread_count
 from ..._util._typing import Seed
 from ..._util._warnings import collect_warnings
 from .._pvalues import PValues, as_pvalues
-from .._table import METHODS, TABLE, MethodName, accepted, estimate, method_name
+from .._table import TABLE, MethodName, accepted, estimate, method_name
 
 _CANNOT_RUN = (ValueError, ArithmeticError, RuntimeError, MemoryError, ImportError)
 _DTYPES = {"pi0": "float64", "discoveries": "Int64", "lfdr_discoveries": "Int64"}
@@ -35,12 +35,13 @@ def compare(
 
     Args:
         p: p-values. NaN stays in its place and doesn't count as a test.
-        methods: names from `METHODS`; all of them unless given.
+        methods: their names. By default all of `METHODS`, and any that `per_test` makes possible.
         alpha: the cutoff for a discovery.
         method_options: options by method, as in `{"splosh": {"axis": "pvalue"}}`.
         rng: a seed or Generator. With an integer, each row is what `estimate` gives for it.
         n_jobs: threads, for the methods that use them; all cores unless given.
-        **per_test: a value for each test, such as `statistic`, for the methods that take it.
+        **per_test: a value for each test, for the methods that take it: `statistic`; `covariate`
+            for ihw; `effect`, `se` and `df` for ash; `least_pvalue` and `pvalue_below` for qvalue.
 
     Returns:
         A row for each method, indexed by its name: `pi0`; `discoveries`, the q-values at most
@@ -59,7 +60,7 @@ def compare(
     """
     pvalues = as_pvalues(p)
     alpha = as_fraction(alpha, "alpha", zero=True)
-    names = _method_names(methods)
+    names = _method_names(methods, {name for name in per_test if per_test[name] is not None})
     options = {
         as_choice(name, "method in method_options", names): dict(chosen)
         for name, chosen in (method_options or {}).items()
@@ -68,13 +69,17 @@ def compare(
     generator = as_generator(rng)
     seed = rng if isinstance(rng, int | float | np.integer) else int(generator.integers(2**63))
     shared: dict[str, Any] = {"rng": seed, "n_jobs": thread_count(n_jobs)}
+    if 0 < alpha < 1:  # ihw learns its weights for one level
+        shared["alpha"] = alpha
     for option, values in per_test.items():
         if not any(option in row.takes for row in TABLE.values()):
             raise TypeError(f"compare has no option {option!r}. A method's go in method_options.")
         if values is not None:
-            shared[option] = values
-            if not any(option in TABLE[name].takes for name in names):
+            users = [name for name in names if option in TABLE[name].takes]
+            if not users:
                 raise ValueError(f"None of these methods uses `{option}`. Leave it out.")
+            for name in users:
+                options.setdefault(name, {}).setdefault(option, values)
 
     rows = [
         _row(pvalues, name, alpha, shared, options.get(name, {}))
@@ -84,11 +89,13 @@ def compare(
     return pd.DataFrame(rows, pd.Index(names, name="method"), columns).astype(_DTYPES)
 
 
-def _method_names(methods: MethodName | Iterable[MethodName] | None) -> list[MethodName]:
+def _method_names(
+    methods: MethodName | Iterable[MethodName] | None, given: set[str]
+) -> list[MethodName]:
     if methods is None:
-        return list(METHODS)
-    given = [methods] if isinstance(methods, str) else methods
-    names = list(dict.fromkeys(method_name(name) for name in given))
+        return [name for name, row in TABLE.items() if given.issuperset(row.needs)]
+    asked = [methods] if isinstance(methods, str) else methods
+    names = list(dict.fromkeys(method_name(name) for name in asked))
     if not names:
         raise ValueError("methods is empty. Name at least one, or pass None for all of them.")
     return names

@@ -12,6 +12,7 @@ from scipy.special import bdtrc
 
 from ..._util._frozen import FrozenMapping
 from .._fit_checks import why_filtered
+from .._pi0_support import why_unsupported
 from .._pvalues import PValues, as_pvalues
 from .._shape import heavy_ties
 from .._table import MethodName
@@ -22,6 +23,10 @@ _ENOUGH_FOR_EMPIRICAL_NULL = 1000
 _LEVEL = 1e-3
 _RATIO = 1.25
 _TOP_SPACINGS = 20
+_IF_FILTERED = (
+    "If the list was filtered, every method is too optimistic on it: get all the p-values, or tell "
+    "bh how many tests were made. If it is whole, bh does without pi0."
+)
 
 Interval = tuple[float, float]
 
@@ -49,7 +54,10 @@ class Diagnosis:
 
     def _headline(self) -> str:
         options = "".join(f", {name}={value!r}" for name, value in self.options.items())
-        return f"Diagnosis: {self.shape}, {self.n_tests:,} tests. Use {self.method}(p{options})."
+        advice = f"Use {self.method}(p{options})."
+        if self.shape == "truncated":
+            advice = "Get all the p-values, or use bh(p, n_tests=<the number of tests made>)."
+        return f"Diagnosis: {self.shape}, {self.n_tests:,} tests. {advice}"
 
     def __repr__(self) -> str:
         return f"{self._headline()}\n{textwrap.fill(self.reason, 88)}"
@@ -93,6 +101,7 @@ def diagnose(p: ArrayLike) -> Diagnosis:
         or _too_few(pvalues)
         or _discrete(pvalues)
         or _misshapen(pvalues)
+        or _thinned(pvalues)
         or _healthy(pvalues)
     )
     return Diagnosis(n_tests=pvalues.m, **finding._asdict())
@@ -111,10 +120,17 @@ def _truncated(p: PValues) -> _Finding | None:
         "truncated",
         "bh",
         f"The large p-values that true nulls give are missing (the largest is {largest:.3g}, and "
-        f"{_count(p, (0.75, 1)):,} lie above 0.75). Either nearly every test has an effect, or the "
-        "list was filtered, so pi0 can't be estimated, and bh doesn't need it. If it was filtered, "
-        "even bh is too optimistic: pass the p-values of all the tests.",
+        f"{_count(p, (0.75, 1)):,} lie above 0.75). {_IF_FILTERED}",
     )
+
+
+def _thinned(p: PValues) -> _Finding | None:
+    """Large p-values are there, but too few for the rest of the histogram."""
+    reason = why_unsupported(p.sorted, _count(p, (0.8, 1)) / (0.2 * p.m))
+    if reason is None:
+        return None
+    seen = reason.rpartition(". ")[0]
+    return _Finding("truncated", "bh", f"Large p-values are scarce: {seen}. {_IF_FILTERED}")
 
 
 def _chance_of_final_gap(p: PValues) -> float:

@@ -10,7 +10,7 @@ from ..._util._checks import as_count
 from ..._util._typing import Floats
 from ..._util._vectors import as_vector
 from ..._util._warnings import warn
-from .._result import FDRResult
+from .._result import FDRResult, require_result
 
 _MOST_BINS = 1_000_000
 
@@ -70,8 +70,7 @@ def effect_sizes(
 
 
 def _excluded_shares(result: FDRResult) -> Floats:
-    if not isinstance(result, FDRResult):
-        raise TypeError(f"result must be an FDRResult, not a {type(result).__name__}.")
+    require_result(result)
     if "excluded" not in result._columns:
         raise ValueError(
             f"This {result.method!r} result doesn't say which tests were excluded. "

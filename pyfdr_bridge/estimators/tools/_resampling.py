@@ -14,7 +14,7 @@ from ..._util._warnings import collect_warnings
 from .._aligned import by_rank
 from .._pvalues import PValues
 from .._result import FDRResult
-from .._table import estimate, method_name, method_row
+from .._table import estimate, level_warning, method_name, method_row
 
 _MOST_KNOTS = 1000
 
@@ -38,9 +38,9 @@ class Resampler:
         self._method = method_name(plain.method)
         self._options = {**options, **_held_fixed(plain)}
         self._per_test = {
-            name: by_rank(p, values, name)
+            name: by_rank(p, self._options.pop(name), name, allow_missing=True)
             for name in method_row(plain.method).takes
-            if (values := self._options.pop(name, None)) is not None
+            if options.get(name) is not None
         }
         sides = [np.ones(p.m, dtype=bool)]
         if (statistic := self._per_test.get("statistic")) is not None:
@@ -62,11 +62,12 @@ class Resampler:
                 result = estimate(p, self._method, rng=rng, n_jobs=1, **along, **self._options)
             except ValueError as error:  # the options suited all of p, so it is this resample
                 return Outcome(np.nan, np.full(self.n_knots, np.nan), str(error))
+        doubts = (message for message in messages if message != level_warning(self._method))
         pieces = [np.empty(0)]
         for members, knots in self._branches:
             on_branch = members[drawn]
             pieces.append(_interpolate(knots, p[on_branch], result.lfdr[on_branch]))
-        return Outcome(result.pi0, np.concatenate(pieces), messages[0] if messages else None)
+        return Outcome(result.pi0, np.concatenate(pieces), next(doubts, None))
 
     def at_tests(self, at_knots: Floats) -> Floats:
         """From the knots to every sorted p-value."""

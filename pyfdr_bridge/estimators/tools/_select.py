@@ -6,7 +6,7 @@ from ..._util._checks import as_fraction, as_number
 from ..._util._typing import PerTest
 from ..._util._warnings import warn
 from .._pvalues import with_index
-from .._result import FDRResult
+from .._result import FDRResult, require_result
 
 # Lets 0.1 + 0.1 + 0.1 pass a limit of 0.3.
 _ROUNDING = 1 + 1e-12
@@ -28,6 +28,7 @@ def select(
 
     Returns:
         True for each chosen test, in input order; False where the local FDR is missing.
+        `result.error_rates(chosen)` gives the list's FDR and false non-discovery rate.
 
     References:
         Ghosh (2006). Shrunken p-values for assessing differential expression with applications to
@@ -40,11 +41,7 @@ def select(
         >>> round(result.lfdr[chosen].sum())
         5
     """
-    if not isinstance(result, FDRResult):
-        raise TypeError(
-            f"select takes an FDRResult, not a {type(result).__name__}. "
-            "Estimate the local FDR first, as in select(qvalue(p), max_fdr=0.05)."
-        )
+    require_result(result)
     if max_false is None and max_fdr is None:
         raise ValueError("Give a limit: max_false (a number of tests), max_fdr (a share) or both.")
     if max_false is not None and as_number(max_false, "max_false") < 0:

@@ -10,7 +10,7 @@ from ..._util._vectors import as_floats, as_vector
 from .._fit_checks import count_at_most
 from .._pi0 import Pi0Method, resolve_pi0
 from .._pvalues import as_pvalues
-from .._result import FDRResult
+from .._result import FDRResult, require_result
 from .._tail_area import chance_of_a_discovery
 
 
@@ -49,10 +49,7 @@ def error_regions(result: FDRResult, threshold: ArrayLike) -> pd.DataFrame:
         threshold
         0.01       0.072  0.006  0.328  0.594
     """
-    if not isinstance(result, FDRResult):
-        raise TypeError(
-            f"result must be an FDRResult, such as splosh(p) gives, not a {type(result).__name__}."
-        )
+    require_result(result)
     thresholds = _checked(as_vector(threshold, "threshold")[0])
     if "fallback" in result.params and result._fit is None:
         raise ValueError(

@@ -125,6 +125,7 @@ def test_truncated_divides_by_the_largest():
         fdr.qvalue([0, 0], truncated=True)
 
 
+@pytest.mark.filterwarnings("ignore:pi0 = .* is doubtful")
 def test_bunched_values_warn_and_lfdr_stays_positive():
     rng = np.random.default_rng(0)
     p = np.r_[rng.random(8000), rng.normal(0.32, 0.002, 12_000)]

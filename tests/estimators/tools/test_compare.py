@@ -42,7 +42,8 @@ def test_rows_say_why():
         ["bh", "lbe", "eba"],
         method_options={"eba": {"df": 500}},
     )
-    assert table["status"].tolist() == ["ok", "fallback", "failed"]
+    assert table["status"].tolist() == ["warning", "fallback", "failed"]
+    assert "Get all the p-values" in table.loc["bh", "note"]
     assert "looks filtered" in table.loc["lbe", "note"]
     assert "df must lie" in table.loc["eba", "note"]
     assert table.loc["eba", ["pi0", "discoveries"]].isna().all()

@@ -67,5 +67,5 @@ def test_bad_input():
         fdr.select(result, max_fdr=5)
     with pytest.raises(ValueError, match="no local FDR"):
         fdr.select(fdr.bh([0.1]), max_fdr=0.1)
-    with pytest.raises(TypeError, match="takes an FDRResult"):
+    with pytest.raises(TypeError, match="must be an FDRResult"):
         fdr.select([0.1], max_fdr=0.1)
