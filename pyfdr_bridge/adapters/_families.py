@@ -1,27 +1,45 @@
 """Runs an estimator on each testing family of a table of p-values."""
 
+import json
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import partial
 from numbers import Real
-from typing import Any
+from typing import Any, Literal, NamedTuple, get_args
 
 import numpy as np
+import pandas as pd
 
 from .._util._checks import as_choice, as_count, as_generator, some_names
-from .._util._parallel import progress, thread_count
+from .._util._parallel import progress, thread_count, thread_map
 from .._util._typing import Floats, Seed
 from .._util._warnings import collect_warnings, warn
 from ..estimators._fallback import fall_back_to_bh
 from ..estimators._pvalues import as_pvalues
 from ..estimators._result import FDRResult
-from ..estimators._table import MethodName, accepted, estimate, method_name, option_names
+from ..estimators._stagewise import stagewise
+from ..estimators._storey import CURVE_COLUMNS
+from ..estimators._table import (
+    MethodName,
+    accepted,
+    estimate,
+    method_name,
+    method_row,
+    option_names,
+)
 from ._analysis import LEADING_COLUMNS, Analysis, Estimate, Scores, as_json
+from ._method_inputs import family_options
 
-_UNSIGNED_TESTS = ("f", "welch_f", "moderated_f")
+Family = Literal["contrast", "pooled", "stagewise"]
+FAMILIES = get_args(Family)
+
 _NUMBER = re.compile(r"\d[\d,]*(\.\d+)?(e[-+]?\d+)?")
 _KINDS_OF_WARNING_SHOWN = 5
 _NO_PVALUES = "no gene has a p-value"
+_EMPTY = Estimate(np.nan, 0, {"fallback": _NO_PVALUES})
+_PI0_CURVE = "pi0_curve"
 
 
 @dataclass(frozen=True)
@@ -48,74 +66,56 @@ def make_plan(
         )
     options = dict(method_options or {})
     rng, n_jobs = options.pop("rng", rng), options.pop("n_jobs", n_jobs)
-    method = method_name(method)
-    if not set(options) <= set(option_names(method)):
-        estimate([], method, **options)  # raises the error that lists the method's options
+    if not set(options) <= set(option_names(method_name(method))):
+        estimate(
+            [], method_name(method), **options
+        )  # raises the error that lists the method's options
     as_generator(rng)
     thread_count(n_jobs)
-    return Plan(method, options, as_choice(family, "family", ("contrast", "pooled")), rng, n_jobs)
+    if as_choice(family, "family", FAMILIES) == "stagewise":
+        if method not in ("qvalue", "bh") or options:
+            raise ValueError(
+                "family='stagewise' has its own rule: Benjamini-Hochberg over the genes, then Holm "
+                "within each. Leave out method and method_options."
+            )
+        method = "bh"
+    return Plan(method_name(method), options, family, rng, n_jobs)
 
 
-def estimate_family(
-    p: Floats, statistic: Floats | None, plan: Plan, seed: int | None, test: Mapping[str, Any]
-) -> FDRResult:
-    """The estimate for one family, whose p-values came from the test with these params."""
-    offered: dict[str, Any] = {"rng": seed, "n_jobs": plan.n_jobs}
-    if test.get("alternative") in ("greater", "less"):
-        offered["one_sided"] = True
-    elif test.get("test") not in _UNSIGNED_TESTS:
-        offered["statistic"] = statistic
-    return estimate(p, plan.method, **{**accepted(plan.method, **offered), **plan.options})
+class _Outcome(NamedTuple):
+    result: FDRResult | None  # None if no gene has a p-value
+    messages: list[str]
+    error: ValueError | None = None
 
 
-def family_columns(scores: Scores, family: slice) -> tuple[Floats, Floats | None]:
-    """The p-values and statistics of a range of contrasts, one contrast after another."""
-    statistic = scores.columns.get("statistic")
-    return (
-        scores.columns["pvalue"][:, family].ravel(order="F"),
-        None if statistic is None else statistic[:, family].ravel(order="F"),
-    )
+def _estimate_family(scores: Scores, family: slice, plan: Plan, seed: int | None) -> _Outcome:
+    p = scores.columns["pvalue"][:, family].ravel(order="F")
+    if np.isnan(p).all():
+        return _Outcome(None, [f"All q-values are NaN, since {_NO_PVALUES}."])
+    options = family_options(scores, family, plan.method, plan.options, seed)
+    with collect_warnings() as raised:
+        try:
+            result = estimate(p, plan.method, rng=seed, n_jobs=plan.n_jobs, **options)
+        except ValueError as error:
+            reason = str(error).rstrip(".")
+            result = fall_back_to_bh(as_pvalues(p), plan.method, reason, lfdr=False)
+            return _Outcome(result, raised, error)
+    return _Outcome(result, raised)
 
 
 def estimate_families(scores: Scores, plan: Plan) -> Analysis:
-    n_genes, n_contrasts = shape = scores.columns["pvalue"].shape
-    width = n_contrasts if plan.family == "pooled" else 1
-    seed = _shared_seed(plan.rng)
-    added: dict[str, Floats] = {}
-    estimates: list[Estimate] = []
-    messages: list[list[str]] = []
-    errors: list[ValueError] = []
-    for start in progress(range(0, n_contrasts, width), n_contrasts // width, "FDR"):
-        family = slice(start, start + width)
-        p, statistic = family_columns(scores, family)
-        if np.isnan(p).all():
-            estimates.append(Estimate(np.nan, 0, {"fallback": _NO_PVALUES}))
-            messages.append([f"All q-values are NaN, since {_NO_PVALUES}."])
-            continue
-        with collect_warnings() as raised:
-            try:
-                result = estimate_family(p, statistic, plan, seed, scores.params)
-            except ValueError as error:
-                errors.append(error)
-                reason = str(error).rstrip(".")
-                result = fall_back_to_bh(as_pvalues(p), plan.method, reason, lfdr=False)
-        messages.append(raised)
-        estimates += [Estimate(result.pi0, result.n_tests, dict(result.params))] * width
-        for name, values in result._columns.items():
-            if name != "pvalue":
-                if name not in added:
-                    added[name] = np.full(shape, np.nan, order="F")
-                added[name][:, family] = values.reshape((n_genes, width), order="F")
-
-    n_tried = sum(each.n_tests > 0 for each in estimates) // width
-    if n_tried == 0:
+    if np.isnan(scores.columns["pvalue"]).all():
         raise ValueError(
             "No gene has a p-value: each is constant, missing or left out. "
             "Check the matrix, and the mask_var and min_cells options."
         )
-    if len(errors) == n_tried:  # so the options are at fault, not one contrast's data
-        raise errors[0]
-    _warn_once_for_each_kind(messages, scores.contrasts)
+    seed = _shared_seed(plan.rng)
+    if plan.family == "stagewise":
+        added = stagewise(scores.columns["pvalue"])
+        counts = np.count_nonzero(~np.isnan(added["qvalue"]), axis=0).tolist()
+        estimates = [Estimate(1.0, m, {}) if m else _EMPTY for m in counts]
+    else:
+        added, estimates = _estimate_each(scores, plan, seed)
     columns = {**scores.columns, **added}
     return Analysis(
         scores.genes,
@@ -129,9 +129,74 @@ def estimate_families(scores: Scores, plan: Plan) -> Analysis:
             "family": plan.family,
         },
         scores.confidence_line,
+        scores.strata,
+        scores.symbols,
         estimates=tuple(estimates),
         method_columns=tuple(name for name in added if name not in LEADING_COLUMNS),
     )
+
+
+def _estimate_each(
+    scores: Scores, plan: Plan, seed: int | None
+) -> tuple[dict[str, Floats], list[Estimate]]:
+    """The estimator's columns, and each contrast's estimate."""
+    n_genes, n_contrasts = shape = scores.columns["pvalue"].shape
+    width = n_contrasts if plan.family == "pooled" else 1
+    families = [slice(start, start + width) for start in range(0, n_contrasts, width)]
+    threads = 1 if len(families) == 1 or accepted(plan.method, n_jobs=1) else plan.n_jobs
+    added: dict[str, Floats] = {}
+    estimates: list[Estimate] = []
+    messages: list[list[str]] = []
+    errors: list[ValueError | None] = []
+    work = partial(_estimate_family, scores, plan=plan, seed=seed)
+    outcomes = progress(thread_map(work, families, threads), len(families), "FDR")
+    for (result, raised, error), family in zip(outcomes, families, strict=True):
+        messages.append(raised)
+        if result is None:
+            estimates.append(_EMPTY)
+            continue
+        errors.append(error)
+        estimates += [Estimate(result.pi0, result.n_tests, _kept_params(result))] * width
+        for name, values in result._columns.items():
+            if name != "pvalue":
+                if name not in added:
+                    added[name] = np.full(shape, np.nan, order="F")
+                added[name][:, family] = values.reshape((n_genes, width), order="F")
+    if errors[0] is not None and None not in errors:  # the options are at fault, not the data
+        raise errors[0]
+    _warn_once_for_each_kind(messages, scores.contrasts)
+    return added, estimates
+
+
+def _kept_params(result: FDRResult) -> dict[str, Any]:
+    """With pi0's curve if it came from the tests' supports, which aren't stored."""
+    params = dict(result.params)
+    if params.get("discrete") and "pi0" in result._curves:
+        params[_PI0_CURVE] = result._curves["pi0"].to_numpy().T.tolist()
+    return params
+
+
+def with_curves(analysis: Analysis, position: int, stored: FDRResult) -> FDRResult:
+    """`stored`, with the curves and the fit that running again gives, if it gives its q-values."""
+    params = analysis.params
+    if (curve := stored.params.get(_PI0_CURVE)) is not None:
+        table = pd.DataFrame(np.transpose(curve), columns=CURVE_COLUMNS)
+        return replace(stored, _curves={"pi0": table})
+    family = slice(None) if params["family"] == "pooled" else slice(position, position + 1)
+    seed = None if params.get("method_seed") is None else int(params["method_seed"])
+    with suppress(TypeError, ValueError):
+        options = json.loads(params["method_options"])
+        options |= {
+            name: name
+            for name in method_row(stored.method).takes
+            if name in analysis.method_columns
+        }
+        plan = make_plan(stored.method, options, params["family"], seed, None)
+        again = _estimate_family(analysis, family, plan, seed).result
+        qvalues = analysis.columns["qvalue"][:, family].ravel(order="F")
+        if again is not None and np.allclose(again.qvalues, qvalues, 1e-9, 0, equal_nan=True):
+            return replace(stored, params=again.params, _curves=again._curves, _fit=again._fit)
+    return stored
 
 
 def _shared_seed(rng: Seed) -> int | None:

@@ -2,21 +2,17 @@
 
 from __future__ import annotations
 
-import json
 from collections.abc import Sequence
-from contextlib import suppress
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ..._util._checks import as_choice, some_names
-from ..._util._warnings import collect_warnings
 from ...design._labels import label_text
 from ...estimators._result import FDRResult
 from .._analysis import Analysis
-from .._families import estimate_family, family_columns, make_plan
+from .._families import with_curves
 from ._format import decode
 from ._slots import require_anndata
 
@@ -101,22 +97,8 @@ def rebuild_contrast(analysis: Analysis, name: str, *, refit: bool) -> StoredCon
         _columns={column: columns[column] for column in estimated if column in columns},
         _index=analysis.genes,
     )
-    if refit and (again := _refit(analysis, position)) is not None:
-        result = replace(result, params=again.params, _curves=again._curves, _fit=again._fit)
+    if refit:
+        result = with_curves(analysis, position, result)
     line = None if analysis.confidence_line is None else float(analysis.confidence_line[position])
     table = pd.DataFrame(columns, index=analysis.genes)
     return StoredContrast(name, result, table, line, dict(analysis.params))
-
-
-def _refit(analysis: Analysis, position: int) -> FDRResult | None:
-    params = analysis.params
-    family = slice(None) if params["family"] == "pooled" else slice(position, position + 1)
-    seed = None if params.get("method_seed") is None else int(params["method_seed"])
-    with suppress(TypeError, ValueError), collect_warnings():
-        options = json.loads(params["method_options"])
-        plan = make_plan(params["fdr_method"], options, params["family"], seed, None)
-        again = estimate_family(*family_columns(analysis, family), plan, seed, params)
-        stored = analysis.columns["qvalue"][:, family].ravel(order="F")
-        if np.allclose(again.qvalues, stored, rtol=1e-9, atol=0, equal_nan=True):
-            return again
-    return None
