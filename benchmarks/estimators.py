@@ -16,6 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 import pyfdr_bridge as fdr
+from pyfdr_bridge.estimators._table import accepted
 
 from .measure import compare, in_fresh_process, report, seconds
 from .r_timing import run_r, seconds_in_r
@@ -36,6 +37,7 @@ class Oracle(NamedTuple):
 ORACLES = {
     "bh": Oracle("stats", 'p.adjust(p, "BH")'),
     "by": Oracle("stats", 'p.adjust(p, "BY")'),
+    "holm": Oracle("stats", 'p.adjust(p, "holm")'),
     "splosh": Oracle("stats", "loess(log(p) ~ seq_along(p))", (3000, 10_000)),
     "bum": Oracle("ClassComparison", "Bum(p)", (3000, SMALL)),
     "lbe": Oracle("LBE", 'LBE(p, plot.type = "none")'),
@@ -50,12 +52,17 @@ def pvalues(m: int) -> np.ndarray:
     return fdr.simulate.scheid_spang(m, rng=0).pvalues
 
 
+def call(method: str, m: int):
+    covariate = accepted(method, covariate=np.random.default_rng(1).random(m))
+    return partial(fdr.estimate, pvalues(m), method, rng=0, **covariate)
+
+
 def our_seconds(method: str, m: int, repeats: int) -> float:
     """With default options, after a small call that does the importing and compiling."""
     with warnings.catch_warnings(action="ignore", category=fdr.FDRWarning):
-        if "fallback" in fdr.estimate(pvalues(min(m, 3000)), method, rng=0).params:
+        if "fallback" in call(method, min(m, 3000))().params:
             raise RuntimeError(f"{method} fell back on BH, so its time would mean nothing.")
-        return seconds(partial(fdr.estimate, pvalues(m), method, rng=0), repeats, warm=False)
+        return seconds(call(method, m), repeats, warm=False)
 
 
 def both_sizes(method: str) -> dict[str, float]:
@@ -89,7 +96,7 @@ def beside_oracle(method: str, oracle: Oracle) -> None:
 
 
 if __name__ == "__main__":
-    methods = sys.argv[1:] or fdr.METHODS
+    methods = sys.argv[1:] or (*fdr.METHODS, "ihw")
     for name in methods:
         growth(name)
     for name in methods:

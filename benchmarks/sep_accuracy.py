@@ -1,8 +1,11 @@
 """How near SEP's pi0 comes to the truth, and how well the bootstrap gauges its error.
 
-python -m benchmarks.sep_accuracy
+python -m benchmarks.sep_accuracy [METHOD ...]
+
+With names, only the bootstrap of those methods.
 """
 
+import sys
 import warnings
 
 import numpy as np
@@ -39,8 +42,8 @@ def bootstrap_spread(method: str, n_draws: int = 50) -> None:
 
 
 if __name__ == "__main__":
-    for name in ("sep", "twilight"):
+    for name in () if sys.argv[1:] else ("sep", "twilight"):
         mean_pi0(name, 0.7)
         mean_pi0(name, 1.0)
-    for name in ("twilight", "qvalue", "splosh", "bum"):
+    for name in sys.argv[1:] or ("twilight", "qvalue", "splosh", "bum"):
         bootstrap_spread(name)

@@ -10,7 +10,15 @@ from pathlib import Path
 
 import pyfdr_bridge as fdr
 
-STUDIES = ("pounds_cheng", "scheid_spang", "nguyen", "ghosh", "error_control", "diagnosis")
+STUDIES = (
+    "pounds_cheng",
+    "scheid_spang",
+    "nguyen",
+    "ghosh",
+    "error_control",
+    "diagnosis",
+    "stagewise",
+)
 PAGE = Path(__file__).parents[2] / "docs" / "studies.md"
 
 

@@ -21,7 +21,15 @@ N_WITH_EFFECTS = 3
 STEP_UP = ("bky", "bky_modified")
 NAMES = (*fdr.METHODS, *STEP_UP)
 # The slow methods see only every so many data sets.
-EVERY = {"robust": 2, "genemix": 4, "twilight": 4, "sep": 8, "beta_mixture": 8, "datta": 8}
+EVERY = {
+    "robust": 2,
+    "genemix": 4,
+    "twilight": 4,
+    "sep": 8,
+    "beta_mixture": 8,
+    "datta": 8,
+    "dirichlet": 16,
+}
 
 
 def _rejections(name, truth, rng):
