@@ -1,10 +1,11 @@
 """How often posthoc's simultaneous bound fails, and what it costs.
 
-python -m benchmarks.posthoc
+python -m benchmarks.posthoc [CORRELATION between genes; 0.5 unless given]
 
 Some set's bound fails exactly when that of the set of all null genes does.
 """
 
+import sys
 from functools import partial
 
 import numpy as np
@@ -47,8 +48,7 @@ def simulated(correlation: float, calibrate: bool) -> None:
 
 if __name__ == "__main__":
     for calibrate in (False, True):
-        for correlation in (0, 0.5):
-            simulated(correlation, calibrate)
+        simulated(float(sys.argv[1]) if sys.argv[1:] else 0.5, calibrate)
     golub = fdr.annotate(fdr.datasets.golub(), "leukemia", test="t", copy=True)
     run = partial(fdr.posthoc, golub, calibrate=True)
     report("posthoc, calibrating on Golub, 1,000 labellings", seconds(run, 1, False), unit=" s")
