@@ -86,9 +86,9 @@ def ash(
         `qvalue` repeats the lfsr, which bounds the FDR of the list that it cuts. So
         `significant(0.05)` gives the tests that each have the right sign with probability 0.95.
         pi0 and `lfdr` are weakly identified, since tiny effects can't be told from none, and are
-        often far below those of other methods; the q-values of Stephens, which
-        `select(result, max_fdr=...)` cuts, share that fault. `curves["prior"]` has the `weight`
-        of each uniform component, by `half_width`.
+        often far below those of other methods. So on real data a list cut by s-value, or by the
+        q-values of Stephens (`select(result, max_fdr=...)`), can hold several times its level of
+        unchanged genes. `curves["prior"]` has each uniform component's `half_width` and `weight`.
 
     References:
         Stephens M (2017). False discovery rates: a new deal. Biostatistics 18, 275-294.
