@@ -44,7 +44,7 @@ class Rescaled(Matrix):
 
     def __init__(self, stored: Matrix, rescaling: Rescaling) -> None:
         vars(self).update(vars(stored))
-        self._rescaling = rescaling
+        self.stored, self._rescaling = stored, rescaling
 
     def accumulate(self, start: Callable[[int], Sums]) -> list[Sums]:
         converting = partial(_Converting, self._rescaling, start)

@@ -8,9 +8,15 @@ from ..design._design import Design
 from ..matrix._matrix import Matrix
 from ..matrix._moments import GeneFacts, Moments
 from ._options import Options
+from .models._adjusted import fit_adjusted
 from .models._all_groups import fit_all_groups
 from .models._fit import Fit
 from .models._two_groups import fit_two_groups
+
+
+def is_plain(design: Design) -> bool:
+    """Whether it compares groups two at a time, and adjusts for nothing."""
+    return bool(design.groups) and design.blocks is None and design.covariates is None
 
 
 @dataclass(frozen=True)
@@ -32,6 +38,8 @@ class Job:
     @cached_property
     def fit(self) -> Fit:
         """The linear model's contrasts, or for an omnibus test its groups' mean square."""
+        if self.design.covariates is not None:
+            return fit_adjusted(self.matrix, self.design)
         whole = self.shares_variance or not self.design.groups
         return (fit_all_groups if whole else fit_two_groups)(self.matrix, self.moments, self.design)
 

@@ -45,10 +45,10 @@ class Options:
         if self.row.paired and not self.blocked:
             raise ValueError(f"test={self.test!r} needs `block`, naming each observation's pair.")
         self._check_own_options()
-        if self.null != "auto" and (obstacle := self._obstacle(self.null)):
-            raise ValueError(
-                f"null={self.null!r} is not possible: {obstacle}. Use null='permutation'."
-            )
+        if not self.possible_nulls():
+            null = self.row.nulls[0] if self.null == "auto" else self.null
+            cure = "null='permutation'" if "permutation" in self.row.nulls else "test='t' for that"
+            raise ValueError(f"null={null!r} is not possible: {self._obstacle(null)}. Use {cure}.")
 
     def _check_own_options(self) -> None:
         for name in sorted({name for row in TESTS.values() for name in row.options}):
@@ -94,15 +94,6 @@ class Options:
             return f"with test={self.test!r} it can't take `block` into account"
         return None
 
-    def choose_null(self, zero_heavy: bool) -> str:
-        null = self.null
-        if null == "auto":
-            possible = [name for name in NULLS if not self._obstacle(name)]
-            sound = [name for name in possible if not NULLS[name].if_zero_heavy]
-            wary = zero_heavy and not self.row.parametric_by_nature
-            null = (sound + possible if wary else possible)[0]
-        if zero_heavy and NULLS[null].if_zero_heavy:
-            warn(f"These data are zero-heavy, {NULLS[null].if_zero_heavy.format(test=self.test)}")
-        if self.n_permutations is not None and not NULLS[null].resamples:
-            warn(f"n_permutations is ignored, since null={null!r} draws none. Leave it out.")
-        return null
+    def possible_nulls(self) -> list[str]:
+        """In the order that `auto` prefers them."""
+        return [name for name in NULLS if self.null in ("auto", name) and not self._obstacle(name)]

@@ -10,11 +10,12 @@ from .._util._typing import Bools, Floats
 from .._util._warnings import warn
 from ..design._design import Design
 from ..matrix._moments import Moments, allow_undefined, map_moments
-from ..matrix._scale import is_zero_heavy, log2_fold_change
+from ..matrix._scale import log2_fold_change
 from ..matrix._survey import Survey
-from ._job import Job
+from ._job import Job, is_plain
 from ._options import Options
 from ._result import GenewiseResult
+from ._shape import flaw_of
 from .nulls._table import NULLS
 
 # The arrays of a `GenewiseResult` by name, here as contrasts x tested genes.
@@ -22,12 +23,19 @@ Arrays = dict[str, Any]
 
 # A statistic above this has nothing but rounding error for a variance.
 _TIED_STATISTIC = 1e10
+# With fewer observations, counting the labellings beats an approximation within blocks.
+_FEWEST_FOR_STRATA = 20
 
 
 def run_test(
     survey: Survey, genes: pd.Index, design: Design, options: Options, params: dict[str, Any]
 ) -> GenewiseResult:
-    null = options.choose_null(zero_heavy=not survey.averaged and is_zero_heavy(survey.facts))
+    flaw = _flaw(survey, design, options)
+    null = _null_for(flaw, design, options)
+    if flaw and NULLS[null].if_skewed:
+        warn(f"These data are {flaw}, {NULLS[null].if_skewed.format(test=options.test)}")
+    if options.n_permutations is not None and not NULLS[null].resamples:
+        warn(f"n_permutations is ignored, since null={null!r} draws none. Leave it out.")
     job = Job(survey.matrix, design, survey.moments, survey.facts, options, null)
     outcome = NULLS[null].module.run(job)
     arrays = _describe(job, outcome.arrays["statistic"]) | outcome.arrays
@@ -42,13 +50,42 @@ def run_test(
     line = arrays.pop("confidence_line", None)
     used = {"test": options.test, "null": null, "alternative": options.alternative}
     own = {name: getattr(options, name) for name in options.row.options}
+    fields: Arrays = {
+        name: _for_all_genes(a, survey.tested) for name, a in arrays.items() if a is not None
+    }
     return GenewiseResult(
         genes=genes,
         contrasts=design.contrasts,
         params=used | survey.params | own | outcome.params | params,
         confidence_line=line,
-        **{name: _for_all_genes(a, survey.tested) for name, a in arrays.items() if a is not None},
+        **fields,
     )
+
+
+def choose_null(survey: Survey, design: Design, options: Options) -> str:
+    """The null that `run_test` would use."""
+    return _null_for(_flaw(survey, design, options), design, options)
+
+
+def _flaw(survey: Survey, design: Design, options: Options) -> str | None:
+    return flaw_of(survey, design, getattr(options.row.statistic, "RANKED", False))
+
+
+def _null_for(flaw: str | None, design: Design, options: Options) -> str:
+    possible = options.possible_nulls()
+    wary = flaw is not None and not options.row.parametric_by_nature
+    if design.covariates is not None and options.row.takes_covariates:
+        normal = ("parametric",) if options.test != "wilcoxon" else ()
+        possible = [name for name in possible if name in (*normal, "saddlepoint")]
+        if not possible:
+            raise ValueError(
+                f"With test={options.test!r}, `covariates` can't go with null={options.null!r} or "
+                "with options about permutations. Leave those out."
+            )
+    elif not is_plain(design) and not (wary and design.sizes.sum() >= _FEWEST_FOR_STRATA):
+        possible = [name for name in possible if name != "saddlepoint"] or possible
+    sound = [name for name in possible if not NULLS[name].if_skewed]
+    return (sound + possible if wary else possible)[0]
 
 
 def _describe(job: Job, statistic: Floats) -> Arrays:
@@ -64,7 +101,7 @@ def _describe(job: Job, statistic: Floats) -> Arrays:
     arrays = dict(zip(names, described, strict=True))
     arrays["mean_group"] += job.facts.lowest
     arrays["mean_reference"] += job.facts.lowest
-    return arrays if design.blocks is None else arrays | {"effect": job.fit.effect}
+    return arrays if is_plain(design) else arrays | {"effect": job.fit.effect}
 
 
 @allow_undefined()
@@ -90,7 +127,7 @@ def _review(arrays: Arrays, job: Job) -> None:
     """Make a test undefined as a whole or not at all, and say what deserves a look."""
     undefined = np.isnan(arrays["statistic"]) | np.isnan(arrays["pvalues"])
     undefined |= job.facts.lowest == job.facts.highest
-    for name in ("statistic", "pvalues"):
+    for name in {"statistic", "pvalues", "pvalue_below", "least_pvalue"} & arrays.keys():
         arrays[name] = np.where(undefined, np.nan, arrays[name])
     if undefined.all():
         warn("No gene could be tested: each is constant, or has too few values in a group.")

@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple
 RESAMPLED_NULLS = ("permutation", "pooled")
 _PARAMETRIC = ("parametric", *RESAMPLED_NULLS)
 _EVERY_NULL = ("saddlepoint", *_PARAMETRIC)
+_NOT_PARAMETRIC = ("saddlepoint", *RESAMPLED_NULLS)
 
 
 class Test(NamedTuple):
@@ -22,6 +23,8 @@ class Test(NamedTuple):
         all_groups: against a reference level, the other groups stay in its model, as in limma.
         ignores_blocks: blocks only restrict its permutations, and aren't part of its model.
         paired: each block must hold one observation of each side.
+        takes_covariates: `run_test`, or `run_on_counts`, adjusts it for `Design.covariates`.
+        on_counts: it tests the counts of cells, through `run_on_counts`, and has no file.
     """
 
     file: str
@@ -34,6 +37,8 @@ class Test(NamedTuple):
     all_groups: bool = False
     ignores_blocks: bool = False
     paired: bool = False
+    takes_covariates: bool = False
+    on_counts: bool = False
 
     @property
     def statistic(self) -> ModuleType:
@@ -42,22 +47,31 @@ class Test(NamedTuple):
 
 _LINEAR = Test("_t", blocked_nulls=_PARAMETRIC, one_variance=True)
 _MODERATED = _LINEAR._replace(options=("trend",), parametric_by_nature=True)
+_ANALYTIC = Test("", nulls=_EVERY_NULL, blocked_nulls=_NOT_PARAMETRIC, takes_covariates=True)
+_STUDENT = _ANALYTIC._replace(file="_t", blocked_nulls=_EVERY_NULL, one_variance=True)
+_ABUNDANCE = _ANALYTIC._replace(
+    nulls=("saddlepoint",), blocked_nulls=("saddlepoint",), on_counts=True
+)
 
 TestName = Literal[
     "t", "welch", "paired", "moderated", "wilcoxon", "fold_change", "z",
     "f", "welch_f", "moderated_f", "pearson", "spearman",
+    "abundance", "abundance_f", "abundance_trend",
 ]  # fmt: skip
 TESTS = {
-    "t": _LINEAR._replace(nulls=_EVERY_NULL),
+    "t": _STUDENT,
     "welch": Test("_welch_t", parametric_by_nature=True, ignores_blocks=True),
-    "paired": Test("_t", blocked_nulls=_PARAMETRIC, paired=True),
+    "paired": _STUDENT._replace(one_variance=False, paired=True),
     "moderated": _MODERATED._replace(file="_moderated_t", all_groups=True),
-    "wilcoxon": Test("_wilcoxon", nulls=_EVERY_NULL),
-    "fold_change": Test("_mean_difference", nulls=("saddlepoint", *RESAMPLED_NULLS)),
+    "wilcoxon": _ANALYTIC._replace(file="_wilcoxon"),
+    "fold_change": _ANALYTIC._replace(file="_mean_difference", nulls=_NOT_PARAMETRIC),
     "z": Test("_z", nulls=RESAMPLED_NULLS, options=("s0",)),
-    "f": _LINEAR._replace(file="_f", kind="omnibus"),
+    "f": _STUDENT._replace(file="_f", kind="omnibus"),
     "welch_f": Test("_welch_f", "omnibus", parametric_by_nature=True, ignores_blocks=True),
     "moderated_f": _MODERATED._replace(file="_moderated_f", kind="omnibus"),
-    "pearson": Test("_pearson", "correlation"),
-    "spearman": Test("_spearman", "correlation"),
+    "pearson": _ANALYTIC._replace(file="_pearson", kind="correlation"),
+    "spearman": _ANALYTIC._replace(file="_spearman", kind="correlation"),
+    "abundance": _ABUNDANCE,
+    "abundance_f": _ABUNDANCE._replace(kind="omnibus"),
+    "abundance_trend": _ABUNDANCE._replace(kind="correlation"),
 }

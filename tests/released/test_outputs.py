@@ -15,10 +15,20 @@ with np.load(Path(__file__).with_name("outputs.npz")) as file:
     )
 
 
+def was_sampled(options):
+    """On zero-heavy data, where `auto` now has analytic tails."""
+    if options["test"] in ("f", "pearson", "spearman"):
+        return True
+    of_sums = ("t", "paired", "wilcoxon", "fold_change")
+    return options["block"] is not None and options["test"] in of_sums
+
+
 @pytest.mark.parametrize("test", calls.TESTS.split())
 def test_a_named_test_keeps_its_numbers(test):
     for name, matrix, labels, options in calls.genewise_calls():
         if options["test"] == test and RECORDED[name].size:
+            if name.startswith("zeros") and options["null"] == "auto" and was_sampled(options):
+                options["null"] = "permutation"
             found = calls.genewise_output(matrix, labels, options)
             np.testing.assert_allclose(found, RECORDED[name], 1e-9, 1e-13, err_msg=name)
 

@@ -12,11 +12,17 @@ from ...design._comparisons import Comparison, joint_comparison
 from ...design._design import Design
 from ...matrix._centring import Centred, genes_that_fit, take_rows, weighted_sums
 from ...matrix._matrix import Matrix
+from ...matrix._moments import allow_undefined
 from ...matrix._ranks import shifted_ranks
+from ._adjusted import fit_adjusted
 
 
 def correlate(matrix: Matrix, design: Design, *, ranked: bool) -> tuple[Floats, Floats]:
-    """Coefficients and their df, 1 x genes. Blocks make them partial correlations."""
+    """Coefficients and their df, 1 x genes. Blocks and covariates make them partial ones."""
+    if design.covariates is not None:
+        fit = fit_adjusted(matrix, design, ranked=ranked)
+        with allow_undefined():
+            return fit.effect / np.sqrt(fit.effect**2 + fit.df * fit.se**2), fit.df
     comparison = joint_comparison(design)
     task = partial(_observe, comparison=comparison, ranked=ranked)
     parts = matrix.map_genes(task, max_genes=genes_that_fit(comparison.blocks), label="Correlating")

@@ -6,11 +6,11 @@ from typing import Literal, NamedTuple
 
 
 class Null(NamedTuple):
-    """`resamples`: it draws labellings. `if_zero_heavy`: why it fails on such data, if it does."""
+    """`resamples`: it draws labellings. `if_skewed`: why it fails on zero-heavy or skewed data."""
 
     file: str
     resamples: bool = False
-    if_zero_heavy: str = ""
+    if_skewed: str = ""
 
     @property
     def module(self) -> ModuleType:
@@ -22,7 +22,7 @@ NullName = Literal["auto", "parametric", "saddlepoint", "permutation", "pooled"]
 NULLS = {
     "parametric": Null(
         "_parametric",
-        if_zero_heavy="and there the parametric {test} test gives far too many small p-values, "
+        if_skewed="and there the parametric {test} test gives far too many small p-values, "
         "above all for small groups. The defaults, test='t' and null='auto', hold the level.",
     ),
     "saddlepoint": Null("saddlepoint._sum_tests"),
@@ -30,7 +30,7 @@ NULLS = {
     "pooled": Null(
         "permutation._engine",
         resamples=True,
-        if_zero_heavy="so the genes don't share one null distribution, and pooling gives the "
-        "sparsest too many small p-values. Use null='auto' or null='permutation'.",
+        if_skewed="so the genes don't share one null distribution, and pooling gives the "
+        "most skewed too many small p-values. Use null='auto' or null='permutation'.",
     ),
 }

@@ -16,7 +16,8 @@ from ...._util._warnings import warn
 from ....design._design import Design
 from ....matrix._moments import ENTRIES_AT_ONCE, join_genes
 from ....matrix._tiles import Tile
-from ..._job import Job, Outcome
+from ..._job import Job, Outcome, is_plain
+from ..stratified import _named
 from ._enumeration import BUDGET, lattice_tails
 from ._radix import sort_labelled
 from ._subset_tail import WAITING_PARTS, Scratch, permutation_tails
@@ -45,6 +46,8 @@ _DIRECTIONS = {"less": -1, "two-sided": 0, "greater": 1}
 def run(job: Job, *, normal: bool = False) -> Outcome:
     """With `normal`, all but the smallest samples get the normal approximation."""
     design, statistic = job.design, job.options.row.statistic
+    if not is_plain(design):
+        return _named.run(job)
     direction = _DIRECTIONS[job.options.alternative]
     task = partial(
         _test_tile, design=design, ranks=statistic.RANKED, normal=normal, direction=direction

@@ -1,0 +1,263 @@
+"""What all genes share: the cells' classes, the classes' exposures, and what is compared."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ...._util._typing import Bools, Floats, Ints
+from ....design._design import Design
+from ._sums import DISPERSIONS, EXPOSURE_COLUMNS, U
+
+# Covariates that take the same values in this many cells, on average, are strata themselves.
+_CELLS_PER_PATTERN = 20
+# A trend's null draws its labels from their distinct values, or from about this many bins.
+_MOST_NODES = 12
+
+
+class Labels(NamedTuple):
+    """Labels that are more than the groups: `values - covariates @ slopes[level]`.
+
+    Arrays are empty where the groups say all. `nodes` (levels x strata x nodes x 2) is what a
+    trend's null draws from. `scale` brings the labels to the spread of the null's.
+    """
+
+    values: Floats = np.empty(0)
+    covariates: Floats = np.empty((0, 0))
+    slopes: Floats = np.empty((0, 0))
+    sums: Floats = np.empty((0, 0, 0))  # of exposure * label, as levels x groups x strata
+    scale: Floats = np.empty(0)
+    nodes: Floats = np.empty((0, 0, 0, 2))
+    unit: float = 1.0  # of the trait, in a label of 1
+
+
+class Plan(NamedTuple):
+    """Comparisons that share their strata.
+
+    Attributes:
+        classes: each cell's group * strata + stratum; one past the last class if it is unused.
+        depth: each cell's, relative to the mean; all ones unless the values are counts.
+        exposures: dispersion levels x groups x strata x `EXPOSURE_COLUMNS`.
+        splits: for each comparison, its run of groups and then the run that it is set against.
+            Where the second holds the first, the rest of it is meant.
+        factors: for each comparison, what the depths of its own groups are multiplied by.
+        labels: see `Labels`.
+    """
+
+    classes: Ints
+    depth: Floats
+    exposures: Floats
+    splits: Ints
+    factors: Floats
+    labels: Labels
+
+    @property
+    def used(self) -> Bools:
+        return self.classes < self.exposures.shape[1] * self.exposures.shape[2]
+
+
+def make_plans(design: Design, depth: Floats | None) -> Iterator[Plan]:
+    """Their splits, in order, are the contrasts; for an F test, independent parts of it."""
+    used = design.codes >= 0 if depth is None else (design.codes >= 0) & (depth > 0)
+    rows = np.flatnonzero(used)
+    strata = np.zeros(rows.size, np.intp) if design.blocks is None else design.blocks[rows]
+    covariates = None if design.covariates is None else design.covariates[rows]
+    if covariates is not None:
+        patterns = _numbered(np.column_stack([strata, covariates]))
+        if (patterns.max() + 1) * _CELLS_PER_PATTERN <= rows.size:
+            strata, covariates = patterns, None
+    cells = _Cells(rows, strata, covariates, depth, len(used))
+    if design.trait is not None:
+        yield _trend_plan(cells, design.trait[rows])
+        return
+    groups, splits = _splits(design, design.codes[rows])
+    if covariates is None:
+        yield _plan(cells, groups, len(design.levels), splits)
+        return
+    for own_lo, own_hi, lo, hi in splits:
+        own = (own_lo <= groups) & (groups < own_hi)
+        compared = own | ((lo <= groups) & (groups < hi))
+        yield _two_sided_plan(cells.take(compared), own[compared].astype(np.float64))
+
+
+class _Cells(NamedTuple):
+    """The cells in use. `depth` alone has an entry for each of the matrix's `n_rows`."""
+
+    rows: Ints
+    strata: Ints
+    covariates: Floats | None
+    depth: Floats | None
+    n_rows: int
+
+    def take(self, keep: Bools) -> "_Cells":
+        covariates = None if self.covariates is None else self.covariates[keep]
+        return self._replace(rows=self.rows[keep], strata=self.strata[keep], covariates=covariates)
+
+    def exposures(self) -> Iterator[Floats]:
+        """At each level of dispersion."""
+        if self.depth is None:
+            return iter([np.ones(self.rows.size)])
+        depth = self.depth[self.rows]
+        return (depth / (1 + dispersion * depth) for dispersion in DISPERSIONS)
+
+    def stratified_for(self, labels: Floats) -> "_Cells":
+        """Split the strata by the label that the covariates predict (Rosenbaum and Rubin 1984).
+
+        A gene's variance may depend on the covariates too, which no linear fit would allow for.
+        """
+        strata = _numbered(self.strata)
+        if self.covariates is None or not strata.size:
+            return self._replace(strata=strata)
+        ones = np.ones(labels.size)
+        # Rounding keeps cells with the same covariates together.
+        predicted = _standardised(self.covariates @ _slopes(labels, self.covariates, strata, ones))
+        ranks = _numbered(np.column_stack([strata, predicted.round(9)]))
+        sizes, ties = np.bincount(strata), np.bincount(ranks)
+        below = (np.cumsum(ties) - ties / 2)[ranks] - (np.cumsum(sizes) - sizes)[strata]
+        parts = np.floor(np.sqrt(sizes) / 2)[strata]
+        bins = np.floor(below / sizes[strata] * parts)
+        return self._replace(strata=_numbered(np.column_stack([strata, bins])))
+
+
+def _splits(design: Design, codes: Ints) -> tuple[Ints, Ints]:
+    n_groups = len(design.levels)
+    if design.groups:
+        own = np.array(design.groups)
+        base = (0, n_groups) if design.reference is None else (design.reference + np.arange(2))
+        return codes, np.column_stack([own, own + 1, np.tile(base, (own.size, 1))])
+    # Halves, their halves, and so on, in an order that doesn't depend on the groups' names.
+    present, first, sizes = np.unique(codes, return_index=True, return_counts=True)
+    places = np.zeros(n_groups, np.intp)
+    places[present[np.lexsort([first, sizes])]] = np.arange(present.size)
+    runs, splits = [(0, present.size)], []
+    for lo, hi in runs:
+        if hi - lo > 1:
+            middle = (lo + hi) // 2
+            splits.append((lo, middle, middle, hi))
+            runs += [(lo, middle), (middle, hi)]
+    return places[codes], np.array(splits).reshape(-1, 4)
+
+
+def _plan(cells: _Cells, groups: Ints, n_groups: int, splits: Ints) -> Plan:
+    strata = _numbered(cells.strata)
+    n_strata = int(strata.max(initial=0)) + 1
+    own = groups * n_strata + strata
+    classes = np.full(cells.n_rows, n_groups * n_strata, np.uint32)
+    classes[cells.rows] = own
+    sums = [
+        [np.bincount(own, power, n_groups * n_strata) for power in (None, u, uu, uu * u, uu * uu)]
+        for u in cells.exposures()
+        for uu in [u * u]
+    ]
+    exposures = np.array(sums, np.float64).swapaxes(1, 2)
+    exposures = exposures.reshape(-1, n_groups, n_strata, EXPOSURE_COLUMNS).copy()
+    depth = np.ones(cells.n_rows) if cells.depth is None else cells.depth
+    return Plan(classes, depth, exposures, splits.astype(np.int64), np.ones(len(splits)), Labels())
+
+
+def _two_sided_plan(cells: _Cells, own: Floats) -> Plan:
+    cells = cells.stratified_for(own)
+    groups = own.astype(np.intp)
+    plan = _plan(cells, groups, 2, np.array([[1, 2, 0, 1]]))
+    if cells.covariates is None or not own.size:
+        return plan
+    return plan._replace(labels=_labels(cells, own, plan, groups, own))
+
+
+def _trend_plan(cells: _Cells, values: Floats) -> Plan:
+    if np.unique(values).size <= 2:
+        plan = _two_sided_plan(cells, (values > values.min()).astype(np.float64))
+        return plan._replace(labels=plan.labels._replace(unit=float(np.ptp(values)) or 1.0))
+    cells = cells.stratified_for(values)
+    plan = _plan(cells, np.zeros(values.size, np.intp), 1, np.array([[0, 1, 0, 1]]))
+    ones, strata = np.ones(values.size), cells.strata
+    # Measured from one of its own values, what is constant in a stratum is exactly 0.
+    values = _centred(
+        values - values[np.unique(strata, return_index=True)[1]][strata], strata, ones
+    )
+    unit = float(values.std()) or 1.0
+    values = residuals = values / unit
+    if cells.covariates is not None:
+        fitted = cells.covariates @ _slopes(values, cells.covariates, strata, ones)
+        residuals = _centred(values - fitted, strata, ones)
+    bins = _bins(residuals, strata)
+    n_strata, n_nodes = strata.max() + 1, bins.max() + 1
+    node = strata * n_nodes + bins
+    drawn = residuals - _centred(residuals, node, ones)
+    nodes = np.zeros((len(plan.exposures), n_strata * n_nodes, 2))
+    for level, u in enumerate(cells.exposures()):
+        nodes[level, node, 0] = _centred(drawn, strata, u)
+        nodes[level, :, 1] = np.bincount(
+            node, u / plan.exposures[level, 0, strata, U], len(nodes[0])
+        )
+    labels = _labels(cells, values, plan, np.zeros_like(strata), drawn)
+    nodes = nodes.reshape(-1, n_strata, n_nodes, 2)
+    return plan._replace(labels=labels._replace(nodes=nodes, unit=unit))
+
+
+def _bins(values: Floats, strata: Ints) -> Ints:
+    """Numbered from 0 in each stratum. They are narrow at the centre, and set outliers apart."""
+    keys = _numbered(np.column_stack([strata, values.round(9)]))
+    first = np.full(strata.max() + 1, keys.size)
+    np.minimum.at(first, strata, keys)
+    if (keys - first[strata]).max() >= _MOST_NODES:
+        keys = _numbered(np.column_stack([strata, np.rint(3 * np.arcsinh(_standardised(values)))]))
+        np.minimum.at(first, strata, keys)
+    return keys - first[strata]
+
+
+def _labels(cells: _Cells, values: Floats, plan: Plan, groups: Ints, drawn: Floats) -> Labels:
+    """`drawn` are the labels as the null knows them."""
+    covariates = np.empty((values.size, 0)) if cells.covariates is None else cells.covariates
+    strata, shape = cells.strata, plan.exposures.shape[1:3]
+    slopes, sums, scale = [], [], []
+    for u in cells.exposures():
+        slopes.append(_slopes(values, covariates, strata, u))
+        labels = values - covariates @ slopes[-1]
+        sums.append(np.bincount(groups * shape[1] + strata, u * labels, np.prod(shape)))
+        ours, theirs, whole = (u @ _centred(x, strata, u) ** 2 for x in (labels, drawn, values))
+        # Where the covariates explain the labels, nothing is left to test.
+        scale.append(np.sqrt(theirs / ours) if ours > 1e-10 * whole else np.nan)
+    spread = np.zeros((cells.n_rows, 1 + covariates.shape[1]))
+    spread[cells.rows] = np.column_stack([values, covariates])
+    return plan.labels._replace(
+        values=spread[:, 0].copy(),
+        covariates=spread[:, 1:].copy(),
+        slopes=np.array(slopes),
+        sums=np.reshape(sums, (-1, *shape)),
+        scale=np.array(scale),
+    )
+
+
+def _slopes(labels: Floats, covariates: Floats, strata: Ints, weights: Floats) -> Floats:
+    """Of the weighted least-squares fit within strata."""
+    if not covariates.shape[1]:
+        return np.empty(0)
+    root = np.sqrt(weights)
+    units = np.maximum(covariates.std(axis=0), np.finfo(float).tiny)
+    centred = np.column_stack([_centred(each, strata, weights) * root for each in covariates.T])
+    centred /= units
+    # Not `lstsq`, which can't tell that all that the strata left of a lone covariate is rounding.
+    spreads, axes = np.linalg.eigh(centred.T @ centred)
+    kept = spreads > 1e-12 * weights.sum()
+    along = axes[:, kept].T @ (centred.T @ (labels * root)) / spreads[kept]
+    return axes[:, kept] @ along / units
+
+
+def _centred(values: Floats, strata: Ints, weights: Floats) -> Floats:
+    totals = np.maximum(np.bincount(strata, weights), np.finfo(float).tiny)
+    return values - (np.bincount(strata, weights * values) / totals)[strata]
+
+
+def _standardised(values: Floats) -> Floats:
+    return (values - values.mean()) / (values.std() or 1)
+
+
+def _numbered(keys: np.ndarray) -> Ints:
+    """Each value's, or row's, place among the distinct ones."""
+    if keys.ndim == 1:
+        return np.unique(keys, return_inverse=True)[1]
+    places: Ints = np.zeros(len(keys), np.intp)
+    for column in keys.T:
+        places = _numbered(places * len(keys) + _numbered(column))
+    return places
