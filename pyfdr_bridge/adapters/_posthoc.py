@@ -14,7 +14,7 @@ from ..estimators._fallback import looks_truncated
 from ..estimators._pvalues import PValues
 from ..estimators._result import FDRResult
 from ..estimators.tools._posthoc import PosthocBound, calibrated_lambda
-from ..scoring._result import GenewiseResult
+from ..scoring._result import GenewiseResult, contrast_names
 from ._containers import is_anndata
 from ._genewise import genewise
 from ._posthoc_calibration import pivotal_statistics, stored_test
@@ -77,7 +77,8 @@ def posthoc(
             has no p-value counts as possibly false.
         level: the confidence. Choose it before looking at the bounds.
         key: for an AnnData, the `key_added` given to `annotate`.
-        contrast: which contrast, if there are several. The confidence is for this one alone.
+        contrast: which contrast, if there are several; with strata, as in "B cells: stim". The
+            confidence is for this one alone.
         n_tests: how many tests were made, if `p` holds only some of them.
         calibrate: learn the thresholds by running the test under permuted labels, which takes
             as long as `n_permutations` tests. Labels move within blocks, and with `sample_key`
@@ -179,7 +180,7 @@ def _read_family(source: Any, key: str, contrast: Any) -> _Family:
 def _from_table(table: pd.DataFrame, contrast: Any) -> _Family:
     if table.empty:
         raise ValueError("There are no p-values: the table is empty.")
-    labels = table["contrast"].astype(str)
+    labels = contrast_names(table)
     name = choose_contrast(contrast, labels.unique().tolist())
     rows = table[(labels == name).to_numpy()]
     p = pd.Series(rows["pvalue"].to_numpy(), pd.Index(rows["gene"], name="gene"))

@@ -16,7 +16,7 @@ from .._fallback import fall_back_to_bh
 from .._fit_checks import warn_if_doubtful, why_filtered
 from .._pvalues import PValues, as_pvalues
 from .._result import FDRResult, make_result
-from .._tail_area import monotonise
+from .._tail_area import bh_adjusted, monotonise
 from ._dirichlet_sampler import BIN_WIDTH, N_CHAINS, Draws, sample
 from ._z_values import lower_tail_z
 
@@ -63,9 +63,10 @@ def dirichlet(
 
     Returns:
         An `FDRResult` of posterior means. `pi0_interval` holds 95% of the posterior, given the
-        model; it is in `params` too, with each chain's mean, "chain_pi0". A q-value is the mean
-        `lfdr` of the tests with a p-value as small. `curves["density"]` has each bin's `score`,
-        `count`, `fitted`, `null` and `lfdr`, and `curves["chains"]` the draws of pi0.
+        model; it is in `params` too, with each chain's mean, "chain_pi0". A q-value is pi0
+        times Benjamini-Hochberg's or, with `null_statistic`, the mean `lfdr` of the tests with a
+        p-value as small. `curves["density"]` has each bin's `score`, `count`, `fitted`, `null`
+        and `lfdr`, and `curves["chains"]` the draws of pi0.
 
     References:
         Do KA, Müller P, Tang F (2005). A Bayesian mixture model for differential gene
@@ -102,9 +103,12 @@ def dirichlet(
 
     curve = _density_curve(x, counts, draws, folded=kind == "folded")
     lfdr = _lfdr_at(np.abs(scores) if kind == "folded" else scores, curve, pvalues.m - counts.sum())
-    last_tied = np.searchsorted(pvalues.sorted, pvalues.sorted, side="right") - 1
-    qvalues = monotonise(np.cumsum(lfdr)[last_tied] / (last_tied + 1))
     pi0 = draws.pi0 * counts.sum() / pvalues.m
+    if null_scores is None:
+        qvalues = pi0.mean() * bh_adjusted(pvalues.sorted)
+    else:
+        n_called = np.searchsorted(pvalues.sorted, pvalues.sorted, side="right")
+        qvalues = monotonise(np.cumsum(lfdr)[n_called - 1] / n_called)
     low, high = np.quantile(pi0, [0.025, 0.975]).tolist()
     by_chain = pi0.mean(axis=0)
     if np.ptp(by_chain) > _CHAINS_APART:

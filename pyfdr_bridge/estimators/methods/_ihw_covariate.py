@@ -12,9 +12,12 @@ _SAME_ORDER = 0.95
 # Of uniform p-values above 0.5, a fifth lie above 0.9.
 _NULL_LIKE, _LARGEST, _UNIFORM_SHARE = 0.5, 0.9, 0.2
 _BEYOND_CHANCE = 1e-3
+# From each of these ranges of p to the next, a z-score shrinks at least fivefold.
+_BANDS = ((0.3, 0.7), (0.85, 0.95), (0.98, 1.0))
+_LEAST_FALL = 3
 # Our own columns and those of DESeq2, limma, edgeR, scanpy and Seurat, without their punctuation.
 _OUTCOME = re.compile(
-    r"(abs|avg)?(log2?(fc|foldchanges?)|lfc|effect|stat|statistic|t)"
+    r"(abs|avg)?(log2?(fc|foldchanges?)|lfc|effect|stat|statistic|t|b)"
     r"|(adj)?[pq]val(ue)?s?(adj)?|padj|l?fdr"
 )
 _CURE = (
@@ -34,7 +37,7 @@ def refuse_dependent_covariate(sorted_p: Floats, covariate: Floats, name: object
         return
     if _follows_pvalues(sorted_p, covariate):
         evidence = "is in nearly the same order as the p-values, as a q-value or a statistic is"
-    elif _shapes_large_pvalues(sorted_p, covariate):
+    elif _shapes_large_pvalues(sorted_p, covariate) or _vanishes_near_one(sorted_p, covariate):
         evidence = "predicts even the p-values above 0.5, as an effect or a fold change does"
     else:
         return
@@ -71,3 +74,22 @@ def _shapes_large_pvalues(sorted_p: Floats, covariate: Floats) -> bool:
     hits, size = bottom.sum(), bottom.size
     chance = min(bdtr(hits, size, _UNIFORM_SHARE), bdtrc(hits - 1, size, _UNIFORM_SHARE))
     return bool(top_lacks and chance < 10 * _BEYOND_CHANCE)
+
+
+def _vanishes_near_one(sorted_p: Floats, covariate: Floats) -> bool:
+    """Whether the covariate closes in on one value as p nears 1, as an effect does on 0.
+
+    This holds however much the standard errors differ, which can hide an effect from the above.
+    """
+    bands = [covariate[slice(*np.searchsorted(sorted_p, band))] for band in _BANDS]
+    if min(band.size for band in bands) < _MIN_TESTS:
+        return False
+    centre = np.median(bands[-1])
+    if not np.isfinite(centre):
+        return False
+    far, near, nearest = (np.median(np.abs(band - centre)) for band in bands)
+    # Rare genes crowd near 1 too, but leave the well-expressed ones their share of that range.
+    (low, high), (start, _) = _BANDS[0], _BANDS[-1]
+    their_share = bands[0].size / 2 * (1 - start) / (high - low)
+    n_far = np.count_nonzero(np.abs(covariate[sorted_p >= start] - centre) >= far)
+    return bool(far / _LEAST_FALL > near > nearest * _LEAST_FALL and n_far < their_share / 4)

@@ -134,6 +134,13 @@ def test_an_outcome_of_the_test_is_refused(outcome):
         fdr.ihw(P, OUTCOMES[outcome])
 
 
+def test_an_effect_is_refused_though_the_noisiest_genes_have_the_largest():
+    rng = np.random.default_rng(0)
+    z = rng.normal(size=6000)
+    with pytest.raises(ValueError, match="void the FDR"):
+        fdr.ihw(2 * ndtr(-abs(z)), z * np.where(rng.random(6000) < 0.15, 20, 1))
+
+
 @pytest.mark.parametrize("group_size", [10, 100])
 def test_mean_expression_passes_though_rare_genes_have_lumpy_pvalues(group_size):
     rng = np.random.default_rng(0)
@@ -141,6 +148,13 @@ def test_mean_expression_passes_though_rare_genes_have_lumpy_pvalues(group_size)
     counts = counts[:, counts.any(axis=0)]
     p = ttest_ind(counts[:group_size], counts[group_size:]).pvalue
     assert fdr.ihw(p, counts.mean(axis=0), bins=4).params["bins"] == 4
+
+
+def test_mean_expression_passes_though_the_rarest_genes_crowd_near_one():
+    rng = np.random.default_rng(0)
+    mean = rng.lognormal(-3, 2, 8000)
+    p = 1 - np.minimum(mean, 1) * rng.random(8000)  # valid, and uniform once the mean is 1
+    assert fdr.ihw(p, mean).params["bins"] == 5
 
 
 @pytest.mark.parametrize(
