@@ -11,6 +11,7 @@ from .adapters._genewise import genewise as genewise
 from .adapters._labellings import filter_permutations as filter_permutations
 from .adapters._labellings import make_permutations as make_permutations
 from .adapters._posthoc import posthoc as posthoc
+from .adapters._pseudobulk import pseudobulk as pseudobulk
 from .adapters.stored._results import results as results
 from .estimators._pi0 import estimate_pi0 as estimate_pi0
 from .estimators._result import FDRResult as FDRResult

@@ -15,8 +15,8 @@ ROOT = Path(fdr.__file__).parent
 
 # The parts in the order that data flows through them. Each imports only those before it.
 LAYERS = """
-    _util datasets simulate smoothing matrix design aggregation scoring estimators adapters io r pl
-    _cli __main__.py
+    _util datasets simulate smoothing matrix design aggregation scoring estimators adapters auditing
+    io r pl reporting _cli __main__.py
 """.split()  # noqa: SIM905
 MAY_IMPORT = {part: set(LAYERS[:position]) for position, part in enumerate(LAYERS)}
 MAY_IMPORT["estimators"] = {"_util", "smoothing"}
@@ -30,7 +30,7 @@ PUBLIC = {
         effect_sizes empirical_null empirical_pvalues error_regions estimate estimate_pi0 fdr_at
         filter_permutations genemix genewise io lbe make_permutations pl qvalue r results robust
         select sep simulate spade splosh step_up twilight
-        ash bonferroni dirichlet holm ihw posthoc threshold
+        ash bonferroni dirichlet holm ihw posthoc pseudobulk threshold
     """,
     "pyfdr_bridge.datasets": "golub hedenfalk",
     "pyfdr_bridge.io": """
@@ -72,7 +72,11 @@ def test_imports_flow_one_way():
                 wrong.append((path.name, name))
             if part not in ONLY_IN.get(top, {part}):
                 wrong.append((path.name, name))
-            if top == "anndata" and part in MAY_IMPORT["adapters"] - {"datasets", "simulate"}:
+            if top == "anndata" and part in MAY_IMPORT["adapters"] - {
+                "_util",
+                "datasets",
+                "simulate",
+            }:
                 wrong.append((path.name, name))
     assert wrong == []
 

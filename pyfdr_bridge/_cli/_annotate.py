@@ -8,13 +8,15 @@ import pandas as pd
 import pyfdr_bridge as fdr
 
 from ..io._source import source_name
+from ..scoring._result import contrast_names
+from ._console import say
 from ._inputs import Inputs
 from ._output import Family, Output
 from ._saving import read_then_save
 
 
 def run(inputs: Inputs, output: Output, alpha: float, options: dict[str, Any]) -> None:
-    if "groupby" not in options and "pvalues" not in options:
+    if not {"groupby", "design", "pvalues"} & set(options):
         raise ValueError("Pass --groupby to test the genes, or --pvalues if that is already done.")
     key = options["key_added"]
     with read_then_save(inputs, output, options) as adata:
@@ -33,13 +35,16 @@ def run(inputs: Inputs, output: Output, alpha: float, options: dict[str, Any]) -
 
 def _summarise(table: pd.DataFrame, file: str, output: Output, alpha: float) -> None:
     params = table.attrs["params"]
-    found = (table["qvalue"] <= alpha).groupby(table["contrast"], observed=False).sum()
-    tested = table["pvalue"].notna().groupby(table["contrast"], observed=False).sum()
+    found = (table["qvalue"] <= alpha).groupby(contrast_names(table)).sum()
+    tested = table["pvalue"].notna().groupby(contrast_names(table)).sum()
     against = f" against {params['reference']}" if params.get("reference") else ""
     test = f"{params['test']} test, {params['null']} null, " if params.get("null") else ""
     families = [
-        Family(name + against * (name != "all"), tested[name], pi0, found[name])
+        Family(name + against * (not name.endswith("all")), tested[name], pi0, found[name])
         for name, pi0 in table.attrs["pi0"].items()
     ]
     heading = f"{test}{params['fdr_method']} on {len(table) // len(families):,} genes"
+    for sentence in ("chosen", "note"):
+        if sentence in params and not output.quiet:
+            say(params[sentence])
     output.summarise(f"{heading} of {source_name(file)}", families, alpha)

@@ -1,5 +1,6 @@
 """The options and help of `pyfdr annotate`. Nothing here imports pandas."""
 
+import re
 from typing import Any
 
 import click
@@ -23,6 +24,20 @@ def _flag(name: str, help: str) -> Any:
     return click.option(name, is_flag=True, default=None, help=help)
 
 
+def _parse_lists(options: dict[str, Any]) -> None:
+    """From what the shell gives to what `annotate` takes."""
+    references, contrasts = options["reference"], options["contrast"]
+    options["groups"] = list(options["groups"]) or None
+    options["reference"] = references[0] if len(references) == 1 else list(references) or None
+    names = [name.strip() for each in options["covariates"] for name in each.split(",")]
+    options["covariates"] = names or None
+    named = [re.fullmatch(r"(?:([\w .-]+)=)?(.*)", each, re.DOTALL) for each in contrasts]
+    several = {each[1] or each[2]: each[2] for each in named if each}
+    options["contrast"] = contrasts[0] if [*several] == [*contrasts[:1]] != [] else several or None
+    if str(options["normalize"]).casefold() in ("false", "none") and options["normalize"]:
+        options["normalize"] = False
+
+
 @click.command()
 @click.argument("file")
 @click.option("-g", "--groupby", metavar="COLUMN", help="The labels: a column of the sheet or obs.")
@@ -32,8 +47,13 @@ def _flag(name: str, help: str) -> Any:
     metavar="NAME",
     help="Test nothing, and use these p-values: a var column or the key of a scanpy result.",
 )
-@_choice("test", (*TESTS,), "{}.  [default: t]")
-@click.option("--reference", metavar="GROUP", help="The group to compare with, or rest.")
+@_choice("test", ("auto", *TESTS), "{}.  [default: auto]")
+@click.option(
+    "--reference",
+    metavar="GROUP",
+    multiple=True,
+    help="The group to compare with, or rest. Repeat it to pool groups.",
+)
 @click.option(
     "--group", "groups", metavar="GROUP", multiple=True, help="Test only this; repeatable."
 )
@@ -49,6 +69,37 @@ def _flag(name: str, help: str) -> Any:
 @_flag("--filter-permutations", "Keep the permutations whose p-values are closest to uniform.")
 @click.option("--block", metavar="COLUMN", help="Pairs, donors or batches to compare within.")
 @click.option("--sample-key", metavar="COLUMN", help="Aggregate cells to these biological samples.")
+@click.option("--by", metavar="COLUMN", help="Test within each level of this, such as cell type.")
+@click.option(
+    "--covariates",
+    "--covariate",
+    metavar="COLUMN",
+    multiple=True,
+    help="Adjust for this; repeatable, or with commas between.",
+)
+@click.option(
+    "--design", metavar="FORMULA", help='A model, as in "~ batch + genotype * treatment".'
+)
+@click.option(
+    "--contrast",
+    metavar="[NAME=]TERM",
+    multiple=True,
+    help="A coefficient, an expression or a term of the design; repeatable.",
+)
+@click.option("--random", metavar="COLUMN", help="Donors that were measured several times.")
+@click.option("--min-effect", metavar="SIZE", type=float, help="Test that the effect exceeds this.")
+@_flag("--robust", "Keep outlying genes from moving the prior variance.")
+@click.option(
+    "--normalize",
+    metavar="HOW",
+    help="Size factors of counts: auto, tmm, median_ratio, total, false, or a column.",
+)
+@_choice("observations", ("auto", "samples", "cells"), "What the counts are of: {}.")
+@click.option("--missing", metavar="VALUE", type=float, help="What stands for not measured, as 0.")
+@click.option("--pseudocount", type=float, help="Added to both means of a fold change.")
+@click.option(
+    "--gene-symbols", metavar="COLUMN", help="The genes' names to show in tables and plots."
+)
 @click.option("--layer", metavar="NAME", help="The layer to test in place of X.")
 @_flag("--use-raw", "Test .raw in place of X.")
 @click.option("--mask-var", metavar="COLUMN", help="A true/false column of the genes to test.")
@@ -60,7 +111,11 @@ def _flag(name: str, help: str) -> Any:
 @_flag("--trend", "Let the moderated tests' prior variance follow mean expression.")
 @_options.method
 @_options.tuning
-@_choice("family", ("contrast", "pooled"), "A testing family for each contrast, or one pooled.")
+@_choice(
+    "family",
+    ("contrast", "pooled", "stagewise"),
+    "A testing family for each contrast, one pooled, or stagewise over genes.",
+)
 @click.option("--key-added", metavar="KEY", default="fdr", help="The key in uns.  [default: fdr]")
 @_options.alpha
 @_options.writing(*TABLE_FORMATS, *ANNDATA_FORMATS)
@@ -73,8 +128,9 @@ def annotate(file: str, **options: Any) -> None:
 
     \b
     Examples:
-      pyfdr annotate cells.h5ad --groupby cell_type --test wilcoxon -o annotated.h5ad
-      pyfdr annotate arrays.tsv --samples design.csv --groupby group --test moderated -o genes.xlsx
+      pyfdr annotate counts.tsv -s samples.csv -g group -o genes.xlsx
+      pyfdr annotate counts.tsv -s samples.csv --design "~ batch + genotype * treatment"
+      pyfdr annotate cells.h5ad -g condition --sample-key donor --by cell_type -o annotated.h5ad
     """
     from ._annotate import run
     from ._inputs import Inputs
@@ -82,7 +138,7 @@ def annotate(file: str, **options: Any) -> None:
 
     inputs, output = Inputs.take(file, options), Output(**take(options, *WRITING))
     tuning, alpha = take_tuning(options), options.pop("alpha")
-    options["groups"] = list(options["groups"]) or None
+    _parse_lists(options)
     options |= {name: tuning.pop(name, None) for name in ("rng", "n_jobs")}
     chosen = take(options, *options) | {"method_options": tuning}
     run(inputs, output, alpha, chosen)

@@ -31,6 +31,17 @@ def warn(message: str) -> None:
 
 
 @contextmanager
+def record_warnings() -> Iterator[list[str]]:
+    """Like `collect_warnings`, but the messages are also passed on, at the end."""
+    try:
+        with collect_warnings() as messages:
+            yield messages
+    finally:
+        for message in dict.fromkeys(messages):
+            warn(message)
+
+
+@contextmanager
 def collect_warnings() -> Iterator[list[str]]:
     """Gather this thread's `warn` messages. `warnings.catch_warnings` isn't thread-safe."""
     messages: list[str] = []

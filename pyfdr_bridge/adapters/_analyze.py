@@ -1,24 +1,31 @@
 """From a matrix to a table of q-values. Writes to no container."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import partial
 from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
 
+from .._util._arrow import from_arrow
 from .._util._checks import some_names
 from .._util._typing import Column, Expression
+from .._util._warnings import record_warnings
 from ..estimators._table import MethodName
 from ..scoring._result import estimator_inputs, table_columns
 from ._analysis import Analysis, Scores
-from ._families import estimate_families, make_plan
-from ._genewise import run_request
-from ._request import Family, GenewiseOptions, Request
+from ._containers import read_data
+from ._families import Family, Plan, estimate_families, make_plan
+from ._request import GenewiseOptions, Request
+from .experiment._strata import run_experiment
 
 
 def score_genes(data: Any, groupby: Any, options: Mapping[str, Any]) -> Scores:
     """`genewise`, with arrays that are ours to keep and whose contrasts are contiguous."""
-    result = run_request(data, Request.of(groupby, options))
+    request = Request.of(groupby, options)
+    found = read_data(data, request.source)
+    result = run_experiment(found, request)
     columns = table_columns(result)
     scores = Scores(
         result.genes,
@@ -29,6 +36,7 @@ def score_genes(data: Any, groupby: Any, options: Mapping[str, Any]) -> Scores:
         result.strata,
         result.symbols,
         estimator_inputs(result),
+        found.var if isinstance(found.var, pd.DataFrame) else found.var.to_memory(),
     )
     del result  # so that each array is freed as soon as it is copied
     for name in columns:
@@ -45,12 +53,21 @@ def run_analysis(
     options: Mapping[str, Any],
 ) -> Analysis:
     plan = make_plan(method, method_options, family, options.get("rng"), options.get("n_jobs"))
-    return estimate_families(score_genes(data, groupby, options), plan)
+    return estimate_scores(partial(score_genes, data, groupby, options), plan)
+
+
+def estimate_scores(score: Callable[[], Scores], plan: Plan) -> Analysis:
+    """The analysis keeps the warnings that it drew, for whoever reads it later."""
+    with record_warnings() as messages:
+        analysis = estimate_families(score(), plan)
+    if not messages:
+        return analysis
+    return replace(analysis, params={**analysis.params, "warnings": [*dict.fromkeys(messages)]})
 
 
 def analyze(
     data: Expression,
-    groupby: Column,
+    groupby: "Column | None" = None,
     *,
     method: MethodName = "qvalue",
     method_options: Mapping[str, Any] | None = None,
@@ -65,13 +82,14 @@ def analyze(
         method: the estimator, one of `METHODS`.
         method_options: its options, such as `{"pi0": "bootstrap"}`.
         family: "contrast" makes each contrast a testing family of its own; "pooled" makes one
-            family of all.
+            family of all; "stagewise" screens genes over all contrasts, then confirms each.
         **genewise_options: any option of `genewise`, such as `test`, `reference` or
             `sample_key`. `rng` and `n_jobs` serve the estimator too.
 
     Returns:
         A row for each contrast and gene, genes in input order: `contrast`, `gene`, `statistic`,
         `effect`, `pvalue`, `qvalue`, `lfdr`, then the test's further columns and the method's.
+        With `by`, `stratum` comes first, and `attrs` names a contrast as in "B cells: stim".
         A gene that was left out, or whose test is undefined, is NaN and counts in neither m nor
         pi0. `attrs` holds `pi0`, `n_tests` and any `fallback` by contrast, and `params`.
 
@@ -86,7 +104,7 @@ def analyze(
 
 def annotate_frame(
     frame: pd.DataFrame,
-    groupby: Column,
+    groupby: "Column | None" = None,
     *,
     method: MethodName = "qvalue",
     method_options: Mapping[str, Any] | None = None,
@@ -118,6 +136,7 @@ def annotate_frame(
         >>> int((table["qvalue"] <= 0.05).sum())
         957
     """
+    frame = from_arrow(frame, labels=())
     if not isinstance(frame, pd.DataFrame):
         raise TypeError(
             f"frame must be a pandas DataFrame, not {type(frame).__name__}. "
@@ -131,9 +150,9 @@ def annotate_frame(
     if isinstance(groupby, Mapping):  # pandas would turn the keys 0, 1, ... into mere positions
         labels = pd.Series(list(groupby.values()), pd.Index(list(groupby)))
     options = {**genewise_options, "genes_axis": 0}
-    analysis = run_analysis(
-        _samples(frame, labels), labels, method, method_options, family, options
-    )
+    table = options.get("covariates")
+    guide = table.iloc[:, 0] if labels is None and isinstance(table, pd.DataFrame) else labels
+    analysis = run_analysis(_samples(frame, guide), labels, method, method_options, family, options)
 
     several = len(analysis.contrasts) > 1
     names, arrays = [], []

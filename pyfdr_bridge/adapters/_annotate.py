@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from functools import partial
 from typing import TYPE_CHECKING, Any, Unpack
 
 from .._util._checks import as_flag
 from .._util._typing import Column
 from .._util._warnings import warn
 from ..estimators._table import MethodName
-from ._analyze import score_genes
-from ._families import estimate_families, make_plan
-from ._request import Family, GenewiseOptions
+from ._analyze import estimate_scores, score_genes
+from ._families import Family, make_plan
+from ._request import GenewiseOptions
 from .given._pvalues import given_scores
 from .stored._format import encode
-from .stored._scanpy_layout import is_safe_key
+from .stored._scanpy_layout import is_safe_key, text_labels
 from .stored._slots import earlier_slots, refuse_to_overwrite, require_anndata, write
 
 if TYPE_CHECKING:
@@ -42,6 +43,7 @@ def annotate(
     - `var["fdr_pvalue"]` and so on: copies of those arrays, if they have a single column.
     - `uns["fdr"]`: `params`; `contrasts`, and for each `pi0`, `n_tests` and `fallback`; and
       scanpy's layout, for `sc.pl.rank_genes_groups(adata, key="fdr")` and its kin.
+    - `obs["fdr_groups"]`, only if the labels are numbers: the same as text, which scanpy needs.
 
     A rerun replaces the earlier result under the same key, and nothing else. If the call fails
     or is interrupted, `adata` stays as it was. With `use_raw=True` all of `.raw`'s genes are
@@ -54,7 +56,7 @@ def annotate(
         method: the estimator, one of `METHODS`.
         method_options: its options, such as `{"pi0": "bootstrap"}`.
         family: "contrast" makes each contrast a testing family of its own; "pooled" makes one
-            family of all.
+            family of all; "stagewise" screens genes over all contrasts, then confirms each.
         pvalues: instead of `groupby`, where unadjusted p-values already are: a `var` column, or
             the `uns` key of a result of scanpy's `rank_genes_groups` or of `annotate`.
         key_added: the `uns` key, and the prefix in `var` and `varm`.
@@ -83,12 +85,13 @@ def annotate(
                 f"With pvalues= no gene is tested, so {unused[0]} would be ignored. "
                 "Pass one or the other."
             )
-        scores = given_scores(adata, pvalues)
-    elif groupby is None:
+        score = partial(given_scores, adata, pvalues)
+    elif groupby is None and genewise_options.get("design") is None:
         raise TypeError("Pass groupby to test the genes, or pvalues= if that is already done.")
     else:
-        scores = score_genes(adata, groupby, genewise_options)
-    record, arrays = encode(estimate_families(scores, plan), key_added, adata.var_names)
+        score = partial(score_genes, adata, groupby, genewise_options)
+    record, arrays = encode(estimate_scores(score, plan), key_added, adata.var_names)
+    labels = text_labels(adata, record)
 
     if copy:
         adata = adata.copy()
@@ -98,7 +101,7 @@ def annotate(
             "AnnData that it was sliced from is unchanged. Keep it in a variable, or pass "
             "copy=True. To test some genes and annotate the whole, use mask_var."
         )
-    write(adata, key_added, record, arrays)
+    write(adata, key_added, record, arrays, labels)
     return adata if copy else None
 
 

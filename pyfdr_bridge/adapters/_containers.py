@@ -1,6 +1,7 @@
 """Finds the matrix, the genes and the labels in whatever holds them."""
 
 import sys
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,14 +9,20 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from .._util._arrow import from_arrow
 from .._util._checks import as_choice, as_count, as_flag
 from .._util._typing import Bools
-from .._util._vectors import as_floats, from_r_vector, is_r_object, with_reticulate_na
+from .._util._vectors import as_floats, from_r_vector, is_r_object, with_r_na
+from ..design._formula import formula_columns
+from ..design._observations import Observations
+from ..matrix._contents import Recorded
 from ..matrix._scale import LOG1P_BASES
 from ..matrix.storage._disk import Transposed
 
 # In the `attrs` of a bare matrix's obs and var, whose row numbers name nothing.
 _UNNAMED = "unnamed"
+# Where in `uns` our readers note what a file says of X.
+SOURCE_KEY = "pyfdr_source"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,11 +32,40 @@ class Source:
     groupby: Any
     block: Any = None
     sample_key: Any = None
+    by: Any = None
+    random: Any = None
+    covariates: Any = None
+    design: str | None = None
+    sizes: Any = None  # `normalize`, where it gives values and not a method
     layer: str | None = None
     use_raw: bool = False
     mask_var: Any = None
+    gene_symbols: Any = None
     genes_axis: int | None = None
     n_jobs: int | None = None
+
+    @property
+    def vectors(self) -> dict[str, tuple[str, Any]]:
+        """For each field of `Observations` that is one column: its option, and what that says."""
+        options = {"labels": "groupby", "samples": "sample_key", "strata": "by"}
+        options |= {"block": "block", "random": "random"}
+        vectors = {field: (option, getattr(self, option)) for field, option in options.items()}
+        vectors["sizes"] = "normalize", self.sizes
+        return {field: pair for field, pair in vectors.items() if pair[1] is not None}
+
+    @property
+    def covariate_names(self) -> list[str] | None:
+        names = [self.covariates] if isinstance(self.covariates, str) else self.covariates
+        listed = isinstance(names, list | tuple | pd.Index)
+        return list(names) if listed and all(isinstance(each, str) for each in names) else None
+
+    def columns(self, available: Iterable[Any]) -> list[str]:
+        """The names of the columns of `obs` that the call reads."""
+        names = [value for _, value in self.vectors.values() if isinstance(value, str)]
+        in_formula = (
+            [] if self.design is None else formula_columns(self.design, map(str, available))
+        )
+        return [*names, *(self.covariate_names or []), *in_formula]
 
 
 @dataclass(frozen=True)
@@ -38,22 +74,33 @@ class Data:
 
     Attributes:
         matrix: observations x genes, in the user's own storage; never written to.
-        var: what is known about the genes; at least an index.
+        obs, var: what the container knows of the observations and genes; at least an index.
         mask: the genes that may be tested.
-        recorded_scale: the scale that scanpy noted in `uns`, if any.
     """
 
     matrix: Any
+    obs: Any
     var: Any
     mask: Bools
-    labels: pd.Series
-    block: pd.Series | None
-    samples: pd.Series | None
-    recorded_scale: str | None
+    symbols: pd.Series | None
+    observations: Observations
+    recorded: Recorded
 
     @property
     def genes(self) -> pd.Index:
         return self.var.index
+
+    @property
+    def labels(self) -> pd.Series:
+        return self.observations.labels
+
+    @property
+    def block(self) -> pd.Series | None:
+        return self.observations.block
+
+    @property
+    def samples(self) -> pd.Series | None:
+        return self.observations.samples
 
 
 def _gene_mask(mask_var: Any, var: Any) -> Bools:
@@ -74,42 +121,97 @@ def is_anndata(data: Any) -> bool:
 
 
 def read_data(data: Any, source: Source) -> Data:
-    groupby, genes_axis = source.groupby, source.genes_axis
-    layer, use_raw = source.layer, source.use_raw
-    if groupby is None:
+    vectors = [value for _, value in source.vectors.values()]
+    if not vectors and source.design is None:
         raise TypeError("groupby is needed: a column of obs, or a label for each observation.")
+    # Whatever has a value for each observation tells which axis they lie on.
+    guide = vectors[0] if vectors else source.covariates if source.covariates is not None else ""
+    genes_axis, layer, use_raw = source.genes_axis, source.layer, source.use_raw
+    data = from_arrow(data, labels=[*vectors, *(source.covariate_names or [])])
     if genes_axis is not None and as_count(genes_axis, "genes_axis", minimum=0) > 1:
         raise ValueError(f"genes_axis must be 0 (genes in rows) or 1, not {genes_axis}.")
-    recorded = None
+    recorded = Recorded()
     if is_anndata(data):
         if genes_axis == 0:
             raise ValueError("An AnnData has its genes on axis 1. To swap its axes, pass adata.T.")
         matrix, var = _anndata_matrix(data, layer, as_flag(use_raw, "use_raw"))
-        obs, recorded = data.obs, _recorded_scale(data.uns)
+        obs = data.obs
+        if layer is None and not use_raw:  # what uns says is about X alone
+            note = data.uns.get(SOURCE_KEY, {})
+            said = (_plain(note.get(name)) for name in ("scale", "missing", "observations"))
+            recorded = Recorded(*said, log1p=_recorded_scale(data.uns))  # type: ignore[misc]
     elif layer is not None or use_raw:
         raise ValueError(f"layer and use_raw need an AnnData, not a {type(data).__name__}.")
     elif isinstance(data, pd.DataFrame):
-        matrix, obs, var = _split_frame(
-            data, groupby, genes_axis, (source.block, source.sample_key)
-        )
+        matrix, obs, var = _split_frame(data, guide, source)
     else:
         matrix = _as_matrix(data)
-        if _genes_axis(matrix.shape, groupby, genes_axis) == 0:
+        if _genes_axis(matrix.shape, guide, genes_axis) == 0:
             matrix = matrix.T if hasattr(matrix, "T") else Transposed(matrix)
         obs, var = (pd.DataFrame(index=pd.RangeIndex(size)) for size in matrix.shape)
         obs.attrs[_UNNAMED] = var.attrs[_UNNAMED] = True
+    matrix = with_r_na(matrix) if isinstance(matrix, np.ndarray) else matrix
     if 0 in matrix.shape:
         raise ValueError(
             f"The matrix is empty: {matrix.shape[0]} observations x {matrix.shape[1]} genes."
         )
     if np.dtype(matrix.dtype).kind not in "fiub":
         raise TypeError(f"The matrix must hold real numbers, not {matrix.dtype}.")
-    labels = aligned(groupby, obs, "groupby", "observations")
-    block, samples = (
-        None if value is None else aligned(value, obs, name, "observations")
-        for name, value in {"block": source.block, "sample_key": source.sample_key}.items()
+    symbols = source.gene_symbols
+    if symbols is not None:
+        symbols = aligned(symbols, var, "gene_symbols", "genes").set_axis(var.index)
+    mask = _gene_mask(source.mask_var, var)
+    return Data(matrix, obs, var, mask, symbols, _observations(obs, source), recorded)
+
+
+def _plain(value: Any) -> Any:
+    return None if value is None else np.asarray(value).tolist()
+
+
+def _observations(obs: Any, source: Source) -> Observations:
+    def columns(names: Iterable[str], option: str) -> pd.DataFrame:
+        found = {name: aligned(name, obs, option, "observations") for name in names}
+        return pd.DataFrame(found, index=pd.RangeIndex(len(obs.index)))
+
+    fields = {
+        field: aligned(value, obs, option, "observations")
+        for field, (option, value) in source.vectors.items()
+    }
+    if (names := source.covariate_names) is not None and (len(obs.columns) or len(names) < 3):
+        covariates = columns(names, "covariates")
+    else:
+        covariates = _covariate_frame(source.covariates, obs)
+    if source.design is not None:
+        # A bare matrix has no obs, so a frame of covariates is where its formula looks.
+        table = obs if covariates is None else covariates
+        if not len(table.columns):
+            raise ValueError(
+                "A design names columns, but the observations have none. Pass an AnnData, or "
+                "the table of samples as covariates."
+            )
+        names = formula_columns(source.design, map(str, table.columns))
+        if covariates is not None and source.covariate_names:
+            raise ValueError("With a design, name the covariates in its formula.")
+        fields["variables"] = columns(names, "design") if covariates is None else covariates[names]
+    elif covariates is not None and covariates.shape[1]:
+        fields["covariates"] = covariates
+    return Observations(names=pd.Series(obs.index), **fields)
+
+
+def _covariate_frame(value: Any, obs: Any) -> pd.DataFrame | None:
+    if value is None:
+        return None
+    value = from_arrow(value)
+    if not isinstance(value, pd.DataFrame | dict):
+        value = pd.DataFrame(value)
+    return pd.DataFrame(
+        {
+            name if isinstance(name, str) else f"covariate {name}": aligned(
+                column, obs, "covariates", "observations"
+            )
+            for name, column in value.items()
+        }
     )
-    return Data(matrix, var, _gene_mask(source.mask_var, var), labels, block, samples, recorded)
 
 
 def aligned(value: Any, table: Any, name: str, items: str) -> pd.Series:
@@ -125,7 +227,7 @@ def aligned(value: Any, table: Any, name: str, items: str) -> pd.Series:
         column = (
             table[value] if isinstance(table, pd.DataFrame) else table[[value]].to_memory()[value]
         )
-        return column.reset_index(drop=True)
+        return with_r_na(column).reset_index(drop=True)
     series = as_series(value, name)
     if not getattr(table, "attrs", {}).get(_UNNAMED) and _needs_matching(series.index, index):
         series = _by_name(series, index, name, items)
@@ -162,7 +264,8 @@ def _by_name(series: pd.Series, index: pd.Index, name: str, items: str) -> pd.Se
 
 
 def as_series(value: Any, name: str) -> pd.Series:
-    value = from_r_vector(value) if is_r_object(value) else with_reticulate_na(value)
+    value = from_arrow(value)
+    value = from_r_vector(value) if is_r_object(value) else with_r_na(value)
     if isinstance(value, pd.DataFrame) and value.shape[1] == 1:
         value = value.iloc[:, 0]
     if not isinstance(value, pd.Series | dict) and np.ndim(value) != 1:
@@ -201,16 +304,18 @@ def _recorded_scale(uns: Any) -> str | None:
 
 
 def _split_frame(
-    frame: pd.DataFrame, groupby: Any, genes_axis: int | None, other_columns: tuple[Any, ...]
+    frame: pd.DataFrame, groupby: Any, source: Source
 ) -> tuple[np.ndarray, pd.DataFrame, pd.DataFrame]:
+    genes_axis = source.genes_axis
+    if isinstance(groupby, pd.DataFrame):
+        groupby = groupby.iloc[:, 0]
     if isinstance(groupby, str):
-        if genes_axis == 0 or groupby not in frame.columns:
+        if genes_axis == 0 or (groupby and groupby not in frame.columns):
             raise ValueError(
-                f"groupby={groupby!r} is not a column of labels in this DataFrame. "
-                "With genes in rows, pass a label for each column."
+                f"groupby={groupby or source.design!r} is not a column of labels in this "
+                "DataFrame. With genes in rows, pass a label for each column."
             )
-        names = [name for name in (groupby, *other_columns) if isinstance(name, str)]
-        obs = frame.loc[:, frame.columns.isin(names)]
+        obs = frame.loc[:, frame.columns.isin(source.columns(frame.columns))]
         frame = frame.drop(columns=obs.columns)
         return _frame_values(frame), obs, pd.DataFrame(index=frame.columns)
     if genes_axis is None and isinstance(groupby, pd.Series) and not _is_positional(groupby.index):
@@ -224,6 +329,7 @@ def _split_frame(
 
 
 def _frame_values(frame: pd.DataFrame) -> Any:
+    frame = with_r_na(frame)
     dtypes = set(frame.dtypes)
     if dtypes and all(isinstance(d, pd.SparseDtype) and d.fill_value == 0 for d in dtypes):
         return frame.sparse.to_coo().tocsc()
@@ -253,7 +359,8 @@ def _as_matrix(data: Any) -> Any:
 def _genes_axis(shape: tuple[int, ...], groupby: Any, stated: int | None) -> int:
     if stated is not None or isinstance(groupby, str):
         return 1 if stated is None else int(stated)
-    n_labels = len(as_series(groupby, "groupby"))
+    is_table = isinstance(groupby, pd.DataFrame)
+    n_labels = len(groupby if is_table else as_series(groupby, "groupby"))
     if n_labels not in shape:
         raise ValueError(
             f"groupby has {n_labels:,} labels, which fits no axis of the {shape} matrix."

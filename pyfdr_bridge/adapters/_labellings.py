@@ -118,5 +118,5 @@ def filter_permutations(
     found = read_data(data, request.source)
     design = make_design(found.labels, request.question, found.block)
     matrix = Matrix(found.matrix, request.source.n_jobs)
-    survey = survey_matrix(matrix, design.codes, found.genes, found.mask, request.values, None)
+    survey = survey_matrix(matrix, design.codes, found.genes, found.mask, request.values.min_cells)
     return found.labels.to_numpy()[filtered_positions(survey.matrix, design, request.options)]

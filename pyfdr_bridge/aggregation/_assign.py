@@ -1,47 +1,48 @@
 """Which cells form which profile, when samples and not cells are the replicates."""
 
-from typing import NamedTuple
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from .._util._typing import Ints
-from ..design._labels import Question, encode, leave_out_missing
+from ..design._labels import encode, label_text, leave_out_missing
+from ..design._observations import Observations
+
+_OPTION = {"block": "block", "random": "random", "sizes": "normalize", "labels": "groupby"}
 
 
-class Samples(NamedTuple):
-    codes: Ints  # each cell's profile, or -1
-    labels: pd.Series  # each profile's
-    block: pd.Series | None
+def assign_profiles(cells: Observations, *, numeric_labels: bool) -> tuple[Ints, Observations]:
+    """Each cell's profile, or -1, and the profiles: one for each stratum, sample and group.
 
+    A formula's factors divide a sample as groups do. Anything else must be the same throughout.
+    """
+    dividers = [cells.strata, cells.samples, None if numeric_labels else cells.labels]
+    if cells.variables is not None:
+        dividers += [x for _, x in cells.variables.items() if x.dtype.kind != "f"]
+    used = np.flatnonzero(leave_out_missing(np.where(cells.complete, 0, -1)) >= 0)
+    keys = np.zeros(used.size, np.int64)
+    for divider in (each for each in dividers if each is not None):
+        codes, levels = encode(divider, str(divider.name or "A label"))
+        keys = np.unique(keys * len(levels) + codes[used], return_inverse=True)[1]
+    leaders = used[np.unique(keys, return_index=True)[1]]
+    profile = np.full(len(cells.names), -1)
+    profile[used] = keys
 
-def assign_profiles(
-    labels: pd.Series, samples: pd.Series, block: pd.Series | None, question: Question
-) -> Samples:
-    """A profile for each sample and group, ordered by sample and then by group."""
-    group_codes, groups = encode(labels, "groupby")
-    sample_codes, names = encode(samples, "sample_key")
-    block_codes = None if block is None else encode(block, "block")[0]
-    cells = np.flatnonzero(leave_out_missing(group_codes, sample_codes, block_codes) >= 0)
-    pairs = sample_codes[cells] * len(groups) + group_codes[cells]
-    _, first, profile = np.unique(pairs, return_index=True, return_inverse=True)
-    leaders = cells[first]
-    codes = np.full(len(labels), -1)
-    codes[cells] = profile
-
-    if question.kind == "correlation":
-        repeated = np.flatnonzero(np.bincount(sample_codes[leaders]) > 1)
-        if repeated.size:
-            raise ValueError(
-                f"With sample_key, test={question.test!r} needs one value of groupby for each "
-                f"sample, but sample {names[repeated[0]]!r} has several."
-            )
-    if block is None or block_codes is None:
-        return Samples(codes, labels.iloc[leaders], None)
-    split = cells[block_codes[cells] != block_codes[leaders][profile]]
-    if split.size:
-        raise ValueError(
-            f"The {groups[group_codes[split[0]]]!r} cells of sample "
-            f"{names[sample_codes[split[0]]]!r} lie in several blocks. A profile belongs to one."
-        )
-    return Samples(codes, labels.iloc[leaders], block.iloc[leaders])
+    for field, value in cells.given().items():
+        for name, column in value.items() if value.ndim == 2 else [(_OPTION.get(field), value)]:
+            codes = pd.factorize(column)[0] if name is not None else profile
+            if (split := used[codes[used] != codes[leaders][keys]]).size:
+                sample = label_text(cells.samples.iloc[split[0]])
+                raise ValueError(
+                    f"With sample_key, {name} needs one value for each sample and group, but "
+                    f"sample {sample!r} has several."
+                    + " A profile can't lie in several blocks."
+                    * (field == "block")
+                )
+    profiles = cells.take(leaders)
+    parts = [x for x in (profiles.samples, profiles.strata) if x is not None]
+    if pd.DataFrame(dict(enumerate(parts))).duplicated().any() and profiles.labels is not None:
+        parts.insert(1, profiles.labels)
+    names = ["_".join(map(label_text, each)) for each in zip(*parts, strict=True)]
+    return profile, replace(profiles, names=pd.Series(names))

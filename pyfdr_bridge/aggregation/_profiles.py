@@ -1,18 +1,18 @@
-"""Aggregates cells to one profile for each sample and group, so that samples are the replicates."""
+"""The profiles that `sample_key` gives a named test, or any test of values without counts."""
 
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
 from .._util._typing import Bools, Floats, Ints
 from .._util._warnings import warn
 from ..design._design import Design
-from ..matrix._matrix import Matrix
-from ..matrix._moments import Moments, allow_undefined, group_moments
+from ..matrix._contents import Contents
+from ..matrix._moments import allow_undefined, group_moments
 from ..matrix._scale import decide_scale
-from ..matrix._survey import Values, check_size, choose_genes
+from ..matrix._survey import check_size, choose_genes
+from ._sums import Detection
 
 # Fewer genes than this, seen in every profile, make a median of ratios noisier than the total.
 _GENES_FOR_RATIOS = 50
@@ -29,60 +29,35 @@ _BIWEIGHT_REACH, _BIWEIGHT_STEPS = 4.685 * 1.4826, 5
 class Profiles(NamedTuple):
     values: Floats  # profiles x genes
     tested: Bools
-    scale: str
+    scale: str | None
     params: dict[str, object]
-    cells: Moments  # of each profile's cells
-
-    def fractions(self, design: Design) -> dict[str, Floats]:
-        """The share of each side's cells that aren't zero, as genes x contrasts."""
-        member = design.codes == np.arange(len(design.levels))[:, None]
-        n, nonzero = (sparse.csr_array(member) @ a for a in (self.cells.n, self.cells.nonzero))
-        group, reference = Moments(n, nonzero, *np.zeros((2, *n.shape))).sides(design)
-        with allow_undefined():
-            return {
-                name: np.where(self.tested, side.nonzero / side.n, np.nan).T
-                for name, side in {"fraction_group": group, "fraction_reference": reference}.items()
-            }
+    detection: Detection
 
 
 def aggregate(
-    matrix: Matrix,
+    contents: Contents,
     genes: pd.Index,
     codes: Ints,
     blocks: Ints | None,
     mask: Bools,
-    stated: Values,
-    recorded_scale: str | None,
+    min_cells: int | None,
 ) -> Profiles:
     """Counts are summed, normalised and logged; anything else is averaged."""
-    n_profiles, min_cells = int(codes.max()) + 1, stated.min_cells
+    n_profiles = int(codes.max()) + 1
     check_size(n_profiles, len(genes))
-    moments, facts = group_moments(matrix, codes, n_profiles)
+    moments, facts = group_moments(contents.matrix, codes, n_profiles)
     tested = choose_genes(facts, genes, mask, min_cells or 0)
-    scale, guessed = decide_scale(stated.scale, recorded_scale, facts.take(tested))
+    scale = decide_scale(contents.scale, contents.log1p, facts.take(tested))
     usable = np.isfinite(facts.lowest) & np.isfinite(facts.highest)
     means = np.where((moments.n > 0) & usable, moments.mean + facts.lowest, np.nan)
-    counts = scale == "counts"
-    if guessed:
-        treatment = "summed, normalised and logged" if counts else "averaged"
-        warn(
-            f"The values look like {scale}, so each sample's cells are {treatment}. "
-            "State `scale` to confirm or correct this."
-        )
-    params: dict[str, object] = {
-        "scale": scale,
-        "scale_guessed": guessed,
-        "min_cells": min_cells,
-        "n_profiles": n_profiles,
-    }
-    if counts:
+    params: dict[str, object] = {"scale": scale, "min_cells": min_cells, "n_profiles": n_profiles}
+    if scale == "counts":
         sums: Floats = means * np.bincount(codes[codes >= 0])[:, None]
         factors = _size_factors(sums, blocks)[:, None]
         values, scale = np.log2((sums + _PRIOR_COUNT) / factors), "log2"
         expected = factors * _mean_of_profiles(sums / factors)
     else:
-        # Averages hide what told the scale, so it must not be guessed again from them.
-        values, scale = means, scale or "scaled"
+        values = means
         with allow_undefined():
             expected = -moments.n * np.log1p(-_mean_of_profiles(moments.nonzero / moments.n))
     if min_cells != 0:
@@ -95,7 +70,7 @@ def aggregate(
             )
     # Half a count over each profile's depth would make even an absent gene vary.
     values[:, facts.nonzero == 0] *= 0
-    return Profiles(values, tested, scale, params, moments)
+    return Profiles(values, tested, scale, params, Detection(moments.n, moments.nonzero))
 
 
 @allow_undefined()
@@ -114,7 +89,8 @@ def warn_if_uneven(codes: Ints, design: Design, test: str) -> None:
         warn(
             f"Profiles of {few!r} typically hold {cells.min():,.0f} cells, and those of {many!r} "
             f"{cells.max():,.0f}. The smaller are noisier, but test={test!r} assumes one variance, "
-            "so its p-values may be too small. Welch's tests and test='paired' don't assume that."
+            "so its p-values may be too small. Welch's tests and test='paired' don't assume that, "
+            "and on counts the default weighs each profile."
         )
 
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._util._checks import as_choice
-from .._util._typing import Ints
+from .._util._checks import as_choice, some_names
+from .._util._typing import Bools, Ints
 from .._util._vectors import as_floats, from_r_vector, is_r_object
 from .._util._warnings import warn
 from ._design import Design
@@ -44,18 +44,27 @@ class Question:
 
 
 def make_design(
-    labels: Any, question: Question, block: Any = None, units: str = "observation"
+    labels: Any,
+    question: Question,
+    block: Any = None,
+    units: str = "observation",
+    used: Bools | None = None,
 ) -> Design:
+    """`used` says which observations take part, if the caller has told the user of the others."""
     test = question.test
     if question.kind != "contrast" and question.reference is not None:
         raise ValueError(f"test={test!r} has no reference group: leave `reference` out.")
     blocks = None if block is None else encode(block, "block")[0]
+    if used is None:
+        used = leave_out_missing(np.where(pd.isna(labels), -1, 0), blocks) >= 0
+    if block is not None:
+        _warn_if_measurement(pd.Series(block)[used])
     if question.kind == "correlation":
         if question.groups is not None:
             raise ValueError(f"test={test!r} has no groups: leave `groups` out.")
-        design = _correlation_design(labels, blocks, test)
+        design = _correlation_design(labels, used, test)
     else:
-        design = _group_design(labels, blocks, question, units)
+        design = _group_design(labels, used, question, units)
     if blocks is None:
         return design
     kept = design.codes >= 0
@@ -75,26 +84,26 @@ def leave_out_missing(codes: Ints, *others: Ints | None) -> Ints:
     return np.where(missing, -1, codes)
 
 
-def _correlation_design(labels: Any, blocks: Ints | None, test: str) -> Design:
+def _correlation_design(labels: Any, used: Bools, test: str) -> Design:
     series = pd.Series(labels)
     values = series.astype("Float64") if pd.api.types.is_bool_dtype(series) else series
     trait = as_floats(values, f"For test={test!r}, the values of groupby")
     if np.isinf(trait).any():
         raise ValueError(f"groupby is infinite at position {np.isinf(trait).argmax()}.")
-    codes = leave_out_missing(np.where(np.isnan(trait), -1, 0), blocks)
+    codes = np.where(used, 0, -1)
     if np.count_nonzero(codes == 0) < 3 or np.ptp(trait[codes == 0]) == 0:
         raise ValueError(f"test={test!r} needs at least three values of groupby, not all equal.")
     return Design(("all",), codes, trait=trait)
 
 
-def _group_design(labels: Any, blocks: Ints | None, question: Question, units: str) -> Design:
+def _group_design(labels: Any, used: Bools, question: Question, units: str) -> Design:
     omnibus, reference, groups = question.kind == "omnibus", question.reference, question.groups
     codes, levels = encode(labels, "groupby")
-    codes = leave_out_missing(codes, blocks)
+    codes = np.where(used, codes, -1)
     sizes = dict(zip(levels, np.bincount(codes[codes >= 0], minlength=len(levels)), strict=True))
     present = [level for level in levels if sizes[level]]
     if len(present) < 2:
-        raise ValueError(f"groupby has only the group {present[0]!r}; a test needs two.")
+        raise ValueError(f"groupby has only the group {some_names(present)}; a test needs two.")
     asked = levels if groups is None else _chosen(groups, levels)
     baseline = None if omnibus else _baseline(reference, levels, present, asked)
     if baseline is not None and sizes[baseline] < 2:
@@ -147,6 +156,61 @@ def _baseline(
             "To compare each group with all the others, leave `reference` out."
         )
     return name if name in levels else None
+
+
+def pool_reference(labels: pd.Series, question: Question) -> tuple[pd.Series, Question]:
+    """Several reference groups become one, named as in "a+b"."""
+    several = question.reference
+    if isinstance(several, str) or not isinstance(several, Iterable):
+        return labels, question
+    codes, levels = encode(labels, "groupby")
+    if not (names := _chosen(list(several), levels)):
+        raise ValueError("reference is an empty list. Name a group, or several to be pooled.")
+    name = "+".join(names)
+    if len(names) > 1 and name in levels:
+        raise ValueError(f"The pooled reference would be called {name!r}, as a group already is.")
+    renamed, pooled = pd.factorize(np.array([name if x in names else x for x in levels], object))
+    categorical = pd.Categorical.from_codes(np.append(renamed, -1)[codes], pooled)
+    return pd.Series(categorical), replace(question, reference=name)
+
+
+def with_fixed_reference(labels: pd.Series, question: Question) -> Question:
+    """The default reference of all the labels, so that each stratum has the same one."""
+    if question.kind != "contrast" or question.reference is not None:
+        return question
+    codes, levels = encode(labels, "groupby")
+    present = [levels[code] for code in np.unique(codes[codes >= 0])]
+    if len(present) < 2 or (len(present) > 2 and REST in levels):
+        return question
+    asked = levels if question.groups is None else _chosen(question.groups, levels)
+    return replace(question, reference=_baseline(None, levels, present, asked) or REST)
+
+
+def merge_bystanders(design: Design) -> Design:
+    """The groups that no contrast names become one, which needs one row of sums."""
+    named = [*design.groups, *([] if design.reference is None else [design.reference])]
+    renumbered = np.full(len(design.levels) + 1, len(named))
+    renumbered[named], renumbered[-1] = range(len(named)), -1
+    return replace(
+        design,
+        levels=(*(design.levels[each] for each in named), REST)[: len(design.levels)],
+        codes=renumbered[design.codes],
+        groups=tuple(range(len(design.groups))),
+        reference=None if design.reference is None else len(design.groups),
+    )
+
+
+def _warn_if_measurement(block: pd.Series) -> None:
+    """Numbers of pairs or batches are whole, and each is shared by several observations."""
+    if block.dtype.kind not in "iuf":
+        return
+    counts = block.value_counts()
+    fractional = bool((counts.index.to_numpy(float) % 1 != 0).any())
+    if len(counts) > 4 and (fractional or (counts == 1).mean() > 0.25):
+        warn(
+            f"block has {len(counts):,} different numbers, and each is taken as a category of its "
+            "own. To adjust for a measurement such as age, pass it in covariates instead."
+        )
 
 
 def _check_blocks(design: Design, paired: bool) -> None:

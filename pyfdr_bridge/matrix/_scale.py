@@ -4,7 +4,6 @@ from typing import Any, Literal, get_args
 
 import numpy as np
 
-from .._util._checks import as_choice
 from .._util._typing import Floats
 from .._util._warnings import warn
 from ._moments import GeneFacts
@@ -34,25 +33,36 @@ def is_zero_heavy(facts: GeneFacts) -> bool:
     return zero_share(facts) > _ZERO_HEAVY_SHARE
 
 
-def decide_scale(
-    stated: str | None, recorded: str | None, facts: GeneFacts
-) -> tuple[str | None, bool]:
-    """The data's scale, or None if it can't be told, and whether that is a guess.
-
-    `recorded` is what the container says. It may be about another layer, so the values come first.
-    """
+def decide_scale(known: str | None, recorded_log1p: str | None, facts: GeneFacts) -> str | None:
+    """The data's scale, or None if it can't be told. scanpy's record must fit the values."""
     lowest, highest = facts.lowest.min(), facts.highest.max()
     count_like = bool(lowest >= 0 and highest > 0 and facts.whole.all())
-    if stated is not None:
-        _check_stated(as_choice(stated, "scale", SCALES), lowest, highest, count_like)
-        return stated, False
+    if known is not None:
+        _check_stated(known, lowest, highest, count_like)
+        return known
     if count_like:
-        return "counts", True
-    if lowest < 0 or highest > LARGEST_LOG:
-        return None, False
-    if recorded is not None:
-        return recorded, False
-    return ("log1p", True) if lowest == 0 else (None, False)
+        return "counts" if lowest == 0 or facts.n.min() == facts.n.max() else None
+    return recorded_log1p if lowest >= 0 and highest <= LARGEST_LOG else None
+
+
+def could_be_either(facts: GeneFacts) -> bool:
+    """Whether the values are as much like small linear ones as like log(x + 1), to any base."""
+    return bool(facts.lowest.min() == 0 and 0 < facts.highest.max() <= LARGEST_LOG)
+
+
+def log2_per_unit(scale: str | None) -> float | None:
+    """What turns a difference on a logarithmic scale into a log2 fold change."""
+    base = (_LOG_BASES | LOG1P_BASES).get(str(scale))
+    return None if base is None else float(np.log2(base))
+
+
+def least_value(scale: str | None, facts: GeneFacts) -> float:
+    """About one count's worth, on the linear scale: the least mean of a gene's non-zero values."""
+    sparse = (facts.lowest == 0) & (facts.nonzero > 0)
+    if not sparse.any():
+        return 0.0
+    least = float(np.min(facts.mean[sparse] * facts.n[sparse] / facts.nonzero[sparse]))
+    return float(np.expm1(least * np.log(LOG1P_BASES[scale]))) if scale in LOG1P_BASES else least
 
 
 def _check_stated(scale: str, lowest: float, highest: float, count_like: bool) -> None:

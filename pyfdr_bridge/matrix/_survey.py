@@ -1,31 +1,15 @@
 """The first pass over a matrix: the groups' moments, the genes to test, and the scale."""
 
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from .._util._checks import as_choice, as_count
 from .._util._limits import MAX_TESTS
 from .._util._typing import Bools, Ints
 from ._matrix import Matrix
 from ._moments import GeneFacts, Moments, group_moments
-from ._scale import SCALES, decide_scale
-
-
-@dataclass(frozen=True, kw_only=True)
-class Values:
-    """What the user says of the values. `genewise` documents each."""
-
-    min_cells: int | None = None
-    scale: str | None = None
-
-    def __post_init__(self) -> None:
-        if self.min_cells is not None:
-            object.__setattr__(self, "min_cells", as_count(self.min_cells, "min_cells", minimum=0))
-        if self.scale is not None:
-            as_choice(self.scale, "scale", SCALES)
+from ._scale import decide_scale
 
 
 class Survey(NamedTuple):
@@ -44,14 +28,20 @@ class Survey(NamedTuple):
 
 
 def survey_matrix(
-    matrix: Matrix, codes: Ints, genes: pd.Index, mask: Bools, values: Values, recorded: str | None
+    matrix: Matrix,
+    codes: Ints,
+    genes: pd.Index,
+    mask: Bools,
+    min_cells: int | None,
+    scale: str | None = None,
+    recorded_log1p: str | None = None,
 ) -> Survey:
     moments, facts = group_moments(matrix, codes, int(codes.max()) + 1)
-    tested = choose_genes(facts, genes, mask, values.min_cells or 0)
+    tested = choose_genes(facts, genes, mask, min_cells or 0)
     if not tested.all():
         matrix, moments, facts = matrix.select_genes(tested), moments[:, tested], facts.take(tested)
-    scale, guessed = decide_scale(values.scale, recorded, facts)
-    params = {"scale": scale, "scale_guessed": guessed, "min_cells": values.min_cells or 0}
+    scale = decide_scale(scale, recorded_log1p, facts)
+    params = {"scale": scale, "scale_guessed": False, "min_cells": min_cells or 0}
     return Survey(matrix, moments, facts, tested, scale, params)
 
 

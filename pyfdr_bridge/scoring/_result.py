@@ -125,6 +125,15 @@ def estimator_inputs(result: GenewiseResult) -> dict[str, np.ndarray]:
     return {name: array for name in _INPUTS if (array := getattr(result, name)) is not None}
 
 
+def for_all_genes(array: np.ndarray, tested: Bools) -> Any:
+    """From contrasts x tested genes to a result's genes x contrasts."""
+    if tested.all():
+        return array.T
+    spread = np.full((len(array), tested.size), False if array.dtype == bool else np.nan)
+    spread[:, tested] = array
+    return spread.T
+
+
 def in_stratum(stratum: str, contrast: str) -> str:
     return stratum + _STRATUM_END + contrast
 

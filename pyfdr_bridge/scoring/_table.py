@@ -54,7 +54,7 @@ _ABUNDANCE = _ANALYTIC._replace(
 )
 
 TestName = Literal[
-    "t", "welch", "paired", "moderated", "wilcoxon", "fold_change", "z",
+    "auto", "t", "welch", "paired", "moderated", "wilcoxon", "fold_change", "z",
     "f", "welch_f", "moderated_f", "pearson", "spearman",
     "abundance", "abundance_f", "abundance_trend",
 ]  # fmt: skip

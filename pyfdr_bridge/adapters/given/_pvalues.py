@@ -1,5 +1,6 @@
 """P-values that an AnnData already holds, for `annotate(pvalues=...)`."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -28,12 +29,17 @@ def given_scores(adata: Any, name: str) -> Scores:
         name, "pvalues", [*keys, *(each for each in adata.var.columns if isinstance(each, str))]
     )
     if name not in keys:
-        return _from_column(adata, name)
+        return _with_var(_from_column(adata, name), adata)
     if name in adata.var.columns:
         raise ValueError(f"{name!r} is both a var column and a result in uns. Rename one of them.")
     if is_record(adata.uns[name], name):
-        return _from_earlier_result(adata, name)
-    return scanpy_scores(adata, name)
+        return _with_var(_from_earlier_result(adata, name), adata)
+    return _with_var(scanpy_scores(adata, name), adata)
+
+
+def _with_var(scores: Scores, adata: Any) -> Scores:
+    usable = isinstance(adata.var, pd.DataFrame) and scores.genes.equals(adata.var_names)
+    return replace(scores, var=adata.var) if usable else scores
 
 
 def _from_column(adata: Any, name: str) -> Scores:
@@ -84,4 +90,6 @@ def _from_earlier_result(adata: Any, key: str) -> Scores:
         if column not in estimated
     }
     params = {**earlier.params, "pvalues": key}
-    return Scores(earlier.genes, earlier.contrasts, columns, params, earlier.confidence_line)
+    params.pop("warnings", None)
+    about = earlier.confidence_line, earlier.strata, earlier.symbols
+    return Scores(earlier.genes, earlier.contrasts, columns, params, *about)

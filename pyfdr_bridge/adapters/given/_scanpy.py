@@ -164,6 +164,7 @@ def _undefined(adata: Any, scores: Scores) -> Bools:
             groups=list(scores.contrasts),
             test="t",
             null="parametric",
+            normalize=False,
             **options,
         )
     constant = pd.DataFrame(np.isnan(result.pvalues), result.genes, list(result.contrasts))

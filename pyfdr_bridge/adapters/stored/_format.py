@@ -19,7 +19,7 @@ FORMAT_VERSION = 1
 RECORD_KEYS = (
     *("format_version", "package_version", "key", "params", "contrasts", "columns"),
     *("method_columns", "pi0", "n_tests", "fallback", "method_params", "confidence_line"),
-    "all_genes",
+    *("all_genes", "strata", "symbols"),
     *LAYOUT_KEYS,
 )
 
@@ -66,6 +66,14 @@ def encode(
         record["method_columns"] = _texts(analysis.method_columns)
     if analysis.confidence_line is not None:
         record["confidence_line"] = np.array(analysis.confidence_line)
+    if analysis.strata is not None:
+        record["strata"] = _texts(analysis.strata)
+    if (symbols := analysis.symbols) is not None:
+        known = symbols.dropna()
+        record["symbols"] = {
+            "gene": _texts(map(str, known.index)),
+            "symbol": _texts(map(str, known)),
+        }
     columns = dict(analysis.columns)
     if not analysis.genes.equals(var_names):
         record["all_genes"] = {"gene": _texts(analysis.genes), **columns}
@@ -102,12 +110,16 @@ def _read_version_1(adata: Any, key: str) -> Analysis:
         columns = {column: np.asarray(adata.varm[name]) for column, name in names.items()}
     families = zip(*(_plain(record[n]) for n in ("pi0", "n_tests", "method_params")), strict=True)
     params = {name: _plain(value) for name, value in record["params"].items()}
+    if "numeric_groupby" in params:
+        params["groupby"] = params.pop("numeric_groupby")
     return Analysis(
         genes,
         contrasts,
         columns,
         {name: value for name, value in params.items() if name not in ("method", "corr_method")},
         np.asarray(record["confidence_line"]) if "confidence_line" in record else None,
+        tuple(_plain(record["strata"])) if "strata" in record else None,
+        _symbols(record, genes, params.get("gene_symbols")),
         estimates=tuple(Estimate(pi0, m, json.loads(text)) for pi0, m, text in families),
         method_columns=tuple(_plain(record.get("method_columns", []))),
     )
@@ -117,10 +129,23 @@ def _read_version_1(adata: Any, key: str) -> Analysis:
 _READERS = {1: _read_version_1}
 
 
+def _symbols(record: Mapping[str, Any], genes: pd.Index, name: str | None) -> pd.Series | None:
+    if "symbols" not in record:
+        return None
+    symbols = pd.Series(
+        *(_plain(record["symbols"][part]) for part in ("symbol", "gene")), name=name
+    )
+    if not symbols.index.equals(genes):
+        symbols = symbols[~symbols.index.duplicated()].reindex(genes)
+    return symbols
+
+
 def _current_labels(record: Mapping[str, Any]) -> tuple[str, ...]:
     """`AnnData.rename_categories` renames the fields of scanpy's layout, and nothing else here."""
     written = tuple(_plain(record["contrasts"]))
     fields = record["names"].dtype.names if "names" in record else None
+    if fields and len(fields) == len(written) + 1:  # the reference's mirror image comes last
+        fields = fields[:-1]
     # An empty label comes back from a file under a name that NumPy made up.
     return fields if fields and len(fields) == len(written) and all(written) else written
 

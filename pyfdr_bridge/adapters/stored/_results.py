@@ -11,6 +11,7 @@ import pandas as pd
 from ..._util._checks import as_choice, some_names
 from ...design._labels import label_text
 from ...estimators._result import FDRResult
+from ...scoring._result import in_stratum
 from .._analysis import Analysis
 from .._families import with_curves
 from ._format import decode
@@ -75,6 +76,11 @@ def stored_contrast(
 
 def choose_contrast(contrast: Any, names: Sequence[str]) -> str:
     if contrast is not None:
+        in_strata = [
+            name for name in names if name.startswith(in_stratum(label_text(contrast), ""))
+        ]
+        if len(in_strata) == 1 and label_text(contrast) not in names:
+            return in_strata[0]
         return as_choice(label_text(contrast), "contrast", names)
     if len(names) > 1:
         raise ValueError(

@@ -1,6 +1,7 @@
 """The record arrays that scanpy's rank_genes_groups plots and tables read."""
 
 import re
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ import pandas as pd
 
 from ..._util._typing import Floats
 from ..._util._warnings import warn
+from ...design._labels import label_text
 from ...matrix._scale import LARGEST_LOG
 from .._analysis import Analysis
 
@@ -53,6 +55,10 @@ def scanpy_layout(analysis: Analysis) -> dict[str, Any]:
             "groups of interest under another key, with groups= and key_added=."
         )
         return {}
+    fractions = _fractions(analysis)
+    if _needs_mirror(analysis):
+        analysis = _with_mirror(analysis)
+        contrasts, columns = analysis.contrasts, analysis.columns
     scores = _scores(analysis)
     order = _descending(scores)
     scores = _finite(scores)
@@ -76,15 +82,49 @@ def scanpy_layout(analysis: Analysis) -> dict[str, Any]:
         "logfoldchanges_from": fold_change,
         "pvals": ranked(columns["pvalue"], "float64"),
         "pvals_adj": ranked(columns["qvalue"], "float64"),
-        **_fractions(analysis),
+        **fractions,
     }
+
+
+def _needs_mirror(analysis: Analysis) -> bool:
+    """Of two groups scanpy tests each against the other, and its dot plot needs both."""
+    params = analysis.params
+    plain = analysis.strata is None and params.get("alternative") == "two-sided"
+    return bool(plain and params.get("two_groups") and params.get("reference"))
+
+
+def _with_mirror(analysis: Analysis) -> Analysis:
+    signed = ("statistic", "effect", "log2_fold_change")
+    columns = {
+        name: np.hstack([values, -values if name in signed else values])
+        for name, values in analysis.columns.items()
+    }
+    contrasts = (*analysis.contrasts, analysis.params["reference"])
+    return replace(analysis, contrasts=contrasts, columns=columns)
+
+
+def text_labels(adata: Any, record: dict[str, Any]) -> pd.Series | None:
+    """scanpy looks groups up as text. Where they aren't, this column stands in for `groupby`."""
+    params, name = record["params"], f"{record['key']}_groups"
+    if not (isinstance(adata.obs, pd.DataFrame) and params["groupby"] in adata.obs.columns):
+        return None
+    if record["contrasts"].tolist() == ["all"] or params.get("design"):
+        return None
+    labels = pd.Categorical(adata.obs[params["groupby"]])
+    if all(isinstance(level, str) for level in labels.categories):
+        return None
+    earlier = adata.uns.get(record["key"], {}).get("params", {}).get("groupby")
+    if name in adata.obs.columns and earlier != name:
+        return None
+    params["groupby"], params["numeric_groupby"] = name, params["groupby"]
+    return pd.Series(labels.rename_categories(label_text), adata.obs.index, name=name)
 
 
 def _fold_change_column(analysis: Analysis) -> str:
     """With no known scale, the difference of means stands in, as limma's logFC does."""
     if "log2_fold_change" in analysis.columns:
         return "log2_fold_change"
-    if "mean_group" not in analysis.columns:
+    if "mean_group" not in analysis.columns or analysis.params.get("scale_asked"):
         return ""
     largest = np.fmax.reduce(analysis.columns["mean_group"], axis=None)
     if largest > LARGEST_LOG:
@@ -131,7 +171,12 @@ def _fractions(analysis: Analysis) -> dict[str, pd.DataFrame]:
     storable = all(map(is_safe_key, labels)) and len(set(map(str.casefold, labels))) == len(labels)
     # scanpy joins on gene names, after moving them into a column called "names".
     joinable = analysis.genes.is_unique and not {"names", "pct_nz_group"} & set(labels)
-    if inside is None or not (storable and joinable) or len(labels) > _MOST_GROUPS_WITH_FRACTIONS:
+    if (
+        inside is None
+        or analysis.strata
+        or not (storable and joinable)
+        or len(labels) > _MOST_GROUPS_WITH_FRACTIONS
+    ):
         return {}
 
     def frame(values: Floats) -> pd.DataFrame:

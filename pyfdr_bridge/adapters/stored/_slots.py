@@ -58,9 +58,17 @@ def refuse_to_overwrite(slot: str, taken: Iterable[str], ours: set[str], wanted:
         )
 
 
-def write(adata: Any, key: str, record: dict[str, Any], arrays: Mapping[str, np.ndarray]) -> None:
+def write(
+    adata: Any,
+    key: str,
+    record: dict[str, Any],
+    arrays: Mapping[str, np.ndarray],
+    labels: pd.Series | None = None,
+) -> None:
     with _writing:
         _write(adata, key, record, arrays)
+        if labels is not None:
+            adata.obs = adata.obs.assign(**{str(labels.name): labels})
 
 
 def _write(adata: Any, key: str, record: dict[str, Any], arrays: Mapping[str, np.ndarray]) -> None:

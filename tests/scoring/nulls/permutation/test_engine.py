@@ -322,7 +322,7 @@ def test_the_fudge_factor_is_the_median_standard_error():
         ({"n_permutations": 1}, "at least 2"),
         ({"n_permutations": 10**8}, "above the limit"),
         ({"test": "f", "balanced": True}, "one contrast of two groups"),
-        ({"test": "f", "block": np.arange(24) // 6}, "No label can move"),
+        ({"test": "f", "block": np.arange(24) // 6}, "No block holds two groups"),
         ({"balanced": True, "block": BLOCKS}, "aren't pairs"),
         ({"balanced": True, "permutations": np.zeros((2, 24))}, "just as given"),
         ({"filter_permutations": True, "n_permutations": 10**5}, "at most 20,000"),

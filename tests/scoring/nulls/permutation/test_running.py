@@ -44,14 +44,14 @@ def test_progress_shows_on_a_terminal_only(label, options, on_terminal, monkeypa
 @pytest.mark.parametrize("n_jobs", [1, 2])
 @pytest.mark.parametrize("options", LONG_RUNS.values(), ids=LONG_RUNS)
 def test_ctrl_c_starts_no_further_work(options, n_jobs, monkeypatch):
-    tasks, tiles = itertools.count(), _scoring.Statistic.tiles
+    tasks, tiles = itertools.count(), _scoring.Statistic.batches
 
     def interrupted(*args):
         if next(tasks) == 3:
             signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
         return tiles(*args)
 
-    monkeypatch.setattr(_scoring.Statistic, "tiles", interrupted)
+    monkeypatch.setattr(_scoring.Statistic, "batches", interrupted)
     monkeypatch.setattr(_storage, "TILE_VALUES", 45)  # a task for each gene
 
     with pytest.raises(KeyboardInterrupt):
@@ -69,7 +69,7 @@ def test_ctrl_c_ends_a_task_that_is_under_way(monkeypatch):
         return score(self, labellings, lower_bound)
 
     monkeypatch.setattr(_scorers.TwoSample, "__call__", interrupted)
-    monkeypatch.setattr(_scoring, "_TILE_SCORES", 1)
+    monkeypatch.setattr(_scoring, "_BATCH_SCORES", 1)
     with pytest.raises(KeyboardInterrupt):
         run(null="permutation", n_permutations=1000, n_jobs=2)
     assert next(tiles) == 4

@@ -1,0 +1,61 @@
+"""What a test of cells can't show: that conditions differ, or that clusters are real."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from ..._util._warnings import warn
+from ...scoring._result import GenewiseResult
+from .._containers import Data, Source, aligned
+
+# Subclusters are nested in clusters as donors are in conditions, and only names tell them apart.
+_FROM_EXPRESSION = re.compile(
+    r"clust|leiden|louvain|kmeans|phenograph|snn_res|cell.?(type|state|class|ontology)|subtype|"
+    r"subclass|annot|ident(?<!orig\.ident)|label|lineage|phase|guide|grna|perturb",
+    re.IGNORECASE,
+)
+_FEWEST_CELLS_PER_SAMPLE = 10
+
+CLUSTER_NOTE = (
+    "If these groups are clusters found in the same counts, they differ by construction: the "
+    "q-values rank markers, and don't show that the clusters are real."
+)
+
+
+def are_markers(result: GenewiseResult, source: Source) -> bool:
+    named = isinstance(source.groupby, str) and _FROM_EXPRESSION.search(source.groupby)
+    markers = result.params.get("reference") == "rest" and result.mean_group is not None
+    return bool(named or markers)
+
+
+def warn_of_nested_samples(data: Data, source: Source) -> bool:
+    """Whether `obs` has a column of which each level lies in one group, several to a group."""
+    if isinstance(source.groupby, str) and _FROM_EXPRESSION.search(source.groupby):
+        return False
+    groups, levels = pd.factorize(data.labels)
+    most_levels = len(groups) // _FEWEST_CELLS_PER_SAMPLE
+    used = source.columns(data.obs.columns) if source.design is None else [source.random]
+    for name in data.obs.columns if len(levels) < most_levels else ():
+        if not isinstance(name, str) or name in used or _FROM_EXPRESSION.search(name):
+            continue
+        if data.obs[name].dtype.kind in "fb":
+            continue
+        try:
+            samples, names = pd.factorize(aligned(name, data.obs, name, "observations"))
+        except TypeError:  # lists, say
+            continue
+        known = (samples >= 0) & (groups >= 0)
+        if not len(levels) + 2 <= len(names) <= most_levels or known.mean() < 0.5:
+            continue
+        group_of = np.full(len(names), -1)
+        group_of[samples[known]] = groups[known]
+        if (group_of[samples[known]] == groups[known]).all():
+            warn(
+                f"Each of the {len(names):,} levels of obs[{name!r}] lies within one group. If "
+                "they are donors or samples, they are the replicates, and a test of cells takes "
+                "their differences for the groups': many discoveries will be false. Pass "
+                f"sample_key={name!r}."
+            )
+            return True
+    return False

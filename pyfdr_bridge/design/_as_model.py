@@ -1,0 +1,67 @@
+"""A design of groups as a model matrix, and one contrast of a model as such a design."""
+
+import numpy as np
+import pandas as pd
+from scipy import linalg
+
+from .._util._typing import Bools, Floats
+from ._design import Design
+from ._model import Model, check_rank, covariate_columns
+
+
+def design_model(design: Design, covariates: pd.DataFrame | None, trait: str = "groupby") -> Model:
+    """Over the observations that the design uses: a mean for each group, blocks and covariates."""
+    used, k = design.codes >= 0, len(design.levels)
+    if design.trait is None:
+        own, names = np.eye(k)[design.codes[used]], [f"group {name}" for name in design.levels]
+    else:
+        own, names = np.column_stack([np.ones(used.sum()), design.trait[used]]), ["mean", trait]
+    columns = [own]
+    if design.blocks is not None:
+        columns.append(np.eye(design.blocks.max() + 1)[design.blocks[used], 1:])
+        names += [f"block {number + 2}" for number in range(columns[-1].shape[1])]
+    if covariates is not None:
+        adjusted, their_names = covariate_columns(covariates[used])
+        columns.append(adjusted)
+        names += their_names
+    matrix = np.hstack(columns)
+    check_rank(matrix, names)
+    contrasts = zip(design.contrasts, _contrasts(design, np.eye(len(names))), strict=True)
+    return Model(matrix, tuple(names), dict(contrasts))
+
+
+def _contrasts(design: Design, unit: Floats) -> list[Floats]:
+    k = len(design.levels)
+    if design.trait is not None:
+        return [unit[1:2]]
+    if not design.groups:
+        return [unit[1:k] - unit[0]]
+    if design.reference is not None:
+        return [unit[[group]] - unit[design.reference] for group in design.groups]
+    rests = (np.where(np.arange(k) == group, 0, design.sizes) for group in design.groups)
+    return [
+        unit[[g]] - rest @ unit[:k] / rest.sum()
+        for g, rest in zip(design.groups, rests, strict=True)
+    ]
+
+
+def contrast_design(model: Model, name: str, used: Bools) -> Design | None:
+    """The contrast as two groups or a trait, with the rest of the model as covariates.
+
+    None if it is an F test, or if it involves the intercept.
+    """
+    contrast = model.contrasts[name]
+    others = model.matrix @ linalg.null_space(contrast)
+    ones = np.ones(len(others))
+    if len(contrast) > 1 or not np.allclose(others @ np.linalg.lstsq(others, ones)[0], 1):
+        return None
+    tested, covariates = np.zeros(used.size), linalg.orth(others - others.mean(axis=0), 1e-9)
+    tested[used] = model.matrix @ contrast[0] / (contrast[0] @ contrast[0])
+    spread = np.zeros((used.size, covariates.shape[1]))
+    spread[used] = covariates * np.sqrt(len(others))
+    adjusted = spread if covariates.size and np.ptp(others, axis=0).max() > 1e-9 else None
+    steps = np.round(tested - tested[used].min(), 9)
+    if set(np.unique(steps[used])) == {0, 1}:
+        codes = np.where(used, steps, -1).astype(np.int64)
+        return Design(("", name), codes, (1,), 0, covariates=adjusted)
+    return Design((name,), np.where(used, 0, -1), trait=tested, covariates=adjusted)
