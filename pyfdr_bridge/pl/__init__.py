@@ -6,18 +6,29 @@ figure, and returns the axes, or the figure if it has several. None calls `show`
 
 from ._agreement import compare, validation
 from ._densities import error_regions, histogram
-from ._genes import effect_sizes, scores, volcano
+from ._estimates import bootstrap, calibration, raw_fdr
+from ._genes import effect_sizes, mean_variance, scores
+from ._overview import overview
+from ._posthoc import posthoc
 from ._rates import lfdr, spade, step_up
 from ._storey import diagnostics, pi0, rejections
+from ._volcano import ma, volcano
 
 __all__ = [
+    "bootstrap",
+    "calibration",
     "compare",
     "diagnostics",
     "effect_sizes",
     "error_regions",
     "histogram",
     "lfdr",
+    "ma",
+    "mean_variance",
+    "overview",
     "pi0",
+    "posthoc",
+    "raw_fdr",
     "rejections",
     "scores",
     "spade",

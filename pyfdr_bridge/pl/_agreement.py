@@ -20,11 +20,6 @@ if TYPE_CHECKING:
 _EXACT = 1e-17  # where a difference of 0 goes on a log axis
 
 
-def _name_rows(ax: Axes, names: Any) -> None:
-    ax.set_yticks(range(len(names)), [str(name) for name in names], **canvas.PLAIN)
-    ax.set_ylim(len(names) - 0.4, -0.6)
-
-
 def _row_text(row: Any) -> str:
     if row.status == "failed":
         return "failed"
@@ -73,7 +68,7 @@ def compare(
     ax.bar_label(bars, [_row_text(row) for row in table.itertuples()], padding=3, fontsize="small")
     ax.set_xlim(0, 1.7 * max(counts.max(), 1))
     canvas.count_axis(ax.xaxis)
-    _name_rows(ax, table.index)
+    canvas.name_rows(ax, table.index)
     canvas.label(ax, counted, "Method", title)
     return ax
 
@@ -82,7 +77,7 @@ def _draw_values(ax: Axes, ours: Any, theirs: Any) -> None:
     quantities = {"pvalues": "p-value"}
     if isinstance(ours, FDRResult):
         quantities = {"lfdr": "local FDR", "qvalues": "q-value"}
-    styles = {"lfdr": {"color": canvas.ORANGE, "marker": "s", "markersize": 7}}
+    styles: dict[str, Any] = {"lfdr": {"color": canvas.ORANGE, "marker": "s", "markersize": 7}}
     entries = []
     for attribute, name in quantities.items():
         if getattr(ours, attribute) is not None and getattr(theirs, attribute) is not None:
@@ -113,7 +108,7 @@ def _draw_checks(ax: Axes, checks: pd.DataFrame) -> None:
         offset: dict[str, Any] = {"xytext": (0, -11), "textcoords": "offset points"}
         ax.annotate(text, (gap, row), ha="center", va="top", fontsize="small", **offset)
     ax.margins(x=0.15)
-    _name_rows(ax, checks.index)
+    canvas.name_rows(ax, checks.index)
     ax.set_ylim(top=-0.9)
     canvas.legend(ax, entries, "upper center", columns=3)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import textwrap
 from collections.abc import Iterator
 from itertools import cycle
@@ -18,13 +19,14 @@ if TYPE_CHECKING:
 # Okabe and Ito's palette, which people with any common colour blindness can tell apart.
 BLUE, VERMILION, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
 PURPLE, SKY, BLACK = "#CC79A7", "#56B4E9", "#000000"
-GREY, LIGHT_GREY = "#8C8C8C", "#D4D4D4"
+GREY, MID_GREY, LIGHT_GREY = "#8C8C8C", "#B4B4B4", "#D4D4D4"
 
 # For any text that may hold a user's names.
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
 
 _PANEL_INCHES = (5.4, 4.0)
 _TITLE_WIDTH = 52
+_LONGEST_ROW_NAME = 44
 
 
 def line_styles() -> Iterator[dict[str, Any]]:
@@ -34,11 +36,11 @@ def line_styles() -> Iterator[dict[str, Any]]:
         yield {"color": color, "linestyle": dashes}
 
 
-def panels(ax: Any, rows: int, columns: int) -> list[Axes]:
+def panels(ax: Any, rows: int, columns: int, height: float = _PANEL_INCHES[1]) -> list[Axes]:
     """The user's axes, or those of a new figure."""
     if ax is None:
         shrink = 1 if rows * columns == 1 else 0.85
-        size = np.multiply(_PANEL_INCHES, (columns * shrink, rows * shrink))
+        size = np.multiply((_PANEL_INCHES[0], height), (columns * shrink, rows * shrink))
         pyplot = import_extra("matplotlib.pyplot", "plot")
         ax = pyplot.subplots(rows, columns, figsize=size, layout="constrained")[1]
         for panel in np.ravel(ax):
@@ -53,13 +55,18 @@ def panels(ax: Any, rows: int, columns: int) -> list[Axes]:
     return axes
 
 
-def one_panel(ax: Axes | None) -> Axes:
-    return panels(ax, 1, 1)[0]
+def one_panel(ax: Axes | None, height: float = _PANEL_INCHES[1]) -> Axes:
+    return panels(ax, 1, 1, height)[0]
 
 
 def figure_of(ax: Axes) -> Figure:
     figure: Any = ax.figure
     return figure.figure  # of a subfigure, the whole
+
+
+def make_current(ax: Axes) -> None:
+    """So that pyplot's next command goes to this panel, and not to a twin made since."""
+    figure_of(ax).sca(ax)
 
 
 def label(ax: Axes, x: str, y: str, title: str = "") -> None:
@@ -70,19 +77,43 @@ def label(ax: Axes, x: str, y: str, title: str = "") -> None:
     ax.set_title(wrapped, fontsize="medium", **PLAIN)
 
 
-def legend(ax: Axes, entries: list[tuple[Any, str]], where: Any, columns: int = 1) -> None:
+def legend(
+    ax: Axes, entries: list[tuple[Any, str]], where: Any, columns: int = 1, **style: Any
+) -> None:
     """Labels are set afterwards, since matplotlib drops those that start with an underscore."""
+    blank = import_extra("matplotlib.lines", "plot").Line2D([], [], linestyle="")
     box = ax.legend(
-        [artist for artist, _ in entries],
+        [blank if artist is None else artist for artist, _ in entries],
         ["entry"] * len(entries),
         loc=where,
         ncols=columns,
-        fontsize="small",
-        edgecolor=LIGHT_GREY,
-        framealpha=0.9,
+        **{"fontsize": "small", "edgecolor": LIGHT_GREY, "framealpha": 0.9} | style,
     )
     for text, (_, name) in zip(box.get_texts(), entries, strict=True):
         text.set(text=name, **PLAIN)
+
+
+def legend_above(ax: Axes, entries: list[tuple[Any, str]]) -> None:
+    """Between the panel and its title, where it hides no data. Call it after `label`."""
+    font = import_extra("matplotlib.font_manager", "plot").FontProperties(size="small")
+    em = font.get_size_in_points()
+    needed = sum(em * (0.55 * len(name) + 2.6) for _, name in entries)
+    room = 1.12 * ax.bbox.width * 72 / ax.figure.dpi  # the layout has yet to widen the panel
+    columns = math.ceil(len(entries) / math.ceil(needed / room))
+    spacing = {"handlelength": 1.4, "handletextpad": 0.4, "columnspacing": 0.9, "borderpad": 0.1}
+    place = {"bbox_to_anchor": (0.5, 1), "borderaxespad": 0.3, "labelspacing": 0.3}
+    legend(ax, entries, "lower center", columns, frameon=False, **spacing, **place)
+    for handle in ax.get_legend().legend_handles:  # type: ignore[union-attr]
+        if hasattr(handle, "set_markersize"):
+            handle.set_markersize(5)  # type: ignore[union-attr]
+    pad = 1.35 * em * math.ceil(len(entries) / columns) + 8
+    ax.set_title(ax.get_title(), pad=pad, fontsize="medium", **PLAIN)
+
+
+def name_rows(ax: Axes, names: Any) -> None:
+    texts = [textwrap.fill(str(name), _LONGEST_ROW_NAME) for name in names]
+    ax.set_yticks(range(len(names)), texts, **PLAIN)
+    ax.set_ylim(len(names) - 0.4, -0.6)
 
 
 def notice(ax: Axes, message: str) -> None:

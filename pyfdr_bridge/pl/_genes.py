@@ -1,72 +1,24 @@
-"""Plots that need each gene's score or effect."""
+"""Plots that need each gene's score, effect or variance."""
 
 from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 
-from .._util._checks import as_choice, as_count, as_fraction
-from .._util._typing import Floats, Ints
-from ..estimators._result import FDRResult
+from .._util._typing import Floats
 from ..estimators.tools import _effect_sizes
 from . import _canvas as canvas
-from ._sources import Genes, read_family, read_genes
+from ._scatter import Group, draw_groups
+from ._sources import GeneSource, read_family, read_genes, required_effect
+from ._table import Genes
 from ._thinning import cloud
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_X_LABELS = {"log2_fold_change": "log2 fold change", "effect": "Effect", "statistic": "Statistic"}
-_Y_LABELS = {"pvalue": "−log10 p-value", "qvalue": "−log10 q-value", "lfdr": "1 − local FDR"}
-_PSEUDOCOUNT_FOLD_CHANGE = 10
-_MOST_LABELS = 20
-_LABEL_POINTS = 7
-_LONGEST_LABEL = 20
-_LABEL_SPACING = 0.043  # of the axes' height
-
-
-def _has(table: pd.DataFrame, column: str) -> bool:
-    return column in table and bool(table[column].notna().any())
-
-
-def _effect_label(table: pd.DataFrame) -> str:
-    return "Difference of means" if "mean_group" in table else "Effect"
-
-
-def _floats(table: pd.DataFrame, column: str) -> Floats:
-    return table[column].to_numpy(dtype=np.float64, na_value=np.nan)
-
-
-def _within_reach(values: Floats) -> Floats:
-    """Infinities move to just beyond the finite values."""
-    finite = values[np.isfinite(values)]
-    reach = 0.06 * np.abs(finite).max(initial=0) or 1
-    return np.clip(values, finite.min(initial=0) - reach, finite.max(initial=0) + reach)
-
-
-def _two_clouds(
-    ax: Axes, x: Floats, y: Floats, chosen: Any, names: tuple[str, str]
-) -> list[tuple[Any, str]]:
-    """The chosen genes in colour over the rest, and infinite values as triangles at the edge."""
-    drawn, infinite = ~(np.isnan(x) | np.isnan(y)), np.isinf(x) | np.isinf(y)
-    outwards = {
-        "^": y == np.inf,
-        "v": y == -np.inf,
-        "<": np.isfinite(y) & (x == -np.inf),
-        ">": np.isfinite(y) & (x == np.inf),
-    }
-    x, y = _within_reach(x), _within_reach(y)
-    entries, triangles = [], []
-    colors = (canvas.GREY, canvas.VERMILION)
-    for members, name, color in zip((~chosen & drawn, chosen & drawn), names, colors, strict=True):
-        dots = cloud(ax, x[members & ~infinite], y[members & ~infinite], color=color)
-        entries += [(dots, f"{name}: {members.sum():,}")] if name else []
-        for marker, beyond in outwards.items():
-            if (edge := members & beyond).any():
-                triangles = [cloud(ax, x[edge], y[edge], color=color, marker=marker, markersize=6)]
-    return entries[::-1] + [(marker, "off the scale") for marker in triangles]
+_T_TESTS = ("t", "welch", "paired", "moderated")
+_FEWEST_IN_WINDOW = 20
 
 
 def scores(result: Any, ax: Axes | None = None, *, key: str = "fdr", contrast: Any = None) -> Axes:
@@ -85,152 +37,88 @@ def scores(result: Any, ax: Axes | None = None, *, key: str = "fdr", contrast: A
         >>> fdr.pl.scores(tested).get_title()
         'AML vs ALL'
     """
-    table, name, line = read_genes(result, key, contrast)
-    if "expected" not in table:
+    genes = read_genes(result, key, contrast)
+    if "expected" not in genes.table:
         raise ValueError("This result has no expected scores. Test with null='pooled'.")
     ax = canvas.one_panel(ax)
-    expected, observed = _floats(table, "expected"), _floats(table, "statistic")
-    chosen = _floats(table, "candidate") == 1
-    entries = _two_clouds(ax, expected, observed, chosen, ("other genes", "candidates"))
+    chosen, line = genes.floats("candidate") == 1, genes.confidence_line
+    groups = [
+        Group("candidates", chosen, canvas.VERMILION),
+        Group("other genes", ~chosen, canvas.GREY),
+    ]
+    entries = draw_groups(ax, genes.floats("expected"), genes.floats("statistic"), groups)
     entries.append((canvas.diagonal(ax), "equal"))
     if line is not None and np.isfinite(line):
         canvas.diagonal(ax, -line, "--")
         entries.append((canvas.diagonal(ax, line, "--"), f"confidence lines, ±{line:.3g}"))
-    canvas.label(ax, "Expected score", "Observed score", name)
+    canvas.label(ax, "Expected score", "Observed score", genes.title)
     canvas.legend(ax, entries, "upper left")
     return ax
 
 
-def _volcano_genes(result: Any, effect: Any, key: str, contrast: Any) -> Genes:
-    if not isinstance(result, FDRResult):
-        if effect is not None:
-            raise TypeError("effect= goes with an FDRResult. Choose among these columns with x=.")
-        return read_genes(result, key, contrast)
-    family = read_family(result, key, contrast)
-    effects = _effect_sizes._aligned(_required(effect), result, family.p.full.size)
-    return Genes(result.to_frame().assign(effect=effects), family.title)
-
-
-def _required(effect: Any) -> Any:
-    if effect is None:
-        raise TypeError("This result holds no effects. Pass effect=, with one for each p-value.")
-    return effect
-
-
-def _fold_changes(table: pd.DataFrame) -> Floats:
-    """Infinite where one side has only zeros: the stored value is then the pseudocount's doing."""
-    values = _floats(table, "log2_fold_change")
-    if "fraction_group" not in table:
-        return values
-    group, reference = (_floats(table, f"fraction_{side}") for side in ("group", "reference"))
-    one_sided = ((group == 0) != (reference == 0)) & (np.abs(values) > _PSEUDOCOUNT_FOLD_CHANGE)
-    return np.where(one_sided, np.copysign(np.inf, values), values)
-
-
-def _shortened(name: str) -> str:
-    return name if len(name) <= _LONGEST_LABEL else name[: _LONGEST_LABEL - 1] + "…"
-
-
-def _name_genes(ax: Axes, names: pd.Index, x: Floats, y: Floats, top: Ints) -> None:
-    """In a column at each side, clear of the points and of one another."""
-    low, high = ax.get_xlim()
-    left = x[top] < 0
-    texts = {gene: _shortened(str(names[gene])) for gene in top}
-    points_wide = ax.get_window_extent().width * 72 / ax.figure.dpi
-    shares = [
-        min(
-            0.3,
-            0.7 * _LABEL_POINTS * max((len(texts[gene]) for gene in side), default=0) / points_wide,
+def _spread(genes: Genes) -> tuple[Floats, str]:
+    if genes.has("residual_sd"):
+        return genes.floats("residual_sd"), "Residual standard deviation"
+    if genes.params.get("test") not in _T_TESTS:
+        raise ValueError(
+            "This result has no variances. A t test has them, and so has any linear model, such "
+            "as test='moderated'."
         )
-        for side in (top[left], top[~left])
-    ]
-    span = (high - low) / (1 - sum(shares))
-    ax.set_xlim(low - shares[0] * span, high + shares[1] * span)
-    bottom, ceiling = ax.get_ylim()
-    for side, edge, alignment in ((top[left], low, "right"), (top[~left], high, "left")):
-        height = np.inf
-        for place, gene in enumerate(side[np.argsort(-y[side], kind="stable")]):
-            wanted = min(height - _LABEL_SPACING, (y[gene] - bottom) / (ceiling - bottom))
-            height = max(wanted, (side.size - place) * _LABEL_SPACING - 0.02)
-            pointer = {"arrowstyle": "-", "color": canvas.GREY, "linewidth": 0.5, "shrinkA": 0}
-            ax.annotate(
-                texts[gene],
-                (x[gene], y[gene]),
-                (edge, height),
-                textcoords=("data", "axes fraction"),
-                arrowprops=pointer | {"relpos": (alignment == "right", 0.5), "patchA": None},
-                ha=alignment,
-                va="center",
-                fontsize=_LABEL_POINTS,
-                **canvas.PLAIN,
-            )
+    with np.errstate(divide="ignore", invalid="ignore"):
+        errors = np.abs(genes.floats("effect") / genes.floats("statistic"))
+    return errors, "Standard error of the effect"
 
 
-def volcano(
-    result: Any,
-    ax: Axes | None = None,
-    *,
-    x: str | None = None,
-    y: str = "pvalue",
-    alpha: float = 0.05,
-    n_labels: int = 8,
-    effect: Any = None,
-    key: str = "fdr",
-    contrast: Any = None,
+def mean_variance(
+    result: GeneSource, ax: Axes | None = None, *, key: str = "fdr", contrast: Any = None
 ) -> Axes:
-    """Significance against effect, with the discoveries in colour and the top genes named.
+    """Each gene's spread against its mean expression, with the running median.
 
-    P-values of 0, infinite effects and fold changes against all zeros are triangles at the edge.
+    A slope means that the variance depends on the mean, which a moderated test should be told
+    with `trend=True`. Where precision weights have taken that out, as they do for counts, the
+    median should be flat. A hook at the low end comes from genes too faint to test.
+
+    The spread is the linear model's residual standard deviation, before moderation. For a t test
+    that doesn't store one, it is the standard error of the effect.
 
     Args:
-        result: an annotated AnnData; the table of `analyze`; an `FDRResult`, with `effect`; or
-            a `GenewiseResult`, which has no q-values to colour by.
+        result: an annotated AnnData, the table of `analyze`, or a `GenewiseResult`.
         ax: where to draw; a new figure if None.
-        x: "log2_fold_change", "effect" or "statistic". By default the first that every tested
-            gene has.
-        y: "pvalue" or "qvalue", drawn as -log10; or "lfdr", drawn as 1 - lfdr. twilight's
-            volcano is `x="statistic", y="lfdr"`.
-        alpha: the q-value cutoff for a discovery.
-        n_labels: how many of the discoveries to name, by smallest p-value; at most 20.
-        effect: for an `FDRResult`, each test's effect.
         key: for an AnnData, the `key_added` given to `annotate`.
         contrast: which one, if there are several.
 
+    Returns:
+        The axes.
+
+    References:
+        Law, Chen, Shi and Smyth (2014). voom: precision weights unlock linear model analysis
+            tools for RNA-seq read counts. Genome Biol 15:R29.
+
     Examples:
         >>> import pyfdr_bridge as fdr
-        >>> golub = fdr.annotate(fdr.datasets.golub(), "leukemia", copy=True)
-        >>> fdr.pl.volcano(golub, n_labels=1).texts[0].get_text()
-        'M27891_at'
+        >>> ax = fdr.pl.mean_variance(fdr.analyze(fdr.datasets.golub(), "leukemia"))
     """
-    table, name, _ = _volcano_genes(result, effect, key, contrast)
-    alpha = as_fraction(alpha, "alpha", zero=True)
-    n_labels = as_count(n_labels, "n_labels", minimum=0, limit=_MOST_LABELS)
-    p = _floats(table, "pvalue")
-    known = [column for column in _X_LABELS if _has(table, column)]
-    if not known:
-        raise ValueError("This result has no effects or statistics to draw the p-values against.")
-    complete = [column for column in known if not np.isnan(_floats(table, column)[p >= 0]).any()]
-    x = (complete or known)[0] if x is None else as_choice(x, "x", known)
-    y = as_choice(y, "y", [column for column in _Y_LABELS if _has(table, column)])
-    across = _fold_changes(table) if x == "log2_fold_change" else _floats(table, x)
-    with np.errstate(divide="ignore"):
-        up = 1 - _floats(table, y) if y == "lfdr" else -np.log10(_floats(table, y))
+    genes = read_genes(result, key, contrast)
+    means, (spread, name) = genes.required_mean_axis(), _spread(genes)
+    known = np.flatnonzero(np.isfinite(means.values) & np.isfinite(spread))
+    known = known[np.argsort(means.values[known])]
+    x, y = means.values[known], spread[known]
 
     ax = canvas.one_panel(ax)
-    if "qvalue" in table:
-        chosen, names = _floats(table, "qvalue") <= alpha, ("other genes", f"q ≤ {alpha:g}")
-    else:
-        chosen, names = np.zeros(p.size, dtype=bool), ("genes", "")
-    entries = _two_clouds(ax, across, up, chosen, names)
-    ax.update_datalim([(0, 0), (0, 1.12 * max(ax.dataLim.y1, 1))])  # room for the legend
-    named = np.flatnonzero((chosen | ("qvalue" not in table)) & ~(np.isnan(across) | np.isnan(up)))
-    if n_labels and named.size and not isinstance(table.index, pd.RangeIndex):
-        if named.size > n_labels:
-            named = named[p[named] <= np.partition(p[named], n_labels - 1)[n_labels - 1]]
-        top = named[np.lexsort((-np.abs(across[named]), p[named]))[:n_labels]]
-        _name_genes(ax, table.index, _within_reach(across), _within_reach(up), top)
-    canvas.label(ax, _effect_label(table) if x == "effect" else _X_LABELS[x], _Y_LABELS[y], name)
-    canvas.legend(ax, entries, "upper center", columns=3)
+    if means.log:
+        ax.set_xscale("log")
+    entries = [(cloud(ax, x, y, color=canvas.GREY, alpha=0.5), f"genes: {x.size:,}")]
+    if x.size >= 2 * _FEWEST_IN_WINDOW:
+        half = max(_FEWEST_IN_WINDOW, x.size // 20) // 2
+        # Closer together towards the ends, where the genes thin out.
+        shares = (1 - np.cos(np.linspace(0, np.pi, 40))) / 2
+        centres = np.unique(np.round(shares * (x.size - 1)).astype(int))
+        windows = [slice(max(at - half, 0), at + half) for at in centres]
+        medians = [[np.median(values[window]) for window in windows] for values in (x, y)]
+        entries.append((ax.plot(*medians, color=canvas.VERMILION, lw=2)[0], "running median"))
+    ax.set_ylim(bottom=0)
+    canvas.label(ax, means.label, name, genes.title)
+    canvas.legend_above(ax, entries)
     return ax
 
 
@@ -261,9 +149,9 @@ def effect_sizes(
     """
     family = read_family(result, key, contrast)
     label = "Effect"
-    if effect is None and family.table is not None and _has(family.table, "effect"):
-        effect, label = family.table["effect"], _effect_label(family.table)
-    table = _effect_sizes.effect_sizes(family.result, _required(effect), bins=bins)
+    if effect is None and family.genes is not None and family.genes.has("effect"):
+        effect, label = family.genes.table["effect"], family.genes.effect_label
+    table = _effect_sizes.effect_sizes(family.result, required_effect(effect), bins=bins)
     edges = np.r_[table["left"], table["right"].iloc[-1]]
     ax = canvas.one_panel(ax)
     entries = [

@@ -1,24 +1,37 @@
 """Finds what to draw in a result, a table or an annotated AnnData."""
 
+import json
+from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
+from .._util._checks import as_choice
 from .._util._typing import Floats
 from ..estimators._pvalues import PValues
 from ..estimators._result import FDRResult
-from ..scoring._result import GenewiseResult, table_columns
+from ..estimators.tools._effect_sizes import _aligned
+from ..scoring._result import GenewiseResult, contrast_names, table_columns
+from ._table import Genes, rate_name
+
+if TYPE_CHECKING:
+    from anndata import AnnData
+
+FamilySource: TypeAlias = "FDRResult | AnnData | pd.DataFrame"
+GeneSource: TypeAlias = "AnnData | pd.DataFrame | GenewiseResult"
 
 DEFAULT_KEY = "fdr"
 
 
 class Family:
-    """One family's estimate. `table` has the gene-wise test's columns, where those are known."""
+    """One family's estimate. `genes` has the gene-wise test's columns, where those are known."""
 
-    def __init__(self, result: FDRResult, name: str = "", table: pd.DataFrame | None = None):
-        self.result, self.name, self.table = result, name, table
+    def __init__(self, result: FDRResult, genes: Genes | None = None):
+        self.result, self.genes = result, genes
+        self.name = "" if genes is None else genes.title
 
     @cached_property
     def p(self) -> PValues:
@@ -33,8 +46,17 @@ class Family:
         return float(self.p.sorted[-1]) if self.result.params.get("truncated") else 1.0
 
     @property
+    def method(self) -> str:
+        stagewise = self.genes is not None and self.genes.params.get("family") == "stagewise"
+        return "stagewise" if stagewise else self.result.method
+
+    @property
+    def rate(self) -> str:
+        return rate_name(self.method)
+
+    @property
     def title(self) -> str:
-        method = self.result.method
+        method = self.method
         if "fallback" in self.result.params:
             method += " (fell back to pi0 = 1)"
         tests = "1 test" if self.p.m == 1 else f"{self.p.m:,} tests"
@@ -45,14 +67,6 @@ class Family:
         interval = self.result.pi0_interval
         bounds = "" if interval is None else " [{:.3g}, {:.3g}]".format(*interval)
         return f"pi0 = {self.result.pi0:.3g}{bounds}"
-
-
-class Genes(NamedTuple):
-    """One contrast's columns, indexed by gene."""
-
-    table: pd.DataFrame
-    name: str
-    confidence_line: float | None = None
 
 
 def is_anndata(value: Any) -> bool:
@@ -76,22 +90,57 @@ def _chosen(contrast: Any, names: Any) -> str:
     return choose_contrast(contrast, [str(name) for name in names])
 
 
-def _stored(source: Any, key: str, contrast: Any, refit: bool = False) -> tuple[Any, str]:
+def _stored(source: Any, key: str, contrast: Any, refit: bool = False) -> Family:
     from ..adapters._analysis import from_table
-    from ..adapters.stored._results import rebuild_contrast, stored_contrast
+    from ..adapters.stored._format import decode
+    from ..adapters.stored._results import rebuild_contrast
 
     if is_anndata(source):
-        stored = stored_contrast(source, key, contrast, refit=refit)
+        analysis = decode(source, key)
+        name, symbols = _chosen(contrast, analysis.contrasts), analysis.symbols
     else:
         refuse_selection(source, key, None)
-        name = _chosen(contrast, source["contrast"].unique())
-        stored = rebuild_contrast(from_table(source, name), name, refit=refit)
-    return stored, _contrast_title(stored.name, stored.params)
+        names = contrast_names(source)
+        name = _chosen(contrast, names.unique())
+        analysis = from_table(source, name)
+        symbols = _table_symbols(source[np.asarray(names == name)])
+    stored = rebuild_contrast(analysis, name, refit=refit)
+    title = contrast_title(name, stored.params)
+    genes = Genes(stored.table, title, stored.params, symbols, stored.confidence_line)
+    return Family(stored.result, genes)
 
 
-def _contrast_title(name: str, params: Any) -> str:
-    reference = params.get("reference")
-    return f"{name} vs {reference}" if reference and name != "all" else name
+def _table_symbols(rows: pd.DataFrame) -> pd.Series | None:
+    """A table has its symbols, if any, straight after the genes."""
+    following = rows.iloc[:, list(rows.columns).index("gene") + 1 :].iloc[:, :1]
+    texts = following.select_dtypes(exclude=["number", "bool"])
+    if texts.columns.empty or texts.columns[0] in ("contrast", "stratum"):
+        return None
+    return texts.iloc[:, 0]
+
+
+def decoded(value: Any) -> Any:
+    """An entry of `params`, which a file may hold as JSON text."""
+    if isinstance(value, str) and value[:1] in ("[", "{"):
+        try:
+            return json.loads(value)
+        except ValueError:
+            return value
+    return value.tolist() if isinstance(value, np.ndarray) else value
+
+
+def skipped_strata(params: Mapping[str, Any]) -> dict[str, str]:
+    """Why each stratum that has no contrast was left out."""
+    skipped = decoded(params.get("skipped")) or {}
+    return dict(skipped) if isinstance(skipped, Mapping) else dict.fromkeys(skipped, "")
+
+
+def contrast_title(name: str, params: Mapping[str, Any]) -> str:
+    reference = decoded(params.get("reference"))
+    if isinstance(reference, list | tuple):
+        reference = " + ".join(map(str, reference))
+    versus = reference and name.rpartition(": ")[2] != "all"
+    return f"{name} vs {reference}" if versus else name
 
 
 def refuse_selection(source: Any, key: Any, contrast: Any) -> None:
@@ -106,8 +155,7 @@ def refuse_selection(source: Any, key: Any, contrast: Any) -> None:
 def read_family(source: Any, key: str, contrast: Any, *, refit: bool = False) -> Family:
     """`refit` recovers the curves and fitted density, which an AnnData doesn't store."""
     if _holds_estimates(source):
-        stored, title = _stored(source, key, contrast, refit)
-        return Family(stored.result, title, stored.table)
+        return _stored(source, key, contrast, refit)
     if not isinstance(source, FDRResult):
         raise TypeError(
             "This plot takes an FDRResult, such as fdr.qvalue(p) gives, an annotated AnnData or "
@@ -117,24 +165,111 @@ def read_family(source: Any, key: str, contrast: Any, *, refit: bool = False) ->
     return Family(source)
 
 
-def read_genes(source: Any, key: str, contrast: Any) -> Genes:
-    if _holds_estimates(source):
-        stored, title = _stored(source, key, contrast)
-        return Genes(stored.table, title, stored.confidence_line)
+def read_families(
+    source: Any, key: Any = DEFAULT_KEY, contrast: Any = None, *, refit: bool = False
+) -> list[tuple[str, Family]]:
+    """Each with a label: from a dict of sources, a list, an AnnData's keys, or just one."""
+    if isinstance(source, Mapping):
+        labelled = [(str(name), one, key) for name, one in source.items()]
+    elif is_anndata(source) and not isinstance(key, str):
+        labelled = [(name, source, name) for name in key]
+    else:
+        labelled = [
+            ("", one, key) for one in (source if type(source) in (list, tuple) else [source])
+        ]
+    if not labelled:
+        raise ValueError("There is nothing to draw. Pass at least one result.")
+    families = [(name, read_family(one, at, contrast, refit=refit)) for name, one, at in labelled]
+    return [(name or family.method, family) for name, family in families]
+
+
+def read_contrasts(source: Any, key: str) -> dict[str, Genes]:
+    """Every contrast by name, those without a p-value included."""
+    if is_anndata(source):
+        from ..adapters.stored._format import decode
+
+        found = decode(source, key)
+        return _from_arrays(found, found.columns)
     refuse_selection(source, key, None)
     if isinstance(source, GenewiseResult):
-        name = _chosen(contrast, source.contrasts)
-        at = source.contrasts.index(name)
-        columns = {column: values[:, at] for column, values in table_columns(source).items()}
-        line = None if source.confidence_line is None else float(source.confidence_line[at])
-        return Genes(
-            pd.DataFrame(columns, source.genes), _contrast_title(name, source.params), line
+        return _from_arrays(source, table_columns(source))
+    if not _is_table(source):
+        raise TypeError(
+            "This plot takes an annotated AnnData, or what fdr.genewise or fdr.analyze returns; "
+            f"not this {type(source).__name__}."
         )
-    if _is_table(source):
-        name = _chosen(contrast, source["contrast"].unique())
-        rows = np.asarray(source["contrast"].astype(str) == name)
-        return Genes(source[rows].set_index("gene"), name)
-    raise TypeError(
-        "This plot takes an annotated AnnData, or what fdr.genewise or fdr.analyze returns; "
-        f"not this {type(source).__name__}."
-    )
+    params, lines = source.attrs.get("params", {}), source.attrs.get("confidence_line", {})
+    bare = pd.DataFrame(source)  # without `attrs`, which pandas would copy at every step
+    bare.attrs = {}
+    contrasts = {}
+    for label, rows in bare.groupby(contrast_names(bare).to_numpy(), sort=False):
+        name, table, symbols = str(label), rows.set_index("gene"), _table_symbols(rows)
+        contrasts[name] = Genes(
+            table, contrast_title(name, params), params, symbols, lines.get(name)
+        )
+    return contrasts
+
+
+def _from_arrays(found: Any, columns: Mapping[str, np.ndarray]) -> dict[str, Genes]:
+    return {
+        name: Genes(
+            pd.DataFrame(
+                {c: values[:, at] for c, values in columns.items()}, found.genes, copy=False
+            ),
+            contrast_title(name, found.params),
+            found.params,
+            found.symbols,
+            None if found.confidence_line is None else float(found.confidence_line[at]),
+        )
+        for at, name in enumerate(found.contrasts)
+    }
+
+
+def read_genes(source: Any, key: str, contrast: Any, gene_symbols: str | None = None) -> Genes:
+    contrasts = read_contrasts(source, key)
+    name = _chosen(contrast, contrasts)
+    if not contrasts[name].has("pvalue"):
+        raise ValueError(f"No gene has a p-value in the contrast {name!r}. Choose another.")
+    return with_symbols(contrasts[name], source, gene_symbols)
+
+
+def with_symbols(genes: Genes, source: Any, column: str | None) -> Genes:
+    """Named by a column of the source's `var`, or of the table."""
+    if column is None:
+        return genes
+    if not is_anndata(source):
+        names = genes.table.select_dtypes(exclude=["number", "bool"]).columns.map(str)
+        return replace(genes, symbols=genes.table[as_choice(column, "gene_symbols", names)])
+    var = source.var
+    if source.raw is not None and column in source.raw.var and len(genes.table) > len(var):
+        var = source.raw.var
+    symbols = pd.Series(np.asarray(var[as_choice(column, "gene_symbols", var.columns)]), var.index)
+    if not symbols.index.equals(genes.table.index):
+        symbols = symbols[~symbols.index.duplicated(keep=False)].reindex(genes.table.index)
+    return replace(genes, symbols=symbols)
+
+
+def required_effect(effect: Any) -> Any:
+    if effect is None:
+        raise TypeError("This result holds no effects. Pass effect=, with one for each p-value.")
+    return effect
+
+
+def result_genes(result: FDRResult, effect: Any, title: str) -> Genes:
+    table = result.to_frame()
+    if effect is not None:
+        table["effect"] = _aligned(effect, result, len(table))
+    return Genes(table, title, {"fdr_method": result.method})
+
+
+def read_genes_or_result(
+    source: Any, effect: Any, key: str, contrast: Any, gene_symbols: str | None
+) -> Genes:
+    if not isinstance(source, FDRResult):
+        if effect is not None:
+            raise TypeError("effect= goes with an FDRResult. Choose among these columns with x=.")
+        return read_genes(source, key, contrast, gene_symbols)
+    genes = result_genes(source, effect, read_family(source, key, contrast).title)
+    if not (genes.has("effect") or genes.has("shrunken_effect")):
+        required_effect(effect)
+    return with_symbols(genes, source, gene_symbols)

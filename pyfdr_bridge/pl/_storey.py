@@ -13,7 +13,7 @@ from .._util._warnings import collect_warnings
 from ..estimators._pvalues import PValues
 from ..estimators._storey import storey_pi0
 from . import _canvas as canvas
-from ._sources import Family, is_anndata, read_family
+from ._sources import Family, read_families, read_family
 from ._thinning import curve
 
 if TYPE_CHECKING:
@@ -88,16 +88,6 @@ def pi0(result: Any, ax: Axes | None = None, *, key: str = "fdr", contrast: Any 
     return ax
 
 
-def _named_families(result: Any, key: Any, contrast: Any) -> list[tuple[str, Family]]:
-    if isinstance(result, Mapping):
-        return [(str(name), read_family(one, key, contrast)) for name, one in result.items()]
-    if is_anndata(result) and not isinstance(key, str):
-        return [(name, read_family(result, name, contrast)) for name in key]
-    several = result if isinstance(result, list | tuple) else [result]
-    families = [read_family(one, key, contrast) for one in several]
-    return [(family.result.method, family) for family in families]
-
-
 def rejections(
     result: Any,
     ax: Axes | None = None,
@@ -120,15 +110,14 @@ def rejections(
         >>> p = fdr.datasets.hedenfalk()
         >>> ax = fdr.pl.rejections([fdr.qvalue(p), fdr.bh(p)], max_q=0.2)
     """
-    named = _named_families(result, key, contrast)
-    if not named:
-        raise ValueError("There is nothing to draw. Pass at least one result.")
+    named = read_families(result, key, contrast)
     families = [family for _, family in named]
     max_q = _range_of_q(families, max_q)
     ax = canvas.one_panel(ax)
     lines = _draw_rejections(ax, families, max_q)
     alone = len(named) == 1 and not isinstance(result, Mapping)
-    canvas.label(ax, "q-value cutoff", "Discoveries", families[0].title if alone else "")
+    rates = " or ".join(dict.fromkeys(family.rate for family in families))
+    canvas.label(ax, f"{rates} cutoff", "Discoveries", families[0].title if alone else "")
     if not alone:
         entries = [(line, name) for line, (name, _) in zip(lines, named, strict=True)]
         canvas.legend(ax, entries, "upper left", columns=1 + (len(named) > 8))
@@ -170,15 +159,16 @@ def diagnostics(
     shown = ranked_q <= max_q
     curve(by_p, family.p.sorted[shown], ranked_q[shown], color=canvas.BLUE)
     by_p.locator_params("x", nbins=5)
-    canvas.label(by_p, "p-value", "q-value")
+    canvas.label(by_p, "p-value", family.rate)
 
     _draw_rejections(by_cutoff, [family], max_q)
-    canvas.label(by_cutoff, "q-value cutoff", "Discoveries")
+    canvas.label(by_cutoff, f"{family.rate} cutoff", "Discoveries")
 
     q = _up_to(family, max_q)
     # Only a cutoff's whole set of discoveries can be had, so tied q-values count at their last.
     counts = np.flatnonzero(np.diff(q, append=np.inf)) + 1
-    if q.size:
+    is_fdr = family.rate == "q-value" and family.method != "stagewise"
+    if q.size and is_fdr:
         curve(by_count, np.r_[0.0, counts], np.r_[0, counts * q[counts - 1]], color=canvas.BLUE)
     canvas.count_axis(by_count.xaxis)
     canvas.label(by_count, "Discoveries", "Expected false discoveries")
@@ -186,8 +176,11 @@ def diagnostics(
         _start_at_zero(panel)
     if q.size == 0:
         for panel in (by_p, by_count):
-            canvas.notice(panel, f"No q-value is at most {max_q:g}.")
+            canvas.notice(panel, f"No {family.rate} is at most {max_q:g}.")
             panel.set(xticks=[], yticks=[])
+    elif not is_fdr:
+        canvas.notice(by_count, f"{family.method} doesn't estimate the FDR of this list.")
+        by_count.set(xticks=[], yticks=[])
     figure = canvas.figure_of(by_lambda)
     if ax is None:
         figure.suptitle(family.title, **canvas.PLAIN)

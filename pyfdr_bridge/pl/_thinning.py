@@ -64,11 +64,12 @@ def curve(ax: Axes, x: Floats, y: Floats, **style: Any) -> Line2D:
     return ax.plot(x[kept], y[kept], **style)[0]
 
 
-def cloud(ax: Axes, x: Floats, y: Floats, **style: Any) -> Line2D:
+def cloud(ax: Axes, x: Floats, y: Floats, among: int = 0, **style: Any) -> Line2D:
+    """`among`: how many dots the panel has in all, which sets their size."""
     kept = across_cloud(np.log(x) if ax.get_xscale() == "log" else x, y)
     dots: dict[str, Any] = {
         "marker": "o",
-        "markersize": 3 if x.size > 50 else 5,
+        "markersize": 3 if max(x.size, among) > 50 else 5,
         "markeredgewidth": 0,
     }
     return ax.plot(x[kept], y[kept], linestyle="", rasterized=kept.size > _FEW, **dots | style)[0]

@@ -15,7 +15,7 @@ import pyfdr_bridge as fdr
 from pyfdr_bridge.pl._thinning import across_cloud, along_curve
 from tests.pl.helpers import drawn, legend_texts
 
-OF_ANY_FAMILY = ["histogram", "pi0", "rejections", "lfdr", "step_up"]
+OF_ANY_FAMILY = ["histogram", "pi0", "rejections", "lfdr", "step_up", "posthoc", "raw_fdr"]
 ODD_NAMES = ["_hidden", r"$\broken{$", '<b>"it\'s"</b>']
 ignore_doubts = pytest.mark.filterwarnings("ignore::pyfdr_bridge.FDRWarning")
 
@@ -49,6 +49,41 @@ def test_the_table_draws_as_the_anndata_does(golub, plot, key):
         assert_array_equal(line.get_xydata(), other.get_xydata())
 
 
+@pytest.fixture(scope="module")
+def three_groups():
+    generator = np.random.default_rng(0)
+    level = generator.uniform(2, 10, 3200)
+    values = generator.normal(level, size=(15, 3200))
+    values[:5, :300] += generator.normal(0, level[:300] / 3)
+    return values, np.repeat(list("abc"), 5)
+
+
+@ignore_doubts
+@pytest.mark.parametrize(
+    ("options", "rate"),
+    [
+        ({"method": "ihw"}, "q-value"),
+        ({"method": "ash"}, "lfsr"),
+        ({"method": "dirichlet", "method_options": {"n_steps": 60}, "rng": 0}, "q-value"),
+        ({"method": "holm"}, "adjusted p-value"),
+        ({"method": "bonferroni"}, "adjusted p-value"),
+        ({"family": "stagewise"}, "q-value"),
+    ],
+)
+def test_every_kind_of_estimate_draws_under_its_own_name(three_groups, options, rate):
+    table = fdr.analyze(*three_groups, test="moderated", reference="c", **options)
+    axes = iter(plt.subplots(3, 4)[1].flat)
+    plots = "histogram pi0 rejections step_up posthoc volcano ma".split()  # noqa: SIM905
+    panels = {plot: getattr(fdr.pl, plot)(table, next(axes), contrast="a") for plot in plots}
+    fdr.pl.overview(table, next(axes))
+    fdr.pl.diagnostics(table, list(axes), contrast="a")
+    rows = table[table["contrast"] == "a"]
+    found = rows[rows["qvalue"] <= 0.05]
+    assert len(found) > 5 and panels["rejections"].get_xlabel() == f"{rate} cutoff"
+    assert drawn(panels["histogram"], rate)[1].min() == rows["qvalue"].min()
+    assert f"up: {(found['effect'] > 0).sum()}" in legend_texts(panels["volcano"])
+
+
 def test_an_anndata_gets_its_fitted_density_back(golub):
     x, y = drawn(fdr.pl.histogram(golub, key="bum"), "bum density")
     assert_allclose(y, fdr.bum(golub.var["bum_pvalue"]).density(x))
@@ -75,7 +110,7 @@ def test_wrong_sources_and_unused_options_are_refused(p, result):
 @pytest.mark.parametrize("p", [[0.03], np.zeros(9), np.ones(9), [0, 5e-324, np.nan, 0.3, 1]])
 def test_degenerate_input_renders_with_finite_limits(p):
     result = fdr.qvalue(p)
-    axes = iter(plt.subplots(3, 4)[1].flat)
+    axes = iter(plt.subplots(2, 7)[1].flat)
     for plot in OF_ANY_FAMILY:
         getattr(fdr.pl, plot)(result, next(axes))
     fdr.pl.lfdr(result, next(axes), log=True)
@@ -83,7 +118,7 @@ def test_degenerate_input_renders_with_finite_limits(p):
     fdr.pl.spade(fdr.spade(p), next(axes))
     figure = fdr.pl.diagnostics(result, list(axes))
     figure.canvas.draw()
-    assert all(np.isfinite(ax.axis()).all() and ax.get_xlabel() for ax in figure.axes)
+    assert all(np.isfinite(ax.axis()).all() and ax.get_ylabel() for ax in figure.axes)
 
 
 @ignore_doubts

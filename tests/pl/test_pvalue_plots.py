@@ -1,10 +1,11 @@
+import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.stats import norm
 
 import pyfdr_bridge as fdr
-from tests.pl.helpers import drawn, legend_texts
+from tests.pl.helpers import drawn, legend_texts, with_twin
 
 
 def test_histogram_draws_density_pi0_and_both_rates(p, result):
@@ -24,8 +25,19 @@ def test_histogram_draws_fitted_densities(p):
         assert_allclose(y, fit.density(x))
 
 
-def test_a_cut_bar_is_labelled_with_its_height():
-    ax = fdr.pl.histogram(fdr.bh([0, 0.01, 0.05, 0.5]), bins=10)
+def test_the_rates_have_an_axis_of_their_own(result):
+    ax = fdr.pl.histogram(result)
+    (right,) = set(with_twin(ax)) - {ax}
+    assert (ax.get_ylabel(), right.get_ylabel()) == ("Density", "q-value, local FDR")
+    assert len(right.lines) == 2 and plt.gca() is ax
+    assert len(fdr.pl.histogram(result, rates=False).figure.axes) == 1
+
+
+def test_the_peak_is_whole_unless_it_is_cut_and_labelled():
+    result = fdr.bh([0, 0.01, 0.05, 0.5])
+    whole = fdr.pl.histogram(result, bins=10)
+    assert whole.get_ylim()[1] > 7.5 and not whole.texts
+    ax = fdr.pl.histogram(result, bins=10, max_density=4)
     assert ax.get_ylim() == (0, 4) and [text.get_text() for text in ax.texts] == ["7.5 →"]
 
 
@@ -90,7 +102,10 @@ def test_lfdr_draws_the_band_and_percentiles(p, log):
 def test_a_rate_with_two_branches_is_drawn_as_dots():
     z = np.random.default_rng(0).normal(np.repeat([0, 3.5], [2700, 300]))
     fit = fdr.empirical_null(2 * norm.sf(np.abs(z)), statistic=z)
-    for dots in (fdr.pl.histogram(fit).lines[-1], fdr.pl.lfdr(fit, log=True).lines[0]):
+    for dots in (
+        fdr.pl.histogram(fit).figure.axes[1].lines[-1],
+        fdr.pl.lfdr(fit, log=True).lines[0],
+    ):
         assert dots.get_linestyle() == "None" and len(dots.get_xdata()) == z.size
 
 
@@ -123,6 +138,9 @@ def test_spade_against_q(p):
         ("volcano", "Pass effect="),
         ("effect_sizes", "Pass effect="),
         ("scores", "fdr.genewise"),
+        ("calibration", "'sep' or 'twilight'"),
+        ("bootstrap", "fdr.bootstrap"),
+        ("ma", "fdr.genewise"),
         ("validation", "fdr.r.validate"),
     ],
 )
