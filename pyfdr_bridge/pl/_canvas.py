@@ -94,7 +94,7 @@ def legend(
 
 
 def legend_above(ax: Axes, entries: list[tuple[Any, str]]) -> None:
-    """Between the panel and its title, where it hides no data. Call it after `label`."""
+    """Between the panel and its title, where it hides no data."""
     font = import_extra("matplotlib.font_manager", "plot").FontProperties(size="small")
     em = font.get_size_in_points()
     needed = sum(em * (0.55 * len(name) + 2.6) for _, name in entries)
@@ -106,8 +106,10 @@ def legend_above(ax: Axes, entries: list[tuple[Any, str]]) -> None:
     for handle in ax.get_legend().legend_handles:  # type: ignore[union-attr]
         if hasattr(handle, "set_markersize"):
             handle.set_markersize(5)  # type: ignore[union-attr]
-    pad = 1.35 * em * math.ceil(len(entries) / columns) + 8
-    ax.set_title(ax.get_title(), pad=pad, fontsize="medium", **PLAIN)
+    # matplotlib lifts any title, a user's later one too, clear of an inset but not of a legend.
+    shift = import_extra("matplotlib.transforms", "plot").ScaledTranslation(0.5, 1, ax.transAxes)
+    inches = (1.35 * em * math.ceil(len(entries) / columns) + 4) / 72
+    ax.inset_axes((0, 0, 0.01, inches), transform=ax.figure.dpi_scale_trans + shift).set_axis_off()
 
 
 def name_rows(ax: Axes, names: Any) -> None:

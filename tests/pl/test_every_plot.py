@@ -90,6 +90,14 @@ def test_an_anndata_gets_its_fitted_density_back(golub):
     assert legend_texts(fdr.pl.rejections(golub, key=["fdr", "bum"])) == ["fdr", "bum"]
 
 
+def test_a_title_of_the_users_stays_clear_of_the_legend(result):
+    ax = fdr.pl.histogram(result)
+    title = ax.set_title("My own")
+    ax.figure.canvas.draw()
+    legend = ax.get_legend().get_window_extent()
+    assert ax.bbox.y1 <= legend.y0 and legend.y1 <= title.get_window_extent().y0
+
+
 def test_panels_go_on_the_given_axes(result):
     figure, axes = plt.subplots(1, 4)
     assert fdr.pl.diagnostics(result, axes) is figure and all(ax.lines for ax in axes)
