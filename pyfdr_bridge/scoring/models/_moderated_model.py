@@ -1,7 +1,7 @@
 """Moderated t and F tests of a linear model's contrasts: weigh, fit, moderate, test."""
 
 from collections.abc import Sequence
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, NoReturn
 
 import numpy as np
 from scipy import special
@@ -108,11 +108,7 @@ def tests_of_fit(
     """The last steps of `moderated_tests`, for a fit of all genes, perhaps joined from tiles."""
     joint = np.isnan(fit.effect) & (fit.contrast_df > 0)
     if joint.any() and (min_effect or alternative != "two-sided"):
-        option = "min_effect" if min_effect else "alternative"
-        raise ValueError(
-            f"{option} applies to a single effect, and an F test has several. Name one "
-            "coefficient, or one comparison, as the contrast."
-        )
+        refuse_for_f_tests("min_effect" if min_effect else "alternative")
     variance, df, params = fit.variance, fit.df, {}
     if moderate:
         prior = squeeze_variances(variance, df, fit.mean if trend else None, robust=robust)
@@ -127,6 +123,13 @@ def tests_of_fit(
     pvalues[joint] = _f_tail(statistic[joint], fit.contrast_df[joint], df[joint])
     return ModelTests(
         fit.effect, se, df, statistic, pvalues, fit.mean, np.sqrt(fit.variance), params
+    )
+
+
+def refuse_for_f_tests(option: str) -> NoReturn:
+    raise ValueError(
+        f"{option} applies to a single effect, and an F test has several. Name one coefficient, "
+        "or one comparison, as the contrast."
     )
 
 
