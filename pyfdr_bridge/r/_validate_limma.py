@@ -34,7 +34,8 @@ def compare(data: Any, *, groupby: Any = None, **options: Any) -> Sides:
         logs = np.log(ours.pvalues), np.log(theirs.pvalues)
     quantities = [
         Quantity(name, getattr(ours, name), getattr(theirs, name), tolerance)
-        for name in ("statistic", *(() if np.isnan(theirs.se).all() else ("effect", "se")))
+        for name in ("statistic", "effect", "se")
+        if not all(np.isnan(getattr(side, name)).all() for side in (ours, theirs))  # as for F
     ]
     return Sides(
         ours, theirs, [*quantities, Quantity("log_pvalue", logs[0], logs[1], tolerance)], notes
@@ -42,4 +43,5 @@ def compare(data: Any, *, groupby: Any = None, **options: Any) -> Sides:
 
 
 def _without_recentring(*arrays: Any, **options: Any) -> ModelTests:
-    return moderated_tests(*arrays, **options | {"recentre": False})
+    options["recentre"] = False
+    return moderated_tests(*arrays, **options)
