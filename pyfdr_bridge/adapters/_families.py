@@ -5,7 +5,6 @@ import re
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import partial
 from numbers import Real
 from typing import Any, Literal, NamedTuple, get_args
 
@@ -13,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from .._util._checks import as_choice, as_count, as_generator, some_names
-from .._util._parallel import progress, thread_count, thread_map
+from .._util._parallel import progress, thread_count
 from .._util._typing import Floats, Seed
 from .._util._warnings import collect_warnings, warn
 from ..estimators._fallback import fall_back_to_bh
@@ -23,7 +22,6 @@ from ..estimators._stagewise import stagewise
 from ..estimators._storey import CURVE_COLUMNS
 from ..estimators._table import (
     MethodName,
-    accepted,
     estimate,
     method_name,
     method_row,
@@ -143,14 +141,13 @@ def _estimate_each(
     n_genes, n_contrasts = shape = scores.columns["pvalue"].shape
     width = n_contrasts if plan.family == "pooled" else 1
     families = [slice(start, start + width) for start in range(0, n_contrasts, width)]
-    threads = 1 if len(families) == 1 or accepted(plan.method, n_jobs=1) else plan.n_jobs
     added: dict[str, Floats] = {}
     estimates: list[Estimate] = []
     messages: list[list[str]] = []
     errors: list[ValueError | None] = []
-    work = partial(_estimate_family, scores, plan=plan, seed=seed)
-    outcomes = progress(thread_map(work, families, threads), len(families), "FDR")
-    for (result, raised, error), family in zip(outcomes, families, strict=True):
+    # Threads gain nothing here: a family takes a few ms, in steps too short to share the GIL.
+    for family in progress(families, len(families), "FDR"):
+        result, raised, error = _estimate_family(scores, family, plan, seed)
         messages.append(raised)
         if result is None:
             estimates.append(_EMPTY)

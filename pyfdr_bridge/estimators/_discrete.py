@@ -5,12 +5,18 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._util._typing import Floats
+from .._util._typing import Floats, Ints
 from ._aligned import by_rank
 from ._pvalues import P_ROUNDING, PValues
 
 _GOLDEN = (5**0.5 - 1) / 2  # its multiples, modulo 1, cover the unit interval most evenly
 _LAMBDA = 0.5
+_TINY = np.float64(2.0**-64)
+
+
+def _log_bin(p: Floats) -> Ints:
+    """A float's leading bits: bins under 2% wide, which spare a sort. Sharing one errs safely."""
+    return (np.maximum(p, _TINY).view(np.int64) - _TINY.view(np.int64)) >> 46
 
 
 class Support(NamedTuple):
@@ -36,15 +42,19 @@ class Support(NamedTuple):
         Tests with little data look null whatever the truth, so those that can reach a small
         p-value have a share of nulls of their own. Storey's count at λ = 1/2 apportions pi0.
         """
-        order = np.argsort(self.least)
-        in_reach = np.searchsorted(self.least[order], self.p * (1 + P_ROUNDING), side="right")
+        least, reached = _log_bin(self.least), _log_bin(self.p * (1 + P_ROUNDING))
+
+        def in_reach(weights: Floats | None) -> Floats:
+            return np.bincount(least, weights, reached[-1] + 1).cumsum(dtype=np.float64)
+
+        counts = in_reach(None)
         if not estimated:
-            return pi0 * in_reach.astype(np.float64)
+            return pi0 * counts[reached]
         beyond = np.maximum(self.p - _LAMBDA, 0)
         chance = beyond / np.maximum(np.maximum(self.p - self.below, beyond), 1e-300)
-        nulls = (1 + np.cumsum(chance[order])) / (1 - _LAMBDA)
+        nulls = (1 + in_reach(chance)) / (1 - _LAMBDA)
         scale = pi0 * self.p.size / min(nulls[-1], self.p.size)
-        return np.minimum(scale * np.minimum(nulls[in_reach - 1], in_reach), in_reach)
+        return np.minimum(scale * np.minimum(nulls, counts), counts)[reached]
 
 
 def as_support(

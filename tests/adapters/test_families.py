@@ -97,12 +97,6 @@ def test_stagewise_is_stored_and_refuses_another_method(adata):
         analyze(adata, family="stagewise", method="sep")
 
 
-def test_threads_change_no_number(adata):
-    pd.testing.assert_frame_equal(
-        analyze(adata, n_jobs=1), analyze(adata, n_jobs=2), check_exact=True
-    )
-
-
 def test_our_own_tests_are_not_taken_for_a_filtered_list(adata):
     top = adata[:, :60].copy()
     top.X[6:] += 5

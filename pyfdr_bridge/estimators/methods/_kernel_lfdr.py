@@ -7,11 +7,13 @@ import numpy as np
 from scipy.special import ndtri
 
 from ..._util._checks import as_choice, as_flag, as_number
-from ..._util._chunks import chunks
+from ..._util._chunks import CHUNK
 from ..._util._typing import Floats
 from ..._util._warnings import warn
 from ...smoothing._density import kernel_density
 from ...smoothing._spline import smoothing_spline
+
+_SHORTEST_STEP = 2048  # below this, NumPy's overhead outweighs stopping early
 
 
 class LfdrOptions(NamedTuple):
@@ -67,14 +69,21 @@ def kernel_lfdr(
     spline = smoothing_spline(grid, density)
     bandwidth = (x[0] - grid[0]) / 3
     unresolved = bandwidth < grid[1] - grid[0]
-    if at is not None:
-        x = np.clip(_transformed(at, options.transform, options.eps), x[0], x[-1])
-    for chunk in (x[span] for span in chunks(x.size)):
+    lowest, highest = x[0], x[-1]
+    step = min(CHUNK, max(_SHORTEST_STEP, x.size // 8))
+    for start in range(0, x.size, step):
+        chunk = x[start : start + step]
+        if at is not None:
+            points = _transformed(at[start : start + step], options.transform, options.eps)
+            np.clip(points, lowest, highest, out=chunk)
         mixture = spline(chunk)
         if mixture.min() <= 0:  # the spline rings beside a spike; R's local FDR turns negative
             dips, unresolved = mixture <= 0, True
             mixture[dips] = np.interp(chunk[dips], grid, density)
         np.divide(pi0 * _null_density(chunk, options.transform), mixture, out=chunk)
+        if options.truncate_lfdr and options.monotone_lfdr and chunk.max() >= 1:
+            x[start + step :] = 1  # it can neither fall nor rise from here on
+            break
     if unresolved:
         warn(
             "The local FDR is doubtful: the p-values bunch too tightly for the grid on which their "
