@@ -9,7 +9,6 @@ from numbers import Real
 from typing import Any, Literal, NamedTuple, get_args
 
 import numpy as np
-import pandas as pd
 
 from .._util._checks import as_choice, as_count, as_generator, some_names
 from .._util._parallel import progress, thread_count
@@ -19,7 +18,7 @@ from ..estimators._fallback import fall_back_to_bh
 from ..estimators._pvalues import as_pvalues
 from ..estimators._result import FDRResult
 from ..estimators._stagewise import stagewise
-from ..estimators._storey import CURVE_COLUMNS
+from ..estimators._storey import as_curve
 from ..estimators._table import (
     MethodName,
     estimate,
@@ -177,8 +176,7 @@ def with_curves(analysis: Analysis, position: int, stored: FDRResult) -> FDRResu
     """`stored`, with the curves and the fit that running again gives, if it gives its q-values."""
     params = analysis.params
     if (curve := stored.params.get(_PI0_CURVE)) is not None:
-        table = pd.DataFrame(np.transpose(curve), columns=CURVE_COLUMNS)
-        return replace(stored, _curves={"pi0": table})
+        return replace(stored, _curves={"pi0": as_curve(curve)})
     family = slice(None) if params["family"] == "pooled" else slice(position, position + 1)
     seed = None if params.get("method_seed") is None else int(params["method_seed"])
     with suppress(TypeError, ValueError):

@@ -46,7 +46,7 @@ def family_options(
         n_folds = as_count(options.get("folds", _FOLDS), "folds", minimum=2)
         folds = np.random.default_rng(seed or 0).permutation(len(p)) % n_folds
         options["folds"] = np.tile(folds, p.shape[1])  # a gene's contrasts aren't independent
-    if "pvalues" not in test or "fdr_method" in test:  # the tests are ours, so none was filtered out
+    if "pvalues" not in test or "fdr_method" in test:  # our own tests, so none was filtered out
         options |= accepted(method, n_tests=np.count_nonzero(~np.isnan(p)))
     if test.get("min_effect") and method == "qvalue" and not _PI0_OPTIONS & set(given):
         options["pi0"] = 1.0  # such p-values pile up near 1, where pi0 is read

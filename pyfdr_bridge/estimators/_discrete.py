@@ -60,14 +60,14 @@ class Support(NamedTuple):
 def as_support(
     p: PValues, least_pvalue: ArrayLike | None, pvalue_below: ArrayLike | None
 ) -> Support | None:
-    """None if neither is given. What is unknown is taken as a continuous test has it."""
+    """None if every test is continuous, as one is taken to be where nothing else is known."""
     if least_pvalue is None and pvalue_below is None:
         return None
     least = np.fmax(_at_most_p(p, least_pvalue, "least_pvalue"), 0)
     below = _at_most_p(p, pvalue_below, "pvalue_below")
     unknown = np.isnan(below)
     below[unknown] = np.where(least * (1 + P_ROUNDING) >= p.sorted, 0, p.sorted)[unknown]
-    return Support(p.sorted, least, below)
+    return Support(p.sorted, least, below) if least.any() or (below < p.sorted).any() else None
 
 
 def _at_most_p(p: PValues, values: ArrayLike | None, name: str) -> Floats:

@@ -25,7 +25,7 @@ _DEFAULT_LAMBDAS = {
     "weighted_spline": np.minimum(0.01 * np.arange(96), 0.95),
 }
 STOREY_METHODS = tuple(_DEFAULT_LAMBDAS)
-CURVE_COLUMNS = pd.Index(["lambda", "pi0", "smoothed"])
+_CURVE_COLUMNS = pd.Index(["lambda", "pi0", "smoothed"])
 _SPLINE_METHODS = ("smoother", "weighted_spline")
 
 _FEW_IN_UPPER_HALF = 10
@@ -143,8 +143,7 @@ def storey_pi0(
         method = "fixed"
     spline_options = _spline_options(method, grid.size, options)
     params = {"pi0_method": method, "lambdas": grid.tolist(), **spline_options}
-    counts = (p.m - np.searchsorted(p.sorted, grid)).astype(np.float64)
-    raw = counts / (p.m * (1 - grid))
+    counts, raw = _counts_and_estimates(p, grid)
     smoothed, chosen = np.full(grid.size, np.nan), -1
     failure = None
     if counts[-1] == 0:
@@ -163,5 +162,18 @@ def storey_pi0(
     value = min(value, 1.0)
     if failure is None and (doubt := _doubt(p.sorted, value, grid[chosen])):
         warn(f"pi0 = {value:.3g} is doubtful: {doubt}.")
-    curve = pd.DataFrame(np.column_stack([grid, raw, smoothed]), columns=CURVE_COLUMNS.copy())
-    return StoreyPi0(value, params, curve, failure)
+    return StoreyPi0(value, params, as_curve([grid, raw, smoothed]), failure)
+
+
+def _counts_and_estimates(p: PValues, grid: Floats) -> tuple[Floats, Floats]:
+    counts = (p.m - np.searchsorted(p.sorted, grid)).astype(np.float64)
+    return counts, counts / (p.m * (1 - grid))
+
+
+def as_curve(columns: ArrayLike) -> pd.DataFrame:
+    return pd.DataFrame(np.transpose(columns), columns=_CURVE_COLUMNS.copy())
+
+
+def unsmoothed_curve(p: PValues) -> pd.DataFrame:
+    raw = _counts_and_estimates(p, _TWENTIETHS)[1]
+    return as_curve([_TWENTIETHS, raw, np.full(raw.size, np.nan)])

@@ -10,6 +10,7 @@ from .._discrete import as_support
 from .._pi0 import Pi0Method, resolve_pi0
 from .._pvalues import PValues, as_pvalues
 from .._result import FDRResult, make_result
+from .._storey import unsmoothed_curve
 from .._tail_area import bh_adjusted, positive_fdr_adjusted
 from ._kernel_lfdr import LfdrOptions, checked_lfdr_options, kernel_lfdr
 
@@ -40,7 +41,7 @@ def _divided_by_largest(p: PValues) -> PValues:
 def qvalue(
     p: ArrayLike,
     *,
-    pi0: float | Pi0Method = "smoother",
+    pi0: float | Pi0Method | None = None,
     lambdas: ArrayLike | None = None,
     smooth_df: float = 3,
     smooth_log_pi0: bool = False,
@@ -71,7 +72,9 @@ def qvalue(
 
     Args:
         p: p-values. NaN stays in its place and doesn't count as a test.
-        pi0: the share of true nulls, or the name of a method of `estimate_pi0`.
+        pi0: the share of true nulls, or the name of a method of `estimate_pi0`. By default R's
+            "smoother"; for discrete tests "fixed", at λ = 1/2, since the top of their histogram
+            holds the rarest genes, whose tails are the least exact.
         lambdas: the thresholds in [0, 1) at which pi0 is estimated: 0.05, 0.10, ..., 0.95 by
             default. A single number gives the "fixed" estimate there.
         smooth_df: the degrees of freedom of the spline through pi0(λ).
@@ -128,11 +131,16 @@ def qvalue(
     used = _divided_by_largest(pvalues) if truncated else pvalues
     if support is not None:
         used, flags["discrete"] = support.spread(), True
-    share = resolve_pi0(used, pi0, rng=rng, **_pi0_options(lambdas, smooth_df, smooth_log_pi0))
+    options = _pi0_options(lambdas, smooth_df, smooth_log_pi0)
+    if pi0 is None:
+        pi0 = "smoother" if support is None or options else "fixed"
+    share = resolve_pi0(used, pi0, rng=rng, **options)
     adjusted = positive_fdr_adjusted if pfdr else bh_adjusted
     if support is None:
         qvalues, at = adjusted(used.sorted), None
     else:
+        if len(share.curves.get("pi0", ())) < 2:  # the p-values alone would give another curve
+            share.curves["pi0"] = unsmoothed_curve(used)
         nulls = support.nulls_in_reach(share.value, estimated=share.is_estimate)
         qvalues, at = adjusted(support.p, nulls / share.value), support.p
     qvalues *= share.value
