@@ -6,7 +6,9 @@ from benchmarks.studies import error_control, scheid_spang
 
 @pytest.mark.parametrize("study", command.STUDIES)
 def test_a_study_runs_and_replaces_only_its_own_tables(study, tmp_path, monkeypatch, capsys):
-    before = command.PAGE.read_text("utf-8")
+    before = "\n".join(
+        f"Prose.\n<!-- {each} -->\nOld.\n<!-- /{each} -->" for each in command.STUDIES
+    )
     monkeypatch.setattr(command, "PAGE", tmp_path / "studies.md")
     monkeypatch.setattr(scheid_spang, "RESAMPLES", 2)
     monkeypatch.setattr(error_control, "NAMES", ("bh", "empirical_null", "twilight", "bky"))
