@@ -46,19 +46,22 @@ def against_r(file: Path) -> None:
 
 def simulated(share: float, useful: bool, n_runs: int = 200, m: int = 10_000) -> None:
     rng = np.random.default_rng(0)
-    false_shares, found, plain = [], 0, 0
+    runs = []
     for _ in range(n_runs):
         mean = rng.lognormal(0, 3, m)
         changed = rng.random(m) < share
         p = 2 * ndtr(-np.abs(rng.normal(changed * 0.7 / np.sqrt(0.02 + 1 / mean))))
-        chosen = fdr.ihw(p, mean if useful else rng.random(m), alpha=ALPHA).significant(ALPHA)
-        false_shares.append(np.sum(chosen & ~changed) / max(1, chosen.sum()))
-        found, plain = found + chosen.sum(), plain + fdr.bh(p).significant(ALPHA).sum()
+        weighted = fdr.ihw(p, mean if useful else rng.random(m), alpha=ALPHA)
+        lists = np.array([result.significant(ALPHA) for result in (weighted, fdr.bh(p))])
+        sizes = lists.sum(axis=1)
+        runs.append([*sizes, *((lists & ~changed).sum(axis=1) / np.maximum(sizes, 1))])
+    found, plain, rate, plain_rate = np.mean(runs, axis=0).tolist()
     what = f"ihw, {share:.0%} changed, {'useful' if useful else 'useless'} covariate"
-    error = f"standard error {np.std(false_shares) / np.sqrt(n_runs):.4f}"
-    report(f"{what}: FDR", float(np.mean(false_shares)), error, unit="", at_most=ALPHA)
+    error = np.std(runs, axis=0)[2] / np.sqrt(n_runs)
+    detail = f"standard error {error:.4f}; BH {plain_rate:.3f}"
+    report(f"{what}: FDR", rate, detail, unit="", at_most=ALPHA)
     if share:
-        detail = f"{found / n_runs:.1f} against {plain / n_runs:.1f}"
+        detail = f"{found:.1f} against {plain:.1f}"
         report(f"{what}: list against BH's", 100 * found / plain, detail, unit="%", at_least=97)
 
 

@@ -135,9 +135,10 @@ def posthoc(
             f"calibrate=True needs all {m:,} genes that were tested, but {family.p.m:,} are left. "
             "Pass the whole data, and choose genes with `selected`."
         )
-    test = stored_test(family.params) if groupby is None else (groupby, options)
+    if groupby is None:
+        groupby, options = stored_test(p, family.params, family.name, family.p.full)
     seed = 0 if rng is None else rng
-    pivotal = pivotal_statistics(p, *test, family.name, family.p.full, alpha, n_permutations, seed)
+    pivotal = pivotal_statistics(p, groupby, options, family.name, alpha, n_permutations, seed)
     calibrated = replace(
         simes, lambda_=calibrated_lambda(pivotal, alpha), n_labellings=pivotal.size
     )

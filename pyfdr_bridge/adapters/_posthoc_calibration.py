@@ -1,6 +1,8 @@
 """Calibrates post hoc thresholds by running a whole test again under other labellings."""
 
 from collections.abc import Mapping
+from contextlib import suppress
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -12,33 +14,50 @@ from .._util._typing import Floats, Ints, Seed
 from .._util._warnings import collect_warnings
 from ..estimators.tools._posthoc import pivotal_statistic
 from ..scoring._result import GenewiseResult
+from ..scoring._table import TESTS, TestName
 from ..scoring.nulls._table import NULLS
 from ._containers import read_data
 from ._genewise import genewise
 from ._labellings import make_permutations
 from ._request import GenewiseOptions, Request
 
-_NOT_EXCHANGEABLE = ("covariates", "design", "random", "by", "min_effect")
+_NOT_EXCHANGEABLE = ("covariates", "design", "random", "min_effect")
 # Of the labellings, this many must lie beyond the level. The observed one and its mirror image
 # always do where there are effects.
 _FEWEST_BEYOND = 5
+_MAY_BE_FOUND = ("scale", "observations", "trend")
+_PERMUTED_AS: dict[str, TestName] = {"contrast": "t", "omnibus": "f", "correlation": "pearson"}
 _USE_SIMES = "Leave out calibrate=True, which gives the bound of Simes."
 
 
-def stored_test(params: Mapping[str, Any]) -> tuple[str, dict[str, Any]]:
-    """The `groupby` and the options that repeat a stored test."""
+def stored_test(
+    data: Any, params: Mapping[str, Any], contrast: str, observed: Floats
+) -> tuple[str, dict[str, Any]]:
+    """A `groupby` and options that give the stored p-values again.
+
+    `params` doesn't say what was stated and what was found, nor hold a mask of genes. So the
+    plainest call is tried first, and then those with each of these.
+    """
     _check_test(params)
-    if params.get("groupby") is None:
-        raise ValueError(
-            "The stored result doesn't name a groupby column, so its test can't be run again. "
-            "Pass groupby= and the test's options."
-        )
-    options = {name: params[name] for name in GenewiseOptions.__annotations__ if name in params}
-    if options.get("reference") == "rest":
-        del options["reference"]
-    if params.get("scale_guessed"):
-        del options["scale"]
-    return params["groupby"], options
+    stored = {name: params[name] for name in GenewiseOptions.__annotations__ if name in params}
+    found = {name: stored.pop(name) for name in _MAY_BE_FOUND if name in stored}
+    if params.get("auto"):
+        stored |= {"test": "auto", "null": "auto"}
+    if params.get("test") in TESTS and TESTS[params["test"]].kind != "contrast":
+        stored.pop("reference", None)
+    sizes = {"normalize": params.get("size_factors") or False}
+    extras = product(({}, {"mask_var": ~np.isnan(observed)}), ({}, sizes), ({}, found))
+    for mask, normalize, stated in extras if params.get("groupby") else ():
+        options = stored | mask | normalize | stated
+        with collect_warnings(), suppress(ValueError):
+            again = _pvalues(genewise(data, params["groupby"], **options), contrast)
+            if np.allclose(again, observed, rtol=1e-4, atol=1e-300, equal_nan=True):
+                return params["groupby"], options
+    raise ValueError(
+        "Running the stored test again doesn't give the stored p-values: the data have changed, "
+        "or the labels or an option were given as values and so weren't stored. Pass groupby= "
+        "and the test's options."
+    )
 
 
 def _check_test(params: Mapping[str, Any]) -> None:
@@ -49,6 +68,8 @@ def _check_test(params: Mapping[str, Any]) -> None:
                 f"With {name}=, permuting the labels doesn't give the null distribution, so the "
                 f"bound can't be calibrated. {_USE_SIMES}"
             )
+    if params.get("by") is not None:
+        raise ValueError("To calibrate, test one stratum's observations alone, without by=.")
     if params.get("null") in NULLS and NULLS[params["null"]].resamples:
         raise ValueError(
             f"null={params['null']!r} would permute again under each labelling. Test with "
@@ -61,7 +82,6 @@ def pivotal_statistics(
     groupby: Any,
     options: Mapping[str, Any],
     contrast: str,
-    observed: Floats,
     alpha: float,
     n_permutations: int,
     rng: Seed,
@@ -71,14 +91,16 @@ def pivotal_statistics(
     n_permutations = as_count(n_permutations, "n_permutations", minimum=int(np.ceil(2 / alpha)))
 
     with collect_warnings():  # the test has had its say
-        first, options = _reproduce(data, groupby, options, contrast, observed)
+        first = genewise(data, groupby, **options)
+        _check_test(first.params)
+        observed = _pvalues(first, contrast)
         if len(first.contrasts) > 1:
             options = {**options, "groups": contrast}
         found = read_data(data, Request.of(groupby, options).source)
         unit_of, labels, exchange_sets = _units(found.labels, found.block, found.samples)
         labellings = make_permutations(
             labels,
-            test=first.params["test"],
+            test=_PERMUTED_AS[TESTS[first.params["test"]].kind],
             reference=options.get("reference"),
             groups=options.get("groups"),
             block=exchange_sets,
@@ -101,24 +123,6 @@ def pivotal_statistics(
 
 def _pvalues(result: GenewiseResult, contrast: str) -> Floats:
     return result.pvalues[:, result.contrasts.index(contrast)]
-
-
-def _reproduce(
-    data: Any, groupby: Any, options: Mapping[str, Any], contrast: str, observed: Floats
-) -> tuple[GenewiseResult, Mapping[str, Any]]:
-    """The test's result, and the options that give it. A mask of genes isn't stored."""
-    for tried in (options, {**options, "mask_var": ~np.isnan(observed)}):
-        result = genewise(data, groupby, **tried)
-        _check_test(result.params)
-        if contrast not in result.contrasts or len(result.genes) != observed.size:
-            break
-        if np.allclose(_pvalues(result, contrast), observed, 1e-4, 1e-300, equal_nan=True):
-            return result, tried
-    raise ValueError(
-        "Running the stored test again doesn't give the stored p-values: the data have changed, "
-        "or an option was given as values and so wasn't stored. Pass groupby= and the test's "
-        "options."
-    )
 
 
 def _units(

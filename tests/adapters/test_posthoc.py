@@ -101,6 +101,13 @@ def test_one_of_several_contrasts_is_chosen(golub):
     assert repr(bound) == repr(expected)
 
 
+def test_a_stratum_is_a_family_of_its_own(golub):
+    odd = np.arange(golub.n_obs) % 2 == 1
+    table = fdr.analyze(golub, "leukemia", by=np.where(odd, "x", "y"), test="t", method="bh")
+    alone = fdr.genewise(golub[odd], "leukemia", test="t")
+    assert repr(fdr.posthoc(table, contrast="x: AML")) == repr(fdr.posthoc(alone))
+
+
 @pytest.mark.parametrize(
     ("p", "selected", "message"),
     [

@@ -51,6 +51,19 @@ def test_lambda_is_that_of_a_plain_enumeration():
     assert fdr.posthoc(adata, range(30)).min_true < stored.min_true <= 20
 
 
+@pytest.mark.parametrize(
+    "options", [{"test": "auto"}, {"test": "auto", "normalize": "total"}, {"normalize": False}]
+)
+def test_a_stored_test_of_counts_is_repeated_as_it_was_asked_for(options):
+    counts = np.random.default_rng(0).negative_binomial(10, np.linspace(0.01, 0.2, 300), (10, 300))
+    adata = annotated(counts, **options)
+    stored = fdr.posthoc(adata, calibrate=True, n_permutations=20)
+    options = {"groupby": "group", "test": "t"} | options
+    assert (
+        stored.lambda_ == fdr.posthoc(adata, calibrate=True, n_permutations=20, **options).lambda_
+    )
+
+
 def test_genes_that_were_masked_stay_out():
     values, kept = correlated(8), np.arange(200) % 2 == 0
     bound = fdr.posthoc(annotated(values, mask_var=kept), calibrate=True)
@@ -106,6 +119,7 @@ def changed(adata):
         (lambda: annotated(correlated(8))[:, :50], "all 200 genes"),
         (lambda: changed(annotated(correlated(8))), "doesn't give the stored p-values"),
         (lambda: annotated(correlated(8), null="pooled"), "null='parametric'"),
+        (lambda: annotated(correlated(8), covariates="age"), "With covariates="),
     ],
 )
 def test_what_cannot_be_calibrated_is_refused(make, message):

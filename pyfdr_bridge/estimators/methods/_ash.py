@@ -22,6 +22,12 @@ from ._t_df import df_behind
 _WIDEST_RATIO = 1e30  # of an effect to the least se; the grid has two components for each doubling
 _SHIFTED_MEDIAN = 0.5  # in standard errors
 _MIN_TESTS_FOR_SHIFT = 100
+_NOT_A_T_TEST = (
+    "ash needs unshrunken effects with standard errors, but these p-values aren't those of effect "
+    "/ se in a two-sided t-test against 0. Rank, permutation and saddlepoint tests have no se. Use "
+    "a parametric t-test (for cells, with sample_key=), giving any min_effect to ash and not to "
+    "the test; or use another method. ash(effect, se) itself doesn't look at p-values."
+)
 
 
 class AshResult(FDRResult):
@@ -150,20 +156,13 @@ def ash_from_pvalues(
     else:
         errors = by_rank(pvalues, se, "se")
     _check_estimates(estimates, errors, pvalues.order)
-    if df is not None:
-        degrees = _as_df(pvalues, df)
-    elif (recovered := df_behind(pvalues.sorted, np.abs(estimates) / errors)) is not None:
-        degrees = recovered
-    else:
+    degrees = None if df is None else _as_df(pvalues, df)
+    # Also where df is given, or the direction or least effect that p tests would be ignored.
+    recovered = df_behind(pvalues.sorted, np.abs(estimates) / errors)
+    if recovered is None:
         raise ValueError(_NOT_A_T_TEST)
+    degrees = recovered if degrees is None else degrees
     return _shrink(pvalues, estimates, errors, degrees, min_effect, level, {})
-
-
-_NOT_A_T_TEST = (
-    "ash needs effects with standard errors, but these p-values aren't those of effect / se under "
-    "a t or normal distribution. Rank, permutation, saddlepoint and min_effect tests have no se. "
-    "Use a parametric t-test against 0 (for cells, on samples: sample_key=), or another method."
-)
 
 
 def _se_from_statistic(effect: Floats, statistic: Floats) -> Floats:

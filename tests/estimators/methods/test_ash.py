@@ -103,9 +103,10 @@ def test_the_df_are_recovered_from_the_pvalues(df):
     ],
     ids=["one-sided", "pooled ranks", "against a least effect"],
 )
-def test_pvalues_of_another_test_are_refused(p):
+@pytest.mark.parametrize("df", [None, 6])
+def test_pvalues_of_another_test_are_refused(p, df):
     with pytest.raises(ValueError, match="aren't those of effect / se"):
-        ash_from_pvalues(p, effect=EFFECT, statistic=T)
+        ash_from_pvalues(p, effect=EFFECT, statistic=T, df=df)
 
 
 def test_a_shifted_mode_warns_until_it_is_removed():
