@@ -19,7 +19,8 @@ from ._options import take, take_tuning
     default="qvalue",
     show_default=True,
     metavar="METHOD",
-    help="qvalue, bh, by or twilight; or twilight_pval, for which FILE is expression data.",
+    help="qvalue, bh, by, holm, bonferroni, ihw or twilight; or limma or twilight_pval, for "
+    "which FILE is expression data.",
 )
 @_options.tuning
 @click.option(
@@ -29,8 +30,10 @@ from ._options import take, take_tuning
     callback=_options.pairs,
     help="Another tolerance than the default, as in lfdr=1e-6.",
 )
-@click.option("-g", "--groupby", metavar="COLUMN", help="For twilight_pval: the labels.")
-@click.option("-s", "--samples", metavar="FILE", help="For twilight_pval: the sample sheet.")
+@click.option("-g", "--groupby", metavar="COLUMN", help="For expression data: the labels.")
+@click.option("--design", metavar="FORMULA", help="For limma: a model, as in '~ batch + group'.")
+@click.option("--contrast", metavar="TEXT", help="With --design: what to test.")
+@click.option("-s", "--samples", metavar="FILE", help="For expression data: the sample sheet.")
 @click.option("--plot", metavar="FILE", help="Draw Python against R, as PNG, PDF or SVG.")
 @click.option("--overwrite", is_flag=True, help="Replace a plot that is already there.")
 @_options.reading
@@ -40,8 +43,10 @@ def validate(file: str, **options: Any) -> None:
     FILE is read as `estimate` reads it. The exit code is 1 on a mismatch, or if R stopped.
 
     \b
-    Example:
+    Examples:
       pyfdr validate limma.csv --pi0 bootstrap
+      pyfdr validate deseq2.csv -m ihw -O covariate=baseMean -O alpha=0.1
+      pyfdr validate counts.tsv -m limma -s samples.csv -g condition
     """
     from ._output import Output
     from ._validate import run
@@ -53,7 +58,7 @@ def validate(file: str, **options: Any) -> None:
 
 @click.command()
 def doctor() -> None:
-    """Check R, rpy2, qvalue and twilight, and say how to mend them."""
+    """Check R, rpy2 and the R packages, and say how to mend them."""
     from ..r._doctor import doctor_report
 
     text, ok = doctor_report()

@@ -9,6 +9,7 @@ from scipy.special import ndtr
 
 import pyfdr_bridge as fdr
 from pyfdr_bridge.r import _validate_ihw
+from tests.cli.running import pyfdr
 
 pytestmark = pytest.mark.r("IHW")
 
@@ -39,3 +40,11 @@ def test_unweighted_q_values_would_fail(monkeypatch):
 def test_a_covariate_is_needed():
     with pytest.raises(TypeError, match="covariate="):
         fdr.r.validate(_P, "ihw")
+
+
+def test_from_the_shell(tmp_path):
+    file = tmp_path / "genes.csv"
+    pd.DataFrame({"baseMean": _POWER, "pvalue": _P}).to_csv(file)
+    shown = pyfdr(f"validate {file} -m ihw -O covariate=baseMean -O alpha=0.1").stdout
+    ours = fdr.ihw(_P, _POWER, alpha=0.1).significant(0.1).sum()
+    assert "ihw: passed" in shown and f"{ours:,} discoveries here" in shown
