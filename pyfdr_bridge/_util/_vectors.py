@@ -50,9 +50,6 @@ def with_r_na(values: Any) -> Any:
     return np.ma.array(array, mask=values.mask) if np.ma.isMaskedArray(values) else array  # type: ignore[attr-defined]
 
 
-with_reticulate_na = with_r_na
-
-
 def _may_hold_r_na(dtype: Any) -> bool:
     if not isinstance(dtype, np.dtype):
         return False

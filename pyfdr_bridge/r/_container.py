@@ -8,6 +8,7 @@ import pandas as pd
 
 from .._util._warnings import warn
 from ..adapters._annotate import annotate
+from ..adapters._containers import SOURCE_KEY
 from ..adapters.stored._results import results
 from ._options import as_python_options
 
@@ -24,8 +25,8 @@ def as_anndata(parts: dict[str, Any]) -> "AnnData":
     left_out: list[str] = []
     obs, var = _frame(parts["samples"], left_out), _frame(parts["genes"], left_out)
     adata = AnnData(_plain(parts["X"]).T, obs=obs, var=var, uns={"X_name": parts["X_name"][0]})
-    if parts["scale"] is not None:
-        adata.uns["pyfdr_source"] = {"scale": parts["scale"][0]}
+    if known := _texts(parts, "scale", "observations"):
+        adata.uns[SOURCE_KEY] = known
     if "layers" not in parts:
         return adata
     for name, x in (parts["layers"] or {}).items():
@@ -55,6 +56,9 @@ def result_columns(parts: dict[str, Any], key: str, options: dict[str, Any]) -> 
         warnings.filterwarnings("ignore", ".* names are not unique")
         adata = as_anndata(parts)
     options = as_python_options(options)
+    normalize = options.get("normalize", "auto")
+    if isinstance(normalize, str) and normalize == "auto" and options.get("pvalues") is None:
+        options |= _own_size_factors(parts, options)
     annotate(adata, key_added=_SCRATCH_KEY, **options)
 
     stored, table = adata.uns[_SCRATCH_KEY], results(adata, _SCRATCH_KEY)
@@ -64,13 +68,30 @@ def result_columns(parts: dict[str, Any], key: str, options: dict[str, Any]) -> 
     columns = {
         f"{key}_{name}{suffix}": np.asarray(values.iloc[i * n_genes : (i + 1) * n_genes])
         for i, suffix in enumerate(suffixes)
-        for name, values in table.drop(columns=[*labels, "gene"]).items()
+        for name, values in table.select_dtypes(["number", "bool"]).items()
     }
     record = {name: stored[name] for name in ("contrasts", "pi0", "n_tests", "fallback")}
     record["labels"] = {name: table[name].iloc[::n_genes].to_numpy(object) for name in labels}
-    source = {name: parts[name][0] for name in ("assay", "layer") if parts[name] is not None}
-    record["params"] = {**stored["params"], **source}
+    if isinstance(symbols := options.get("gene_symbols"), str):
+        record["symbols"] = symbols
+    record["params"] = {**stored["params"], **_texts(parts, "assay", "layer")}
     return {"columns": columns, "record": record}
+
+
+def _own_size_factors(parts: dict[str, Any], options: dict[str, Any]) -> dict[str, Any]:
+    """A DGEList's. They are its columns', so they don't serve for sums of those."""
+    if parts["has_offsets"][0]:
+        warn(
+            "The DGEList's offsets aren't used: here a sample has one size factor for all genes. "
+            "Remove them, or choose normalize, as in normalize='tmm'."
+        )
+    if parts["size_factors"] is None or options.get("sample_key") is not None:
+        return {}
+    return {"normalize": parts["size_factors"]}
+
+
+def _texts(parts: dict[str, Any], *names: str) -> dict[str, str]:
+    return {name: parts[name][0] for name in names if parts.get(name) is not None}
 
 
 def _plain(matrix: Any) -> Any:

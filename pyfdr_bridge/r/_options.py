@@ -14,6 +14,9 @@ _NAME_COLUMNS = ("groupby", "covariates", "block", "random", "by", "sample_key")
 
 def as_python_options(given: dict[str, Any]) -> dict[str, Any]:
     options = {name: as_python(value) for name, value in given.items()}
+    for name, value in options.items():
+        if _is_text(value) and value.size == 1:  # as `%%R -o` gives a name
+            options[name] = value.tolist()[0]
     for name in _NAME_COLUMNS:
         value = options.get(name)
         if not (isinstance(value, str) and value.startswith("~")):
@@ -29,12 +32,15 @@ def as_python_options(given: dict[str, Any]) -> dict[str, Any]:
                 "Put a model's terms in design."
             )
     for name in ("covariates", "contrast", "reference"):
-        value = options.get(name)
-        if isinstance(value, np.ndarray) and value.dtype.kind in "OU" and value.ndim == 1:
-            options[name] = value.tolist()
+        if _is_text(options.get(name)):
+            options[name] = options[name].tolist()
     if "contrast" in options:
         options["contrast"] = _contrast(options["contrast"])
     return options
+
+
+def _is_text(value: Any) -> bool:
+    return isinstance(value, np.ndarray) and value.dtype.kind in "OU" and value.ndim == 1
 
 
 def _contrast(value: Any) -> Any:

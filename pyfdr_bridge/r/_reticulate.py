@@ -15,6 +15,15 @@ import pandas as pd
 from .._util._vectors import as_floats
 from .._util._warnings import collect_warnings
 
+_IN_R_WORDS = {
+    "=True": "=TRUE",
+    "=False": "=FALSE",
+    "=None": "=NULL",
+    "`.to_numpy()`": "unname(x)",
+    "with reindex": "with x[names(p)]",
+    "pandas.to_numeric": "as.numeric",
+}
+
 
 def reticulate_script() -> str:
     """The path of an R script whose value is this package, for use from R.
@@ -106,8 +115,9 @@ def invoke(handle: Handle, names: list[str], arguments: list[Any]) -> dict[str, 
 
 def _in_r_words(message: str) -> str:
     """So that its advice can be followed as it stands."""
-    spelling = {"=True": "=TRUE", "=False": "=FALSE", "=None": "=NULL", ".to_numpy()": "unname(x)"}
-    return re.sub(r"=(True|False|None)\b|\.to_numpy\(\)", lambda found: spelling[found[0]], message)
+    for in_python, in_r in _IN_R_WORDS.items():
+        message = re.sub(rf"{re.escape(in_python)}(?!\w)", in_r, message)
+    return message
 
 
 def _unpack(packed: dict[str, Any]) -> Any:

@@ -40,9 +40,8 @@ def compare(
         job = prepare(data, groupby, draw_here=True, **labellings, **options)
     if permutations is not None and not filter_permutations:
         Options(n_permutations=n_permutations).warn_if_budget_ignored(len(permutations))
-    ours = genewise(
-        data, groupby, null="pooled", permutations=job.permutations, n_jobs=n_jobs, **options
-    )
+    options |= {"null": "pooled", "normalize": False}  # R takes counts as they are
+    ours = genewise(data, groupby, permutations=job.permutations, n_jobs=n_jobs, **options)
     try:
         theirs = run(job, rng)
     except RError as error:

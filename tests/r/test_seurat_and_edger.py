@@ -77,8 +77,8 @@ def test_a_dgelist_keeps_its_own_gene_columns(counts):
     adata = fdr.r.to_anndata(dge)
     np.testing.assert_array_equal(adata.X, counts)
     np.testing.assert_array_equal(adata.obs["lib.size"], counts.sum(axis=1))
-    genes = call_r("function(x) x[-1, ]$genes", fdr.r.annotate(dge, "group", scale="counts"))
-    expected = fdr.analyze(adata, "group", scale="counts")
+    genes = call_r("function(x) x[-1, ]$genes", fdr.r.annotate(dge, "group"))
+    expected = fdr.analyze(adata, "group")
     np.testing.assert_array_equal(genes["fdr_qvalue"], expected["qvalue"][1:])
     np.testing.assert_array_equal(genes["n"], np.arange(2, 401))
     with pytest.raises(ValueError, match="won't be overwritten"):

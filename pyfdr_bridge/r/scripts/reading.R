@@ -30,12 +30,20 @@ read_container <- function(object, assay, layer, everything, row = container_of(
     genes = read_table(row$genes(object), rownames(object), nrow(x)),
     samples = read_table(row$samples(object), colnames(object), ncol(x))
   )
+  if (holds_samples(object, x, parts$scale)) parts$observations <- "samples"
   if (everything) {
     others <- stats::setNames(seq_along(names), names)[-chosen]
     parts$layers <- lapply(others, function(i) read_matrix(row$matrix(object, i)))
     if (!is.null(row$embeddings)) parts$embeddings <- lapply(row$embeddings(object), read_matrix)
   }
   parts
+}
+
+# Otherwise the values decide. Fractional counts, as from Salmon, would leave them in doubt.
+holds_samples <- function(object, x, scale) {
+  for_cells <- is_seurat(object) || methods::is(object, "SingleCellExperiment")
+  estimated <- identical(scale, "counts") && is.matrix(x) && any(x != round(x), na.rm = TRUE)
+  inherits(object, "DGEList") || (estimated && !for_cells)
 }
 
 matrix_names <- function(names) {

@@ -84,10 +84,11 @@ read_results <- function(object, key) {
     )
   }
   columns <- lapply(stats::setNames(nm = record$columns), function(name) table[[name]])
-  long_table(columns, record, key, rownames(object))
+  symbols <- lapply(stats::setNames(nm = as.character(record$symbols)), function(name) as.vector(table[[name]]))
+  long_table(columns, record, key, rownames(object), Filter(length, symbols))
 }
 
-long_table <- function(columns, record, key, genes) {
+long_table <- function(columns, record, key, genes, symbols = NULL) {
   n_genes <- length(columns[[1]])
   if (is.null(genes)) genes <- as.character(seq_len(n_genes))
   names <- matrix(names(columns), ncol = length(record$contrasts))
@@ -96,7 +97,8 @@ long_table <- function(columns, record, key, genes) {
   values <- lapply(seq_along(fields), function(i) unlist(columns[names[i, ]], use.names = FALSE))
   labels <- if (is.null(record$labels)) list(contrast = record$contrasts) else record$labels
   labels <- lapply(labels, function(x) rep(factor(x, unique(x)), each = n_genes))
-  table <- list2DF(c(labels, list(gene = rep(genes, ncol(names))), stats::setNames(values, fields)))
+  genes <- lapply(c(list(gene = genes), symbols), rep, ncol(names))
+  table <- list2DF(c(labels, genes, stats::setNames(values, fields)))
   for (name in c("pi0", "n_tests", "fallback")) {
     attr(table, name) <- stats::setNames(record[[name]], record$contrasts)
   }
