@@ -29,7 +29,7 @@ fdr_annotate(object, groupby = NULL, ..., samples = NULL, assay = NULL, layer = 
   These are the usual ones. The manual of pyfdr_bridge has all of them.
   \describe{
     \item{\code{test}}{by default chosen to suit the data; or \code{"t"}, \code{"welch"},
-      \code{"moderated_t"}, \code{"wilcoxon"} and others.}
+      \code{"moderated"}, \code{"wilcoxon"} and others.}
     \item{\code{reference}, \code{groups}}{the group or groups to compare with, and those to test.}
     \item{\code{covariates}}{columns to adjust for, as \code{c("age", "sex")} or \code{~ age + sex};
       or a data frame.}
