@@ -10,6 +10,7 @@ from scipy import stats
 import pyfdr_bridge as fdr
 from pyfdr_bridge._util._warnings import collect_warnings
 from tests.adapters.annotated import N_GENES, assert_same, make_adata, round_trip
+from tests.adapters.experiment import experiments
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore::FutureWarning"),
@@ -254,3 +255,21 @@ def test_an_earlier_result_is_estimated_afresh():
     np.testing.assert_array_equal(adata.var["column_qvalue"], adata.var["fdr_qvalue"])
     with pytest.warns(fdr.FDRWarning, match="Genes were removed"):
         fdr.annotate(adata[:, :40].copy(), pvalues="fdr", method="bh")
+
+
+@pytest.mark.parametrize("labels", [["a", "b"], [0, 1], [3, 1, 2], pd.Categorical([0, 1, 2])])
+def test_scanpys_dot_plot_draws_any_groups(labels):
+    adata = experiments.logged(experiments.cells(n=240))
+    adata.obs = pd.DataFrame(
+        {"group": pd.Series(labels).sample(240, replace=True, random_state=0).array},
+        adata.obs_names,
+    )
+    fdr.annotate(adata, "group", method="bh")
+    options = {"values_to_plot": "logfoldchanges", "n_genes": 2, "dendrogram": False}
+    plot = sc.pl.rank_genes_groups_dotplot(adata, key="fdr", return_fig=True, **options)
+    plot.make_figure()
+    table = fdr.results(adata)
+    assert table.attrs["params"]["groupby"] == "group"
+    first = table.iloc[:150].set_index("gene")
+    drawn = plot.dot_color_df.loc[first["contrast"].iloc[0]]
+    assert_allclose(drawn, first["log2_fold_change"][drawn.index], rtol=1e-5)

@@ -13,7 +13,8 @@ from scipy.stats import false_discovery_control, ttest_ind
 
 import pyfdr_bridge as fdr
 from pyfdr_bridge._cli import main
-from pyfdr_bridge.scoring._options import CORRELATIONS, TESTS
+from pyfdr_bridge.scoring._table import TESTS
+from tests.adapters.experiment.experiments import bulk
 from tests.cli.running import files, pyfdr, table_of
 
 READERS = {"h5ad": anndata.read_h5ad, "zarr": anndata.read_zarr}
@@ -28,10 +29,10 @@ def test_a_table_and_its_sheet_give_scipys_numbers(arrays):
     assert set(table["symbol"]) == {"007"}
 
 
-@pytest.mark.parametrize("test", TESTS)
+@pytest.mark.parametrize("test", [name for name in TESTS if not TESTS[name].on_counts])
 @pytest.mark.filterwarnings("ignore:There are too few observations")
 def test_every_test_gives_pythons_numbers(test, arrays):
-    options = {"groupby": "dose" if test in CORRELATIONS else "group", "test": test}
+    options = {"groupby": "dose" if TESTS[test].kind == "correlation" else "group", "test": test}
     options |= {"block": "pair"} if test == "paired" else {}
     flags = " ".join(f"--{name} {value}" for name, value in options.items())
     table = table_of(f"annotate arrays.tsv -s design.csv -m bh --seed 1 {flags}")
@@ -157,3 +158,31 @@ def test_bad_input_exits_with_2_and_writes_nothing(arguments, message, arrays):
     before = files()
     assert message in pyfdr(f"annotate {arguments}", code=2).stderr
     assert files() == before
+
+
+@pytest.mark.parametrize(
+    ("flags", "options"),
+    [
+        ("-g group", {"groupby": "group"}),
+        ("-g group --covariates age,sex", {"groupby": "group", "covariates": ["age", "sex"]}),
+        ("--design '~ age + group' --contrast age", {"design": "~ age + group", "contrast": "age"}),
+        (
+            "--design '~ 0 + group' --contrast 'up=groupb - groupa' --random donor",
+            {"design": "~ 0 + group", "contrast": {"up": "groupb - groupa"}, "random": "donor"},
+        ),
+        ("-g donor --reference u --reference v", {"groupby": "donor", "reference": ["u", "v"]}),
+        (
+            "-g group --test t --normalize false",
+            {"groupby": "group", "test": "t", "normalize": False},
+        ),
+        ("-g group --by sex --min-effect 1", {"groupby": "group", "by": "sex", "min_effect": 1}),
+    ],
+)
+def test_a_table_of_counts_gives_pythons_analysis(flags, options):
+    data = bulk()
+    data.to_df().T.astype(int).to_csv("counts.tsv", sep="\t", index_label="gene")
+    data.obs.to_csv("samples.csv", index_label="sample")
+    result = pyfdr(f"annotate counts.tsv -s samples.csv -m bh -o out.csv {flags}")
+    expected = fdr.analyze(data, method="bh", **options)
+    assert_allclose(pd.read_csv("out.csv")["qvalue"], expected["qvalue"], rtol=1e-9)
+    assert expected.attrs["params"].get("chosen", "t test") in result.stderr
