@@ -24,7 +24,7 @@ def _flag(name: str, help: str) -> Any:
     return click.option(name, is_flag=True, default=None, help=help)
 
 
-def _parse_lists(options: dict[str, Any]) -> None:
+def parse_lists(options: dict[str, Any]) -> None:
     """From what the shell gives to what `annotate` takes."""
     references, contrasts = options["reference"], options["contrast"]
     options["groups"] = list(options["groups"]) or None
@@ -138,7 +138,7 @@ def annotate(file: str, **options: Any) -> None:
 
     inputs, output = Inputs.take(file, options), Output(**take(options, *WRITING))
     tuning, alpha = take_tuning(options), options.pop("alpha")
-    _parse_lists(options)
+    parse_lists(options)
     options |= {name: tuning.pop(name, None) for name in ("rng", "n_jobs")}
     chosen = take(options, *options) | {"method_options": tuning}
     run(inputs, output, alpha, chosen)

@@ -14,6 +14,7 @@ class FDRWarning(UserWarning):
     __module__ = "pyfdr_bridge"
 
 
+_OWN_FRAMES = ("pyfdr_bridge", "contextlib")
 _collected: ContextVar[list[str] | None] = ContextVar("collected_warnings", default=None)
 
 
@@ -25,7 +26,7 @@ def warn(message: str) -> None:
         return
     level = 1
     frame: FrameType | None = sys._getframe()
-    while frame is not None and frame.f_globals.get("__name__", "").startswith("pyfdr_bridge"):
+    while frame is not None and frame.f_globals.get("__name__", "").startswith(_OWN_FRAMES):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, FDRWarning, stacklevel=level)
 

@@ -83,6 +83,8 @@ class Analysis(Scores):
             "fallback": {name: each.fallback for name, each in named.items() if each.fallback},
             "params": dict(self.params),
         }
+        if discrete := [name for name, each in named.items() if each.params.get("discrete")]:
+            summary["discrete"] = discrete
         if self.confidence_line is not None:
             lines = self.confidence_line.tolist()
             summary["confidence_line"] = dict(zip(self.contrasts, lines, strict=True))

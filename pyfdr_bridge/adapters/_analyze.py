@@ -15,7 +15,7 @@ from .._util._warnings import record_warnings
 from ..estimators._table import MethodName
 from ..scoring._result import estimator_inputs, table_columns
 from ._analysis import Analysis, Scores
-from ._containers import read_data
+from ._containers import Data, read_data
 from ._families import Family, Plan, estimate_families, make_plan
 from ._request import GenewiseOptions, Request
 from .experiment._strata import run_experiment
@@ -24,7 +24,10 @@ from .experiment._strata import run_experiment
 def score_genes(data: Any, groupby: Any, options: Mapping[str, Any]) -> Scores:
     """`genewise`, with arrays that are ours to keep and whose contrasts are contiguous."""
     request = Request.of(groupby, options)
-    found = read_data(data, request.source)
+    return score_data(read_data(data, request.source), request)
+
+
+def score_data(found: Data, request: Request) -> Scores:
     result = run_experiment(found, request)
     columns = table_columns(result)
     scores = Scores(

@@ -182,6 +182,8 @@ def _observations(obs: Any, source: Source) -> Observations:
     else:
         covariates = _covariate_frame(source.covariates, obs)
     if source.design is not None:
+        if source.covariate_names:
+            raise ValueError("With a design, name the covariates in its formula.")
         # A bare matrix has no obs, so a frame of covariates is where its formula looks.
         table = obs if covariates is None else covariates
         if not len(table.columns):
@@ -190,8 +192,6 @@ def _observations(obs: Any, source: Source) -> Observations:
                 "the table of samples as covariates."
             )
         names = formula_columns(source.design, map(str, table.columns))
-        if covariates is not None and source.covariate_names:
-            raise ValueError("With a design, name the covariates in its formula.")
         fields["variables"] = columns(names, "design") if covariates is None else covariates[names]
     elif covariates is not None and covariates.shape[1]:
         fields["covariates"] = covariates

@@ -35,7 +35,7 @@ def assign_profiles(cells: Observations, *, numeric_labels: bool) -> tuple[Ints,
             if (split := used[codes[used] != codes[leaders][keys]]).size:
                 sample = label_text(cells.samples.iloc[split[0]])
                 raise ValueError(
-                    f"With sample_key, {name} needs one value for each sample and group, but "
+                    f"sample_key needs one value of {name} for each sample and group, but "
                     f"sample {sample!r} has several."
                     + " A profile can't lie in several blocks."
                     * (field == "block")

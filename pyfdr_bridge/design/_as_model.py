@@ -55,13 +55,20 @@ def contrast_design(model: Model, name: str, used: Bools) -> Design | None:
     ones = np.ones(len(others))
     if len(contrast) > 1 or not np.allclose(others @ np.linalg.lstsq(others, ones)[0], 1):
         return None
-    tested, covariates = np.zeros(used.size), linalg.orth(others - others.mean(axis=0), 1e-9)
+    tested = np.zeros(used.size)
     tested[used] = model.matrix @ contrast[0] / (contrast[0] @ contrast[0])
-    spread = np.zeros((used.size, covariates.shape[1]))
-    spread[used] = covariates * np.sqrt(len(others))
-    adjusted = spread if covariates.size and np.ptp(others, axis=0).max() > 1e-9 else None
+    varying = np.ptp(model.matrix, axis=0) > 0
+    if np.count_nonzero(contrast) == 1 and not varying.all():
+        covariates = model.matrix[:, varying & (contrast[0] == 0)]
+    else:  # any basis of what is left once the intercept is taken out
+        centred = others - others.mean(axis=0)
+        covariates = np.linalg.svd(centred, full_matrices=False).U[:, : others.shape[1] - 1]
+    adjusted = np.zeros((used.size, covariates.shape[1]))
+    adjusted[used] = covariates
     steps = np.round(tested - tested[used].min(), 9)
     if set(np.unique(steps[used])) == {0, 1}:
         codes = np.where(used, steps, -1).astype(np.int64)
-        return Design(("", name), codes, (1,), 0, covariates=adjusted)
-    return Design((name,), np.where(used, 0, -1), trait=tested, covariates=adjusted)
+        return Design(("", name), codes, (1,), 0, covariates=adjusted if adjusted.size else None)
+    return Design(
+        (name,), np.where(used, 0, -1), trait=tested, covariates=adjusted if adjusted.size else None
+    )

@@ -58,7 +58,7 @@ def make_design(
     if used is None:
         used = leave_out_missing(np.where(pd.isna(labels), -1, 0), blocks) >= 0
     if block is not None:
-        _warn_if_measurement(pd.Series(block)[used])
+        _warn_if_measurement(pd.Series(block)[used], np.asarray(labels)[used])
     if question.kind == "correlation":
         if question.groups is not None:
             raise ValueError(f"test={test!r} has no groups: leave `groups` out.")
@@ -200,13 +200,14 @@ def merge_bystanders(design: Design) -> Design:
     )
 
 
-def _warn_if_measurement(block: pd.Series) -> None:
-    """Numbers of pairs or batches are whole, and each is shared by several observations."""
+def _warn_if_measurement(block: pd.Series, labels: np.ndarray) -> None:
+    """Numbers of pairs or batches are whole, and most are shared by several groups."""
     if block.dtype.kind not in "iuf":
         return
     counts = block.value_counts()
     fractional = bool((counts.index.to_numpy(float) % 1 != 0).any())
-    if len(counts) > 4 and (fractional or (counts == 1).mean() > 0.25):
+    lonely = pd.Series(labels).groupby(block.to_numpy()).transform("nunique") < 2
+    if len(counts) > 4 and (fractional or lonely.mean() > 0.25):
         warn(
             f"block has {len(counts):,} different numbers, and each is taken as a category of its "
             "own. To adjust for a measurement such as age, pass it in covariates instead."

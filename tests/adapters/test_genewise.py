@@ -177,7 +177,7 @@ def test_an_observation_without_a_partner_is_left_out():
         ({"groupby": ["a"] * 12}, ValueError, "only the group 'a'"),
         ({"groupby": [None] * 12}, ValueError, "No observation"),
         ({"groupby": [1, "1", 2] * 4}, ValueError, "both as text and as a number"),
-        ({"groupby": np.arange(12) / 7}, ValueError, "continuous"),
+        ({"groupby": np.arange(12) / 7, "test": "t"}, ValueError, "continuous"),
         ({"reference": "c"}, ValueError, "Unknown reference"),
         ({"groups": ["c"]}, ValueError, "Unknown group"),
         ({"test": "f", "reference": "a"}, ValueError, "no reference"),
@@ -223,17 +223,15 @@ def test_scaled_data_has_an_effect_and_no_fold_change():
     np.testing.assert_allclose(result.effect[:, 0], expected)
 
 
-def test_the_scale_is_read_or_guessed_and_doubts_are_voiced():
+def test_the_scale_is_read_and_doubts_are_voiced():
     cells = small_cells()
     assert fdr.genewise(cells, "group").params["scale"] == "log1p_2"
-    guess = fdr.genewise(cells.X, cells.obs["group"]).params
-    assert (guess["scale"], guess["scale_guessed"]) == ("log1p", True)
     counts = np.random.default_rng(0).poisson(500, VALUES.shape)
-    with pytest.warns(fdr.FDRWarning, match="raw counts"):
+    with pytest.warns(fdr.FDRWarning, match="too few for size factors"):
         fdr.genewise(counts, LABELS)
     with pytest.warns(fdr.FDRWarning, match="don't look like logarithms"):
         fdr.genewise(counts, LABELS, scale="log2")
-    assert fdr.genewise(counts, LABELS, scale="counts").params["scale"] == "counts"
+    assert fdr.genewise(counts, LABELS, test="t", normalize=False).params["scale"] == "counts"
 
 
 def test_zero_heavy_is_a_matter_of_values_and_not_of_storage():
@@ -247,7 +245,7 @@ def test_zero_heavy_is_a_matter_of_values_and_not_of_storage():
 def test_an_exact_test_of_few_observations_states_its_floor():
     values = np.log1p(np.random.default_rng(0).poisson(0.7, (14, 50)))
     with pytest.warns(fdr.FDRWarning, match="exact test of '1'.*below 0.05,"):
-        result = fdr.genewise(values[:6], [0, 0, 0, 1, 1, 1], alternative="greater")
+        result = fdr.genewise(values[:6], [0, 0, 0, 1, 1, 1], test="t", alternative="greater")
     assert np.nanmin(result.pvalues) >= 0.05 - 1e-12
     with pytest.warns(fdr.FDRWarning, match="exact test of '0': .*below 0.011,"):
         fdr.genewise(values, [0] * 2 + [1, 2] * 6, test="wilcoxon")

@@ -101,7 +101,7 @@ def test_untested_genes_rank_last_and_infinite_scores_can_be_drawn():
     adata.X[:, 0] = 3.0
     adata.X[:, 1] = np.repeat([0.0, 3.0], 8)
     with pytest.warns(fdr.FDRWarning, match="infinite"):
-        fdr.annotate(adata, "group")
+        fdr.annotate(adata, "group", scale="log2")
     ranked = sc.get.rank_genes_groups_df(adata, "b", key="fdr")
     assert ranked["names"].iloc[[0, -1]].tolist() == ["g1", "g0"]
     assert ranked[["scores", "pvals", "pvals_adj"]].iloc[-1].isna().all()
@@ -113,7 +113,8 @@ def test_untested_genes_rank_last_and_infinite_scores_can_be_drawn():
 def test_fractions_with_a_reference_are_laid_out_as_scanpys():
     adata = make_adata()
     adata.X[np.random.default_rng(0).random(adata.shape) < 0.05] = 0
-    fdr.annotate(adata, "group", reference="b", method="bh")
+    with pytest.warns(fdr.FDRWarning, match="missing=0"):
+        fdr.annotate(adata, "group", reference="b", method="bh")
     sc.tl.rank_genes_groups(adata, "group", reference="b", pts=True, method="t-test")
     assert "pts_rest" not in adata.uns["fdr"]
     expected = adata.uns["rank_genes_groups"]["pts"]
@@ -254,7 +255,7 @@ def test_an_earlier_result_is_estimated_afresh():
     assert_same(fdr.results(adata), fdr.analyze(adata, "group", method="bh"))
     np.testing.assert_array_equal(adata.var["column_qvalue"], adata.var["fdr_qvalue"])
     with pytest.warns(fdr.FDRWarning, match="Genes were removed"):
-        fdr.annotate(adata[:, :40].copy(), pvalues="fdr", method="bh")
+        fdr.annotate(adata[:, :200].copy(), pvalues="fdr", method="bh")
 
 
 @pytest.mark.parametrize("labels", [["a", "b"], [0, 1], [3, 1, 2], pd.Categorical([0, 1, 2])])
@@ -272,4 +273,4 @@ def test_scanpys_dot_plot_draws_any_groups(labels):
     assert table.attrs["params"]["groupby"] == "group"
     first = table.iloc[:150].set_index("gene")
     drawn = plot.dot_color_df.loc[first["contrast"].iloc[0]]
-    assert_allclose(drawn, first["log2_fold_change"][drawn.index], rtol=1e-5)
+    np.testing.assert_allclose(drawn, first["log2_fold_change"][drawn.index], rtol=1e-5)

@@ -69,7 +69,8 @@ def assert_holds_the_level(pvalues, level):
 
 def test_a_donor_effect_fools_cells_but_not_samples():
     counts = donors([200] * 4)
-    assert discoveries(fdr.genewise(logged(counts), "treated")) > 100
+    with pytest.warns(fdr.FDRWarning, match="sample_key='donor'"):
+        assert discoveries(fdr.genewise(logged(counts), "treated")) > 100
     for cells, scale in ((counts, "counts"), (logged(counts), "log1p")):
         assert discoveries(fdr.genewise(cells, "treated", sample_key="donor", scale=scale)) == 0
 
@@ -78,7 +79,7 @@ def test_a_donor_effect_fools_cells_but_not_samples():
 @pytest.mark.parametrize("min_cells", [None, 0])
 def test_counts_match_a_plain_version(paired, min_cells):
     cells = donors([10, 30, 20, 25, 40, 12, 30, 15], paired=paired, level=-1)
-    options = {"test": "paired", "block": "donor"} if paired else {}
+    options = {"test": "paired", "block": "donor"} if paired else {"test": "t"}
     result = fdr.genewise(
         cells, "treated", sample_key="donor", scale="counts", min_cells=min_cells, **options
     )
@@ -101,7 +102,7 @@ def test_counts_match_a_plain_version(paired, min_cells):
 
 def test_other_values_are_averaged_and_fractions_are_of_cells():
     cells = logged(donors([30, 40, 50, 60, 70, 20]))
-    result = fdr.genewise(cells, "treated", sample_key="donor", scale="log1p", min_cells=0)
+    result = fdr.genewise(cells, "treated", sample_key="donor", test="t", min_cells=0)
     means = by_profile(cells).mean()
     expected = stats.ttest_ind(means.loc[True], means.loc[False])
     np.testing.assert_allclose(result.pvalues[:, 0], expected.pvalue, rtol=1e-9)
@@ -120,9 +121,9 @@ def test_technical_replicates_are_all_used():
 @pytest.mark.filterwarnings("ignore:.*don't vary")
 def test_averages_do_not_make_an_unknown_scale_look_like_log1p():
     cells = donors([100] * 4, level=-3)
-    cells.X = cells.X.toarray() * 1.5
+    cells.X = cells.X.toarray() * np.random.default_rng(0).uniform(1, 2, cells.shape)
     cells.X[0, 0], cells.X[:, 1] = 100, 0
-    result = fdr.genewise(cells, "treated", sample_key="donor", min_cells=0)
+    result = fdr.genewise(cells, "treated", sample_key="donor", test="t", min_cells=0)
     assert result.params["scale"] is None and result.log2_fold_change is None
 
 
@@ -132,16 +133,17 @@ def test_a_group_of_few_cells_does_not_differ_by_its_zeros(scale):
     cells = cells if scale == "counts" else logged(cells)
     options = {"groupby": "treated", "sample_key": "donor", "scale": scale}
     with pytest.warns(fdr.FDRWarning, match="'True' typically hold 8 cells.*'False' 300"):
-        guarded, unguarded = (fdr.genewise(cells, min_cells=n, **options) for n in (5, 0))
+        guarded, unguarded = (fdr.genewise(cells, test="t", min_cells=n, **options) for n in (5, 0))
     assert discoveries(unguarded) > 100
     assert_holds_the_level(guarded.pvalues, 0.01)
     assert_holds_the_level(fdr.genewise(cells, test="welch", **options).pvalues, 0.01)
+    plain = fdr.genewise(cells, **options).pvalues
+    assert np.sum(plain <= 0.01) <= stats.binom.isf(0.001, np.isfinite(plain).sum(), 0.01)
 
 
 def test_real_changes_are_found_with_their_size():
     cells = donors([60] * 8, paired=True, n_genes=1000, changed=20)
-    with pytest.warns(fdr.FDRWarning, match="look like counts.*summed"):
-        result = fdr.genewise(cells, "treated", sample_key="donor", test="paired", block="donor")
+    result = fdr.genewise(cells, "treated", sample_key="donor", test="paired", block="donor")
     assert (result.pvalues[:20] < 0.01).sum() >= 15
     assert_holds_the_level(result.pvalues[20:], 0.05)
     assert np.nanmedian(result.log2_fold_change[:20]) == pytest.approx(2, abs=0.1)

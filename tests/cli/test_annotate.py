@@ -178,7 +178,7 @@ def test_bad_input_exits_with_2_and_writes_nothing(arguments, message, arrays):
         ("-g group --by sex --min-effect 1", {"groupby": "group", "by": "sex", "min_effect": 1}),
     ],
 )
-def test_a_table_of_counts_gives_pythons_analysis(flags, options):
+def test_a_table_of_counts_gives_pythons_analysis(flags, options, folder):
     data = bulk()
     data.to_df().T.astype(int).to_csv("counts.tsv", sep="\t", index_label="gene")
     data.obs.to_csv("samples.csv", index_label="sample")

@@ -42,17 +42,18 @@ def run_counts(
     if request.auto and request.values.min_cells is None:
         by_group = design is not None and design.trait is None
         groups = model.matrix[:, : len(design.levels)] if design and by_group else model.matrix
-        expressed = expressed_genes(counts, totals, groups)
+        passed = expressed_genes(counts, totals, groups)
+        expressed = passed if passed.sum() >= FEWEST_GENES else expressed
     if not (tested := expressed & stratum.mask).any():
-        raise ValueError(
-            "No gene has counts enough to be tested. To test them all the same, pass min_cells=0."
-        )
+        raise ValueError("The samples are too shallow: no gene that may be tested has a count.")
     basis = counts[:, expressed if expressed.sum() >= FEWEST_GENES else seen > 0]
     sizes = sizes_of(
         basis, np.nansum(basis, axis=1), method, None if given is None else given[used]
     )
 
-    counts = counts[:, tested]
+    # A mask may hold just the genes that changed, which mustn't set the centre or the prior.
+    fitted = expressed if request.auto else tested
+    counts = counts[:, fitted]
     tests = fit_model(
         counts,
         used,
@@ -68,6 +69,7 @@ def run_counts(
     moments, facts = group_moments(Matrix(normalised, 1), codes, int(codes.max()) + 1)
     arrays = model_arrays(tests, facts.highest == 0) | _sides(moments, facts, design)
     arrays |= _fold_change(arrays, "counts", 1.0, request.options.pseudocount)
+    arrays = {name: each[:, tested[fitted]] for name, each in arrays.items()}
     params = {
         "min_cells": request.values.min_cells,
         "n_filtered": int((stratum.mask & ~tested).sum()),

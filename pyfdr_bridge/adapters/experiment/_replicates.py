@@ -30,9 +30,19 @@ def are_markers(result: GenewiseResult, source: Source) -> bool:
 
 
 def warn_of_nested_samples(data: Data, source: Source) -> bool:
-    """Whether `obs` has a column of which each level lies in one group, several to a group."""
+    if (name := nested_samples(data, source)) is not None:
+        warn(
+            f"Each level of obs[{name!r}] lies within one group. If they are donors or samples, "
+            "they are the replicates, and a test of cells takes their differences for the "
+            f"groups': many discoveries will be false. Pass sample_key={name!r}."
+        )
+    return name is not None
+
+
+def nested_samples(data: Data, source: Source) -> str | None:
+    """A column of `obs` of which each level lies in one group, several to a group."""
     if isinstance(source.groupby, str) and _FROM_EXPRESSION.search(source.groupby):
-        return False
+        return None
     groups, levels = pd.factorize(data.labels)
     most_levels = len(groups) // _FEWEST_CELLS_PER_SAMPLE
     used = source.columns(data.obs.columns) if source.design is None else [source.random]
@@ -51,11 +61,5 @@ def warn_of_nested_samples(data: Data, source: Source) -> bool:
         group_of = np.full(len(names), -1)
         group_of[samples[known]] = groups[known]
         if (group_of[samples[known]] == groups[known]).all():
-            warn(
-                f"Each of the {len(names):,} levels of obs[{name!r}] lies within one group. If "
-                "they are donors or samples, they are the replicates, and a test of cells takes "
-                "their differences for the groups': many discoveries will be false. Pass "
-                f"sample_key={name!r}."
-            )
-            return True
-    return False
+            return name
+    return None

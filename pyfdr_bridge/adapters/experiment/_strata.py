@@ -32,7 +32,7 @@ _MOST_NUMERIC_GROUPS = 20
 
 
 def run_experiment(data: Data, request: Request) -> GenewiseResult:
-    observations, request = _prepare_labels(data.observations, request)
+    observations, request = prepare_labels(data.observations, request)
     stated, source = request.values, request.source
     if observations.samples is not None and stated.observations == "auto":
         stated = replace(stated, observations="cells")
@@ -59,7 +59,7 @@ def run_experiment(data: Data, request: Request) -> GenewiseResult:
     return replace(result, params=params, symbols=data.symbols)
 
 
-def _prepare_labels(observations: Observations, request: Request) -> tuple[Observations, Request]:
+def prepare_labels(observations: Observations, request: Request) -> tuple[Observations, Request]:
     labels, question = observations.labels, request.question
     if labels is None:
         if request.source.design is None:
@@ -147,11 +147,17 @@ def _test_each(strata: Strata, request: Request) -> GenewiseResult:
         )
     joined = join_contrasts(list(results.values()))
     pairs = [(name, contrast) for name, each in results.items() for contrast in each.contrasts]
+    params = {**joined.params, **({"skipped": list(errors)} if errors else {})}
+    for key in ("test", "null"):
+        if len(set(own := [each.params[key] for each in results.values()])) > 1:
+            params[f"{key}_by_stratum"] = own
+    if len(choices := {each.params.get("chosen"): name for name, each in results.items()}) > 1:
+        params["chosen"] = " ".join(f"As in {name!r}: {text}" for text, name in choices.items())
     return replace(
         joined,
         contrasts=tuple(in_stratum(*pair) for pair in pairs),
         strata=tuple(name for name, _ in pairs),
-        params={**joined.params, **({"skipped": list(errors)} if errors else {})},
+        params=params,
     )
 
 
@@ -173,6 +179,7 @@ def _recorded_options(request: Request) -> dict[str, Any]:
         "robust": modelling.robust or None,
         "missing": values.missing,
         "pseudocount": request.options.pseudocount,
+        "blocked": source.block is not None or None,
         "auto": request.auto or None,
     }
     optional = {name: value for name, value in optional.items() if value is not None}

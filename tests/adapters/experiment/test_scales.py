@@ -14,7 +14,7 @@ LABELS = np.repeat(["a", "b"], 20)
 
 def fourfold():
     values = np.random.default_rng(0).uniform(4, 6, (40, 60))
-    values[20:, 0] *= 4
+    values[20:, 0] = 4 * values[:20, 0]
     values[0, -1] = 0
     return values
 

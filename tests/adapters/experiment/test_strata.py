@@ -35,7 +35,8 @@ def test_sample_key_is_the_plain_call_on_the_sums():
     assert_allclose(table["pvalue"], summed["pvalue"], rtol=1e-9)
     assert set(range(CHANGED)) <= found(table)
     treated = CELLS.X[CELLS.obs["condition"] == "treated"]
-    assert_allclose(table["fraction_group"], (treated > 0).mean(axis=0))
+    tested = table["pvalue"].notna()
+    assert_allclose(table["fraction_group"][tested], (treated > 0).mean(axis=0)[tested])
 
 
 def test_samples_that_lie_in_both_groups_are_paired():
@@ -49,7 +50,7 @@ def test_samples_that_lie_in_both_groups_are_paired():
     "options",
     [
         BY_DONOR,
-        {**BY_DONOR, "test": "welch", "scale": "log1p"},
+        {"groupby": "half", "sample_key": "donor", "test": "welch"},
         {"groupby": "half"},
         {"groupby": "half", "test": "wilcoxon"},
         {"design": "~ age + condition", "sample_key": "donor"},
