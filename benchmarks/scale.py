@@ -1,4 +1,4 @@
-"""Welch's test on a backed file, and on one with ten times the cells.
+"""Welch's test on a backed file and on one with ten times the cells; and pseudobulk on that.
 
 python -m benchmarks.scale [CELLS]
 
@@ -17,14 +17,16 @@ import pandas as pd
 from .cells import simulated_cells
 from .measure import in_fresh_process, report
 
-FACTOR = 10
+FACTOR, DONORS = 10, 16
+WELCH = {"groupby": "group", "test": "welch"}
+PSEUDOBULK = {"groupby": "condition", "sample_key": "donor", "by": "group"}
 
 _RUN = """
 import warnings, anndata, pyfdr_bridge as fdr
 from benchmarks.measure import seconds
 warnings.simplefilter("ignore", fdr.FDRWarning)
 cells = anndata.read_h5ad({path!r}, backed="r")
-figures = {{"seconds": seconds(lambda: fdr.annotate(cells, "group", test="welch"), repeats=2)}}
+figures = {{"seconds": seconds(lambda: fdr.annotate(cells, **{options!r}), repeats=1)}}
 """
 
 
@@ -41,10 +43,13 @@ def write_repeated(cells: ad.AnnData, times: int, path: Path) -> None:
 
 def main(n_cells: int) -> None:
     cells, runs = simulated_cells(n_cells), []
+    donors = np.arange(n_cells) % DONORS
+    cells.obs["donor"], cells.obs["condition"] = pd.Categorical(donors), pd.Categorical(donors % 2)
     with tempfile.TemporaryDirectory() as directory:
         for times in (1, FACTOR):
             write_repeated(cells, times, path := Path(directory) / f"{times}.h5ad")
-            runs.append(in_fresh_process(_RUN.format(path=str(path))))
+            runs.append(in_fresh_process(_RUN.format(path=str(path), options=WELCH)))
+        summed = in_fresh_process(_RUN.format(path=str(path), options=PSEUDOBULK))
     small, large = runs
     what = f"annotate with Welch, backed, {FACTOR * n_cells:,} cells x {cells.n_vars:,} genes"
     report(
@@ -55,6 +60,8 @@ def main(n_cells: int) -> None:
     )
     detail = f"{small['peak_mb']:.0f} MB at {n_cells:,} cells"
     report(f"{what}: peak memory", large["peak_mb"], detail, unit=" MB", at_most=1000)
+    what = f"the default within 20 cell types of {DONORS} donors, on the same file: peak memory"
+    report(what, summed["peak_mb"], f"{summed['seconds']:.1f} s", unit=" MB", at_most=1000)
 
 
 if __name__ == "__main__":

@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from .._version import __version__
-from ..estimators._table import METHODS, estimator
+from ..estimators._table import TABLE, estimator
 from ._annotate_options import annotate
 from ._console import plain_console
 from ._estimate_options import estimate
@@ -42,11 +42,11 @@ def main() -> None:
 
 
 @click.command()
-@click.argument("method", required=False, type=click.Choice(METHODS), metavar="[METHOD]")
+@click.argument("method", required=False, type=click.Choice(list(TABLE)), metavar="[METHOD]")
 def methods(method: str | None) -> None:
     """List the estimators, or describe one and its options."""
     if method is None:
-        for name in METHODS:
+        for name in TABLE:
             summary = (inspect.getdoc(estimator(name)) or "").partition("\n")[0]
             click.echo(f"{name:<16}{summary}")
         return

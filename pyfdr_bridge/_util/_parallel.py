@@ -51,7 +51,7 @@ def thread_map(
             stop_if_abandoned()  # this may itself be part of another map's task
             yield function(item)
         return
-    abandoned = threading.Event()
+    abandoned, owner = threading.Event(), threading.get_ident()
     executor = ThreadPoolExecutor(
         threads, initializer=setattr, initargs=(_worker, "abandoned", abandoned)
     )
@@ -65,7 +65,8 @@ def thread_map(
             yield pending.popleft().result()
     finally:
         abandoned.set()
-        executor.shutdown(cancel_futures=True)
+        # The garbage collector may close this in any thread, even one that holds threading's lock.
+        executor.shutdown(wait=threading.get_ident() == owner, cancel_futures=True)
 
 
 @contextmanager
