@@ -21,12 +21,12 @@ ObservationKind = Literal["auto", "samples", "cells"]
 Normalization = Literal["auto", "tmm", "median_ratio", "total"]
 
 _SAMPLED_ROWS = 64
-# No study of cells is this small, and no study of shallow samples this large.
+# Studies of cells are rarely this small, and studies of shallow samples never this large.
 _FEWEST_CELLS, _MOST_SHALLOW_SAMPLES, _DEEP = 20, 2000, 1e6
 # Of the genes seen at all, a sample counts a quarter or more ten times, and a cell under a tenth.
 _SEEN, _WELL_COUNTED, _SHARE_WELL_COUNTED = 0.5, 10, 0.15
 # Even a deeply read cell misses many of those genes, where a sample misses almost none.
-_DROPOUT = 0.2
+_DROPOUT, _MOSTLY_ZERO = 0.2, 0.6
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -111,20 +111,36 @@ def identify(stored: Matrix, stated: Values, recorded: Recorded, *, recover: boo
         contents = replace(contents, counts=counts, scale="counts" if counts else None)
     elif not whole and missing is None:
         contents = _look_for_counts(contents, values, recover)
+    kind = recorded.observations if stated.observations == "auto" else stated.observations
     if contents.counts is None and contents.scale is None and missing is None:
-        asks_for_sizes = stated.size_method not in ("auto", "none")
-        if asks_for_sizes or (recover and _like_estimated_counts(head, values)):
+        # Fractions of cells are FPKM or the like, and sampling noise doesn't describe them.
+        estimated = recover and kind != "cells" and _like_estimated_counts(head, values)
+        guessed = estimated and (kind == "samples" or not _are_cells(head, stored.shape[0]))
+        if (asks_for_sizes := stated.size_method not in ("auto", "none")) or guessed:
             counts = as_counts(matrix)
             contents = replace(contents, scale="counts", counts=counts, guessed=not asks_for_sizes)
-    if kind := recorded.observations if stated.observations == "auto" else stated.observations:
-        return replace(contents, cells=kind == "cells")
-    if contents.scale == "counts":
-        return replace(contents, cells=_are_cells(head, stored.shape[0]))
-    if contents.counts is not None and not contents.counts.depth.min() > _DEEP:
-        head = first_rows(contents.counts.matrix, _SAMPLED_ROWS) if not stored.is_dask else head
-        return replace(contents, cells=stored.is_dask or _are_cells(head, stored.shape[0]))
-    mostly_zero = missing is None and 2 * head.nnz < np.prod(head.shape)
-    return replace(contents, cells=bool(mostly_zero and stored.shape[0] >= _FEWEST_CELLS))
+    if kind:
+        cells = kind == "cells"
+    elif contents.scale == "counts":
+        cells = _are_cells(head, stored.shape[0])
+    elif contents.counts is not None:
+        cells = _are_cells(_recovered_rows(head, contents.counts.scale), stored.shape[0])
+    else:
+        mostly_zero = missing is None and 2 * head.nnz < np.prod(head.shape)
+        cells = contents.hides_counts or mostly_zero
+        cells = bool(cells and stored.shape[0] >= _FEWEST_CELLS)
+    return replace(contents, cells=cells)
+
+
+def _recovered_rows(head: sparse.csr_array, scale: str) -> sparse.csr_array:
+    """Near enough to tell cells from samples: each row's least value is taken as one count."""
+    rows = head.copy()
+    if scale in LOG1P_BASES:
+        rows.data = np.expm1(rows.data * np.log(LOG1P_BASES[scale]))
+    if not np.allclose(rows.data, np.rint(rows.data), rtol=1e-4):
+        least = np.minimum.reduceat(rows.data, rows.indptr[:-1])
+        rows.data /= np.repeat(least, np.diff(rows.indptr))
+    return rows
 
 
 def _fits(recorded: Recorded, values: Floats) -> bool:
@@ -192,13 +208,12 @@ def _like_estimated_counts(head: sparse.csr_array, values: Floats) -> bool:
 
 
 def _are_cells(head: sparse.csr_array, n_observations: int) -> bool:
-    if n_observations < _FEWEST_CELLS:
-        return False
     counts = np.nan_to_num(head.toarray())
     if n_observations > _MOST_SHALLOW_SAMPLES and np.median(counts.sum(axis=1)) < _DEEP:
         return True
     means = counts.mean(axis=0)
     strong = means >= _WELL_COUNTED
-    if strong.sum() <= _SHARE_WELL_COUNTED * np.count_nonzero(means >= _SEEN):
-        return True
-    return bool(np.mean(counts[:, strong] == 0) > _DROPOUT)
+    shallow = strong.sum() <= _SHARE_WELL_COUNTED * np.count_nonzero(means >= _SEEN)
+    if n_observations < _FEWEST_CELLS:
+        return bool(shallow and np.mean(counts[:, means > 0] == 0) > _MOSTLY_ZERO)
+    return bool(shallow or np.mean(counts[:, strong] == 0) > _DROPOUT)

@@ -107,7 +107,7 @@ def test_untested_genes_rank_last_and_infinite_scores_can_be_drawn():
     assert ranked[["scores", "pvals", "pvals_adj"]].iloc[-1].isna().all()
     assert adata.var.loc["g1", "fdr_statistic"] == np.inf
     sc.pl.rank_genes_groups(adata, key="fdr", show=False)
-    assert plt.gca().texts[0].get_text() == "g1"
+    assert plt.gcf().axes[0].texts[0].get_text() == "g1"
 
 
 def test_fractions_with_a_reference_are_laid_out_as_scanpys():

@@ -27,7 +27,7 @@ from ._routes import run_stratum
 from ._stratum import Stratum, join_contrasts
 
 Strata = Iterator[tuple[str, Callable[[], Stratum]]]
-# Fractions that take more values than this, or than half of the observations, are a measurement.
+# Fractions that take more values than this are a measurement, as are numbers that rarely repeat.
 _MOST_NUMERIC_GROUPS = 20
 
 
@@ -67,9 +67,11 @@ def prepare_labels(observations: Observations, request: Request) -> tuple[Observ
         if question.reference is not None:
             raise ValueError("reference needs groupby. With a design alone, choose by contrast.")
         return observations, request
-    fractions = request.auto and labels.dtype.kind == "f" and (labels.dropna() % 1 != 0).any()
-    if fractions and labels.nunique() > min(_MOST_NUMERIC_GROUPS, len(labels) / 2):
-        question = replace(question, kind="correlation")
+    named_groups = question.reference is not None or question.groups is not None
+    if request.auto and not named_groups and labels.dtype.kind in "iuf":
+        whole = bool((labels.dropna() % 1 == 0).all())
+        if labels.nunique() > min(np.inf if whole else _MOST_NUMERIC_GROUPS, len(labels) / 2):
+            question = replace(question, kind="correlation")
     if question.kind == "contrast":
         labels, question = pool_reference(labels, question)
     if observations.strata is not None and request.source.design is None:

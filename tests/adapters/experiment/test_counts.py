@@ -61,6 +61,20 @@ def test_cells_are_told_from_samples_unless_stated():
     assert fdr.genewise(bulk(n=60), "group", observations="cells").params["test"] == "abundance"
 
 
+def test_a_few_cells_are_still_cells_and_their_fpkm_are_no_counts():
+    rng = np.random.default_rng(0)
+    counts = rng.poisson(rng.lognormal(-2, 1, 500), (200, 500))
+    assert fdr.genewise(counts[:16], np.arange(16) % 2).params["test"] == "abundance"
+    params = fdr.genewise(counts * rng.uniform(1, 50, 500), np.arange(200) % 2).params
+    assert (params["test"], params["null"]) == ("t", "saddlepoint")
+
+
+def test_a_measurement_as_groupby_gets_a_slope():
+    data = bulk()
+    slope = fdr.genewise(data, design="~ age", min_cells=0)
+    assert_allclose(fdr.genewise(data, "age", min_cells=0).pvalues, slope.pvalues, rtol=1e-8)
+
+
 def test_an_option_of_the_first_release_means_students_t():
     assert fdr.genewise(bulk(), "group", null="parametric").params["test"] == "t"
     assert fdr.genewise(bulk(), "group", null="pooled", rng=0).params["test"] == "t"
