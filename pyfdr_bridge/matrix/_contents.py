@@ -25,6 +25,8 @@ _SAMPLED_ROWS = 64
 _FEWEST_CELLS, _MOST_SHALLOW_SAMPLES, _DEEP = 20, 2000, 1e6
 # Of the genes seen at all, a sample counts a quarter or more ten times, and a cell under a tenth.
 _SEEN, _WELL_COUNTED, _SHARE_WELL_COUNTED = 0.5, 10, 0.15
+# A small panel of genes may have that share by chance, but then holds few of them.
+_FEWEST_WELL_COUNTED = 20
 # Even a deeply read cell misses many of those genes, where a sample misses almost none.
 _DROPOUT, _MOSTLY_ZERO = 0.2, 0.6
 
@@ -214,6 +216,8 @@ def _are_cells(head: sparse.csr_array, n_observations: int) -> bool:
     means = counts.mean(axis=0)
     strong = means >= _WELL_COUNTED
     shallow = strong.sum() <= _SHARE_WELL_COUNTED * np.count_nonzero(means >= _SEEN)
+    mostly_zero = np.mean(counts[:, means > 0] == 0) > _MOSTLY_ZERO
     if n_observations < _FEWEST_CELLS:
-        return bool(shallow and np.mean(counts[:, means > 0] == 0) > _MOSTLY_ZERO)
+        return bool(shallow and mostly_zero)
+    shallow |= mostly_zero and strong.sum() < _FEWEST_WELL_COUNTED
     return bool(shallow or np.mean(counts[:, strong] == 0) > _DROPOUT)
