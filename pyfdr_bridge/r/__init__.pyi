@@ -1,6 +1,7 @@
 from ._annotate import annotate as annotate
 from ._classes import to_qvalue as to_qvalue
 from ._classes import to_twilight as to_twilight
+from ._limma import limma as limma
 from ._qvalue import qvalue as qvalue
 from ._reticulate import reticulate_script as reticulate_script
 from ._session import RError as RError

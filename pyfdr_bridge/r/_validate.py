@@ -24,7 +24,9 @@ from ._validation import Quantity, Sides, Validation, check
 if TYPE_CHECKING:
     from anndata import AnnData
 
-Compared = Literal["qvalue", "bh", "by", "holm", "bonferroni", "ihw", "twilight", "twilight_pval"]
+Compared = Literal[
+    "qvalue", "bh", "by", "holm", "bonferroni", "ihw", "limma", "twilight", "twilight_pval"
+]
 
 # Room for R's search for the spline's degrees of freedom to stop elsewhere: about 1e-5 in pi0.
 _Q_TOLERANCE = 2e-5
@@ -49,7 +51,7 @@ def validate(
     hasn't passed; our own result is still in it.
 
     Args:
-        p: p-values; for "twilight_pval", the expression data.
+        p: p-values; for "limma" and "twilight_pval", the expression data.
         method: what to compare.
 
             - "qvalue": pi0 and q-values within 2e-5, the local FDR within 1e-4. Takes the
@@ -57,6 +59,8 @@ def validate(
             - "bh", "by", "holm", "bonferroni": against `p.adjust`, within 1e-12.
             - "ihw": the number of discoveries at `alpha`, within 3% of that of R's IHW. Takes
               `covariate` and the other options of `fdr.ihw`.
+            - "limma": statistics, effects, standard errors and log p-values within 1e-6, or 0.02
+              with `robust` or `random`. Takes `groupby` and the options of `fdr.r.limma`.
             - "twilight": both sides run `n_repeats` times (5) at one `penalty`, which ours
               calibrates if none is given. Their means must agree within what the spread between
               runs allows. Takes `rng` and `n_jobs` too.
@@ -191,6 +195,12 @@ def _compare_permutations(data: Any, **options: Any) -> Sides:
     return compare(data, **options)
 
 
+def _compare_limma(data: Any, **options: Any) -> Sides:
+    from ._validate_limma import compare
+
+    return compare(data, **options)
+
+
 class _Comparison(NamedTuple):
     run: Callable[..., Sides]
     packages: tuple[str, ...] = ()
@@ -201,6 +211,7 @@ _COMPARISONS = {
     "qvalue": _Comparison(_compare_qvalue, ("qvalue",)),
     **{name: _Comparison(partial(_compare_adjusted, name)) for name in _ADJUSTMENTS},
     "ihw": _Comparison(_validate_ihw.compare, ("IHW",)),
+    "limma": _Comparison(_compare_limma, ("limma",)),
     "twilight_pval": _Comparison(_compare_permutations, ("twilight",)),
     "twilight": _Comparison(_compare_twilight, ("twilight",)),
 }
