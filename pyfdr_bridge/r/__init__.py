@@ -1,4 +1,4 @@
-"""R's qvalue and twilight, and R's objects, through rpy2. R starts on first use, in process."""
+"""R's own methods and objects, through rpy2. R starts on first use, in this process."""
 
 import lazy_loader as _lazy_loader
 

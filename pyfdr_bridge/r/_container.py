@@ -27,6 +27,8 @@ def as_anndata(parts: dict[str, Any]) -> "AnnData":
     adata = AnnData(_plain(parts["X"]).T, obs=obs, var=var, uns={"X_name": parts["X_name"][0]})
     if known := _texts(parts, "scale", "observations"):
         adata.uns[SOURCE_KEY] = known
+    if "scale" not in known and adata.uns["X_name"] == "logcounts":
+        adata.uns["log1p"] = {"base": 2}  # only a convention, which the values may overrule
     if "layers" not in parts:
         return adata
     for name, x in (parts["layers"] or {}).items():

@@ -94,7 +94,7 @@ def test_a_dgelist_keeps_its_own_gene_columns(counts):
         ("counts = counts, logcounts = log2(relative + 1)", "log1p_2"),
         ("counts = counts, logcounts = log1p(relative)", "log1p"),  # as from Seurat
         ("counts = counts, logcounts = counts", "counts"),  # as from Seurat, before normalising
-        ("logcounts = log2(relative + 1)", "log1p_2"),
+        ("logcounts = log2(relative + 1)", None),
         ("cpm = relative, counts = counts", "linear"),
         ("tpm = relative / 1:400, counts = counts", None),
         ("counts = counts, logcounts = log2(relative + 1) - 5", None),
@@ -103,3 +103,17 @@ def test_a_dgelist_keeps_its_own_gene_columns(counts):
 def test_the_scale_is_noted_only_where_it_is_known(assays, scale):
     made = r_object(f"{_COUNTS} SingleCellExperiment::SingleCellExperiment(list({assays}))")
     assert fdr.r.to_anndata(made).uns.get("pyfdr_source", {}).get("scale") == scale
+
+
+@pytest.mark.r("SingleCellExperiment")
+@pytest.mark.parametrize(
+    "assays",
+    [
+        "logcounts = log2(means * runif(3200, 0.9, 1.1) / rep(means[400, ], each = 400) * 1e3 + 1)",
+        "counts = counts, logcounts = log1p(t(t(counts) / means[400, ]) * 1e3)",
+    ],
+)
+def test_a_fourfold_change_in_logcounts_is_two(assays):
+    made = r_object(f"{_COUNTS} SingleCellExperiment::SingleCellExperiment(list({assays}))")
+    table = fdr.analyze(fdr.r.to_anndata(made), list("aaaabbbb"), test="t", method="bh")
+    assert table["log2_fold_change"][:40].median() == pytest.approx(2, abs=0.05)

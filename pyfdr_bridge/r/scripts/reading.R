@@ -62,8 +62,7 @@ known_scale <- function(name, x, counts) {
   if (name == "counts") {
     return("counts")
   }
-  found <- if (length(dim(counts)) == 2) scale_from_counts(x, counts)
-  if (is.null(found) && name == "logcounts") "log1p_2" else found
+  if (length(dim(counts)) == 2) scale_from_counts(x, counts)
 }
 
 # The transformation that, undone, leaves each of a few columns proportional to its counts.
