@@ -19,10 +19,13 @@ test: $(VENV)/installed-$(EXTRAS)
 	$(BIN)/mypy
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 8 --dist loadfile $(PYTEST_ARGS)
 
-# The R package, on the Python of the tests. Any error or warning fails.
+# The R package, on the Python of the tests. Any error or warning fails. With no repository to
+# ask about dependencies, the check needs no network.
 check-r: $(VENV)/installed-$(EXTRAS)
 	rm -rf build/r && mkdir -p build/r
-	cd build/r && export RETICULATE_PYTHON="$(abspath $(BIN))/python" && \
+	echo 'options(repos = character())' > build/r/profile
+	cd build/r && export RETICULATE_PYTHON="$(abspath $(BIN))/python" \
+		R_PROFILE_USER="$(abspath build/r/profile)" && \
 		R CMD build ../../r_package && R CMD check --no-manual pyfdr_*.tar.gz
 	! grep -E '^Status:.*(ERROR|WARNING)' build/r/pyfdr.Rcheck/00check.log
 

@@ -28,4 +28,4 @@ def pytest_runtest_setup(item):
         _need_r(mark.args)
     if isinstance(item, pytest.DoctestItem) and item.name.startswith("pyfdr_bridge.r."):
         examples = "".join(example.source for example in item.dtest.examples)
-        _need_r(["qvalue", *(name for name in _UNPACKAGED if name in examples)])
+        _need_r(["qvalue", *(name for name in ("twilight", "limma") if name in examples)])

@@ -42,7 +42,7 @@ PUBLIC = {
         spade step_up validation volcano
     """,
     "pyfdr_bridge.r": """
-        RError Validation annotate available qvalue reticulate_script to_anndata to_qvalue
+        RError Validation annotate available limma qvalue reticulate_script to_anndata to_qvalue
         to_twilight twilight twilight_pval validate
     """,
     "pyfdr_bridge.simulate": """
