@@ -1,7 +1,6 @@
 """The objects of an .rds or .RData file, as data. The file is only parsed: nothing in it is run."""
 
-import warnings
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,13 +8,12 @@ import pandas as pd
 
 from .._util._checks import import_extra
 from .._util._warnings import warn
-from ._source import Content, check_expansion, damaged
+from ._source import Content
 from .tables._table import listed
 
 _LATIN1 = 4  # among a string's flags
 _NULL_SLOT = "\x01NULL\x01"  # the symbol that stands for NULL in an S4 object
 _S4_FRAMES = ("listData", "nrows")
-RESAVE = "In R, save its matrix and its labels on their own, or as h5ad."
 
 
 class RObject:
@@ -132,44 +130,13 @@ def _string(node: Any) -> str | None:
         return node.value.decode("cp1252", "replace")
 
 
-class _TooLarge(Exception):
-    """Carries a refusal through the parser, whose own errors are ValueErrors too."""
-
-
 def load_object(content: Content) -> RObject:
-    parser = import_extra("rdata.parser", "rds")
-    data, size = b"".join(content.chunks), 0
+    import_extra("rdata", "rds")
+    from ._r_parser import parse
 
-    def sequence(expand: Any, state: Any) -> Any:
-        """R stores 1:n as three numbers."""
-        nonlocal size
-        size += 8 * int(state.value[0])
-        try:
-            check_expansion(len(data), size, content.name)
-        except ValueError as error:
-            raise _TooLarge from error
-        return expand(state)
-
-    expanders = dict(parser.DEFAULT_ALTREP_MAP)
-    expanders[b"wrap_list"] = expanders[b"wrap_real"]
-    for name in (b"compact_intseq", b"compact_realseq"):
-        expanders[name] = partial(sequence, expanders[name])
+    data = b"".join(content.chunks)
     is_workspace = data.startswith(b"RDX")
-    try:
-        with warnings.catch_warnings(action="ignore"):  # about parts of functions
-            extension = ".rda" if is_workspace else ".rds"
-            parsed = parser.parse_data(data, altrep_constructor_dict=expanders, extension=extension)
-    except _TooLarge as error:
-        raise ValueError(str(error.__cause__)) from None
-    except IndexError as error:
-        raise damaged(content.name, "it ends within an object") from error
-    except (ValueError, KeyError, TypeError, AssertionError, RuntimeError) as error:
-        if "buffer size" in str(error):
-            raise damaged(content.name, "it ends within a number") from error
-        raise ValueError(
-            f"{content.name} holds an R object with a part that only R can read ({error}). {RESAVE}"
-        ) from error
-    root = RObject(parsed.object)
+    root = RObject(parse(data, content.name))
     if not is_workspace:
         return root
     if len(objects := root.items()) != 1:

@@ -12,7 +12,7 @@ from pyfdr_bridge._cli import main
 
 def pyfdr(line, code=0, stdin=None):
     result = CliRunner().invoke(main, shlex.split(line), input=stdin, catch_exceptions=False)
-    assert result.exit_code == code, result.output
+    assert code in (None, result.exit_code), result.output
     return result
 
 

@@ -54,6 +54,7 @@ def die_half_way(line):
 
 
 def get_signal_before_renaming(line, number, code):
+    signal.signal(signal.SIGHUP, signal.SIG_DFL)  # the tests may run under nohup
     os.fsync = lambda _: os.kill(os.getpid(), number)
     pyfdr(f"{line} --overwrite", code)
 
@@ -79,8 +80,9 @@ def test_a_kill_leaves_no_new_output_under_its_name(pvalues):
     pyfdr(line)
 
 
-def test_a_polite_kill_leaves_no_draft(before):
-    assert exit_code_of(get_signal_before_renaming, COMMANDS["zarr"], signal.SIGTERM, 143) == 0
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGHUP])
+def test_a_polite_kill_leaves_no_draft(number, before):
+    assert exit_code_of(get_signal_before_renaming, COMMANDS["zarr"], number, 128 + number) == 0
     assert files() == before
 
 

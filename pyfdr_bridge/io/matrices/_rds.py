@@ -10,7 +10,7 @@ import pandas as pd
 from anndata import AnnData
 from scipy import sparse
 
-from .._r_objects import RESAVE, RObject, load_object
+from .._r_objects import RObject, load_object
 from .._source import Content, refuse_options
 from ..tables._rds import as_table
 from ..tables._table import Table
@@ -77,7 +77,7 @@ def _container(
     if matrix is None:
         raise ValueError(
             f"{source} has its values in an R {first.kind}, which isn't a plain or sparse matrix "
-            f"of numbers. {RESAVE}"
+            "of numbers. In R, convert it with as.matrix or to a dgCMatrix, and save it again."
         )
     genes, samples = first.dimnames()
     obs, var = (

@@ -5,6 +5,7 @@ Whatever isn't plain is handed back to the general code, so results and messages
 
 import os
 import tempfile
+import threading
 import weakref
 from collections.abc import Callable, Sequence
 from importlib.util import find_spec
@@ -13,6 +14,7 @@ from typing import IO, Any
 
 import numpy as np
 
+from ..._util._parallel import thread_count
 from ..._util._typing import Floats
 from .._source import Lines
 from ._table import JOINT, Cells, Segment
@@ -52,6 +54,11 @@ class ArrowSegment(Segment):
     def has_comma(self, columns: Sequence[int]) -> bool:
         batch = self._batch()
         return any(is_text(batch.column(j)) and b"," in _bytes(batch.column(j)) for j in columns)
+
+
+def io_threads() -> int:
+    """Arrow works without the interpreter's lock. More threads would only wait for the file."""
+    return min(thread_count(None), 4)
 
 
 def is_arrow(cells: Cells) -> bool:
@@ -101,7 +108,7 @@ class CleanText:
     def __init__(self, sep: str, width: int) -> None:
         self.sep, self.names = sep, list(map(str, range(width)))
         self.is_usable = sep in ",\t;|" and width <= _MAX_COLUMNS and bool(find_spec("pyarrow"))
-        self._size = 0
+        self._size, self._lock = 0, threading.Lock()
         self._overflow: IO[bytes] | None = None
 
     def read(self, lines: Lines) -> Segment | None:
@@ -125,7 +132,8 @@ class CleanText:
         if len(table) != text.count(b"\n") - 1:
             return None
         (batch,) = table.combine_chunks().to_batches()
-        return ArrowSegment(self._keep(batch), range(lines.first, lines.first + len(table)))
+        with self._lock:
+            return ArrowSegment(self._keep(batch), range(lines.first, lines.first + len(table)))
 
     def _has_simple_quotes(self, text: bytes) -> bool:
         """Whether each quote opens or closes a whole cell."""

@@ -6,8 +6,9 @@ from collections.abc import Iterator
 from contextlib import suppress
 from itertools import chain, islice, repeat
 
+from ..._util._parallel import thread_map
 from .._source import Content, Lines, decode_lines
-from ._arrow import CleanText
+from ._arrow import CleanText, io_threads
 from ._fields import SPACES, Splitter, split_rows
 from ._layout import (
     HEAD_ROWS,
@@ -154,13 +155,20 @@ def _segments(
     chunks: Iterator[Lines], splitter: Splitter, names: list[str], source: str
 ) -> Iterator[Segment]:
     clean = CleanText(splitter.sep, len(names))
-    for lines in chunks:
-        is_plain = not (splitter.padded or _BLANK_OR_REMARK.search(f"\n{lines.text}\n"))
-        if is_plain and (
-            segment := clean.read(lines) or _regular_segment(lines, splitter, len(names))
-        ):
+
+    def quickly(lines: Lines) -> tuple[Lines, Segment | None]:
+        if splitter.padded or _BLANK_OR_REMARK.search(f"\n{lines.text}\n"):
+            return lines, None
+        return lines, clean.read(lines) or _regular_segment(lines, splitter, len(names))
+
+    tried = thread_map(quickly, chunks, io_threads() if clean.is_usable else 1)
+    following = (lines for lines, _ in tried)
+    for lines, segment in tried:
+        if segment:
             yield segment
-        elif rows := list(fitted_rows(split_rows(lines, chunks, splitter, source), names, source)):
+        elif rows := list(
+            fitted_rows(split_rows(lines, following, splitter, source), names, source)
+        ):
             yield make_segment(rows)
 
 

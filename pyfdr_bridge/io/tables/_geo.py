@@ -7,10 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._util._warnings import warn
 from .._source import Content, Lines, damaged, decode_lines, option
 from ._delimited import parse_lines
 from ._layout import HeaderHint
-from ._notes import label_frame, read_with_notes
+from ._notes import cells_of, label_frame, without_notes
 from ._table import Description, Table, from_columns, listed
 
 _ATTRIBUTES = re.compile(r"title|description|platform_id|(source_name|organism)_ch\d")
@@ -48,18 +49,15 @@ def read_series_matrix(
     encoding: str | None = None,
     skip_rows: int = 0,
 ) -> Table:
-    try:
-        table, notes = read_with_notes(content, "!", sep, encoding, skip_rows)
-    except ValueError as error:
-        if str(error).endswith("is empty."):
-            raise damaged(content.name, "it ends before its table") from error
-        raise
-    marks = {cells[0] for _, cells in notes}
-    if "!series_matrix_table_begin" in marks and "!series_matrix_table_end" not in marks:
+    chunks, notes = without_notes(content, "!", encoding, skip_rows)
+    begins, ends = (any(mark in note for note in notes) for mark in ("_table_begin", "_table_end"))
+    if (begins and not ends) or not any(lines.text.strip() for lines in chunks):
         raise damaged(content.name, "it lacks its last line, !series_matrix_table_end")
+    table = parse_lines(iter(chunks), content.name, None, sep=sep, header=True)
     if not table.segments:
         raise ValueError(_NO_VALUES.format(content.name))
-    rows = [(cells[0][8:], cells[1:]) for _, cells in notes if cells[0].startswith("!Sample_")]
+    split = [cells_of(note, table) for note in notes if note.lstrip('"').startswith("!Sample_")]
+    rows = [(cells[0].removeprefix("!Sample_"), cells[1:]) for cells in split]
     accessions = dict(rows).get("geo_accession", table.names[1:])
     # By name, since columns may have been moved, removed or added since the download.
     samples = [j for j, name in enumerate(table.names) if name and name in accessions]
@@ -143,6 +141,11 @@ def read_soft(
         )
     if not columns:
         raise ValueError(_NO_VALUES.format(source))
+    on_platform = [each.name for each in samples if modality in (None, each.get("platform_id"))]
+    if empty := [name for name in on_platform if name not in columns]:
+        if empty == [others[-1].name] and others[-1].get("data_row_count") != "0":
+            raise damaged(source, f"it ends before the table of {empty[0]}")
+        warn(f"Left out, since {source} has no values for them: {listed(empty)}.")
     genes = list({gene: None for column in columns.values() for gene in column})
     cells = [[column.get(gene, "") for gene in genes] for column in columns.values()]
     table = from_columns(source, ["ID_REF", *columns], [genes, *cells])

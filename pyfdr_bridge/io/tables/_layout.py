@@ -192,8 +192,9 @@ def fitted_rows(rows: Iterable[Row], names: list[str], source: str) -> Iterator[
                 raise ValueError(
                     f"{source}, line {line} has {len(cells)} cell{'s' * (len(cells) != 1)}, but "
                     f"the table has {width} columns. Mend the line: a cell may be lost, or hold an "
-                    "unquoted separator, and a note needs a # before it. If the table was "
-                    f"misjudged, use {option('sep')} or {option('skip_rows')}."
+                    "unquoted separator, and a note needs a # before it. A last line may be cut "
+                    f"short. If the table was misjudged, use {option('sep')} or "
+                    f"{option('skip_rows')}."
                 )
             row = Row(line, (cells + [""] * width)[:width])
         yield row

@@ -2,35 +2,30 @@
 
 import csv
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
 from .._source import Content, Lines, decode_lines
-from ._delimited import from_line, parse_lines
+from ._delimited import from_line
 from ._samples import labels_of
-from ._table import Row, Table, from_columns
+from ._table import Table, from_columns
 
 
-def read_with_notes(
-    content: Content, pattern: str, sep: str | None, encoding: str | None, skip_rows: int
-) -> tuple[Table, list[Row]]:
-    """The table, and the lines that begin with `pattern`, split as the table's are."""
-    note, notes = re.compile(rf'^"?(?:{pattern}).*', re.M), []
-
-    def without_notes() -> Iterator[Lines]:
-        for first, text in from_line(skip_rows + 1, decode_lines(content, encoding)):
-            line, position = first, 0
-            for match in note.finditer(text):
-                line, position = line + text.count("\n", position, match.start()), match.start()
-                notes.append((line, match[0]))
-            yield Lines(first, note.sub("", text))
-
-    table = parse_lines(without_notes(), content.name, None, sep=sep, header=True)
-    return table, [Row(line, _cells(text, table)) for line, text in notes]
+def without_notes(
+    content: Content, pattern: str, encoding: str | None, skip_rows: int
+) -> tuple[list[Lines], list[str]]:
+    """The text, with a blank for each line that begins with `pattern`; and those lines."""
+    note = re.compile(rf'^"?(?:{pattern}).*', re.M)
+    chunks, notes = [], []
+    for first, text in from_line(skip_rows + 1, decode_lines(content, encoding)):
+        notes += note.findall(text)
+        chunks.append(Lines(first, note.sub("", text)))
+    return chunks, notes
 
 
-def _cells(text: str, table: Table) -> list[str]:
+def cells_of(text: str, table: Table) -> list[str]:
+    """A note, split as the table's rows are."""
     sep = table.sep if table.sep and table.sep in "\t,;|" else "\t"
     try:
         cells = next(csv.reader([text], delimiter=sep, strict=True))

@@ -2,14 +2,16 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import chain
 
 import numpy as np
 
+from ..._util._parallel import thread_map
 from ..._util._typing import Floats
 from ..._util._warnings import warn
 from .._source import option
+from ._arrow import io_threads
 from ._table import JOINT, Segment, Table, simplified
 
 _SPREADSHEET_ERRORS = "#n/a #na #nv #num! #div/0! #value! #ref! #name? #null! #wert! #zahl!"
@@ -90,6 +92,17 @@ def _cells_by_row(table: Table, segment: Segment, columns: Sequence[int]) -> lis
     return chunk[0] if len(chunk) == 1 else list(chain.from_iterable(zip(*chunk, strict=True)))
 
 
+def _tried(
+    table: Table, columns: Sequence[int], decimal: str | None
+) -> Iterator[tuple[Segment, Floats | None]]:
+    """Each segment, with its numbers if it has a quick way to them."""
+    return thread_map(
+        lambda segment: (segment, None if decimal == "," else segment.numbers(columns)),
+        table.segments,
+        io_threads() if table.segments[1:] else 1,
+    )
+
+
 def _not_a_number(table: Table, position: int, column: int) -> ValueError:
     cure = "Correct it, or write NA for a missing value."
     if looks_numeric(table.row(position).cells[column]):
@@ -135,8 +148,7 @@ def read_numbers(table: Table, columns: Sequence[int]) -> Floats:
     """A rows x columns array, with NaN for what is missing."""
     decimal = decimal_mark(table, columns)
     values, start = np.empty(len(table) * len(columns)), 0
-    for segment in table.segments:
-        numbers = segment.numbers(columns) if decimal == "." else None
+    for segment, numbers in _tried(table, columns, decimal):
         if numbers is None:
             cells = _cells_by_row(table, segment, columns)
             numbers = _quickly(cells, decimal)
@@ -155,8 +167,7 @@ def read_probabilities(table: Table, column: int, *, quiet: bool = False) -> Flo
     """Numbers that can't reach 1,000, so either mark is a decimal one. `<x` is read as x."""
     values, start = np.empty(len(table)), 0
     bounded: list[int] = []
-    for segment in table.segments:
-        numbers = None if table.decimal == "," else segment.numbers([column])
+    for segment, numbers in _tried(table, [column], table.decimal):
         if numbers is None:
             cells = _cells_by_row(table, segment, [column])
             numbers = _quickly(cells, table.decimal or ".,")

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import special
 
 from ..._util._typing import Floats
 from ..._util._warnings import warn
@@ -35,6 +34,8 @@ def numbers_of(tables: Sequence[Table], column: int) -> Floats:
 
 def implied_df(statistic: Floats, p: Floats) -> float | None:
     """The degrees of freedom that give these two-sided p-values; None if the normal does."""
+    from scipy import special
+
     size = np.abs(statistic)
     # Nearer to 0 all degrees of freedom give one p-value, and further out it may be rounded.
     telling = np.flatnonzero((size > 1.5) & (size < 30) & (p > 1e-12) & (p < 1))[:2000]

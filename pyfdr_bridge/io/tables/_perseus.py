@@ -3,8 +3,9 @@
 import re
 
 from .._source import Content
+from ._delimited import parse_lines
 from ._layout import HeaderHint
-from ._notes import label_frame, read_with_notes
+from ._notes import cells_of, label_frame, without_notes
 from ._table import Description, Table
 
 _NOTE = re.compile(r"#!\{(.*?)\}(.*)")
@@ -18,10 +19,11 @@ def read_perseus(
     encoding: str | None = None,
     skip_rows: int = 0,
 ) -> Table:
-    table, notes = read_with_notes(content, r"#!\{", sep, encoding, skip_rows)
+    chunks, notes = without_notes(content, r"#!\{", encoding, skip_rows)
+    table = parse_lines(iter(chunks), content.name, None, sep=sep, header=True)
     rows = {
         note[1]: [note[2], *cells[1:], *[""] * len(table.names)][: len(table.names)]
-        for _, cells in notes
+        for cells in (cells_of(text, table) for text in notes)
         if (note := _NOTE.fullmatch(cells[0]))
     }
     # E marks the main columns, and T text; C and N mark categorical and numerical labels.

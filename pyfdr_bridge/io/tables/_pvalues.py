@@ -142,8 +142,9 @@ def check_completeness(table: Table, p: Floats, n_elsewhere: int = 0) -> None:
             f"{table.source} looks filtered: it lists {listed_tests:,.0f} tests, but its column "
             f"{table.names[known[0]]!r} implies about {tests:,.0f}. Q-values from a list that was "
             "filtered by p-value or fold change are too small. Export every test (limma: "
-            "number=Inf; edgeR: n=Inf; Seurat: logfc.threshold=0, return.thresh=1; scanpy: "
-            "n_genes=None). Failing that, `pyfdr estimate --n-tests` takes their number."
+            "number=Inf; edgeR: n=Inf; Seurat: logfc.threshold=0, min.pct=0, and in FindAllMarkers "
+            "return.thresh=Inf; scanpy: n_genes=None). Failing that, `pyfdr estimate --n-tests` "
+            "takes their number."
         )
 
 

@@ -59,6 +59,11 @@ def _spellings(names: Sequence[str]) -> Iterator[list[str]]:
         yield [_loosely(changed.get(i, name)) for i, name in enumerate(names)]
 
 
+def _all_spellings(names: Sequence[str]) -> set[str]:
+    count = None if any(map(is_file_name, names)) else 1
+    return set(chain.from_iterable(islice(_spellings(names), count))) - {""}
+
+
 def match_names(names: Sequence[str], keys: Sequence[str]) -> Ints:
     """For each name, its position among the keys, or -1. A loose match must be one to one."""
     exact = {key.strip(): position for position, key in enumerate(keys) if key.strip()}
@@ -97,12 +102,14 @@ class SampleSheet(NamedTuple):
 
     def hint(self) -> Callable[[list[str]], bool]:
         """Whether a row of another table is a header of sample names."""
-        keys = [set(map(_loosely, names)) - {""} for names in self.candidates.values()]
-        keys = [key for key in keys if len(key) > len(self.table) / 2]
+        keys = [
+            (len(set(names) - {""}), _all_spellings(names)) for names in self.candidates.values()
+        ]
+        keys = [(count, key) for count, key in keys if count > len(self.table) / 2]
 
         def names_samples(cells: list[str]) -> bool:
-            forms = set(map(_loosely, cells))
-            return any(len(forms & key) >= max(2, min(len(key), len(cells)) / 2) for key in keys)
+            forms = _all_spellings(cells)
+            return any(len(forms & key) >= max(2, min(n, len(cells)) / 2) for n, key in keys)
 
         return names_samples
 

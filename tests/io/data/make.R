@@ -1,0 +1,36 @@
+# Saves one small matrix in each of R's containers. Run from this folder: Rscript make.R
+# SeuratObject's version decides whether seurat4.rds or seurat5.rds is written.
+counts <- matrix(c(0L, 1L, 2L, 3L, 0L, 5L, 6L, 7L, 0L, 9L, 10L, 11L), 3,
+                 dimnames = list(paste0("g", 1:3), paste0("s", 1:4)))
+sparse <- Matrix::Matrix(counts, sparse = TRUE)
+samples <- data.frame(
+  group = factor(c("b", "b", "a", "a"), levels = c("b", "a")), age = c(30L, NA, 50L, 60L),
+  note = c("caf\u00e9", NA, "x", "y"), row.names = colnames(counts)
+)
+genes <- data.frame(symbol = c("A", "B", "C"), row.names = rownames(counts))
+save_as <- function(object, name, ...) saveRDS(object, paste0(name, ".rds"), ...)
+
+seurat <- SeuratObject::CreateSeuratObject(sparse, meta.data = samples)
+seurat <- SeuratObject::SetAssayData(seurat, "data", new.data = sparse / 2, assay = "RNA")
+save_as(seurat, paste0("seurat", packageVersion("SeuratObject")$major))
+
+if (requireNamespace("SingleCellExperiment", quietly = TRUE)) {
+  save_as(counts, "matrix", compress = FALSE)
+  save_as(sparse, "sparse", compress = "bzip2")
+  save_as(cbind(genes, counts), "frame", compress = "xz")
+  save_as(edgeR::DGEList(counts, samples = samples, genes = genes), "dgelist")
+  annotated <- Biobase::AnnotatedDataFrame
+  save_as(Biobase::ExpressionSet(counts, annotated(samples), annotated(genes)), "eset")
+  parts <- list(colData = samples, rowData = genes)
+  se <- c(list(assays = list(counts = counts)), parts)
+  save_as(do.call(SummarizedExperiment::SummarizedExperiment, se), "se")
+  sce <- c(list(assays = list(counts = sparse, logcounts = sparse / 2)), parts)
+  save_as(do.call(SingleCellExperiment::SingleCellExperiment, sce), "sce")
+  save_as(data.frame(gene = c("a", "b", NA), pvalue = c(0.1 + 0.2, NA, 1e-300)), "pvalues")
+  # Loading this in R, and touching exprs, would stop with an error.
+  trap <- Biobase::ExpressionSet(counts)
+  trap@assayData <- new.env()
+  delayedAssign("exprs", stop("was run"), assign.env = trap@assayData)
+  trap@experimentData@other <- list(as.raw(1:3), rowMeans, as.environment("package:stats"))
+  save_as(trap, "promise")
+}

@@ -1,0 +1,308 @@
+import gzip
+import shutil
+import subprocess
+import sys
+from io import BytesIO, StringIO
+from pathlib import Path
+
+import anndata
+import h5py
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import sparse
+from scipy.stats import ttest_ind
+
+import pyfdr_bridge as fdr
+from pyfdr_bridge._util import _limits
+from tests.cli.running import files, pyfdr
+from tests.io import samples
+from tests.io.samples import CLS, COUNTS, GENES, GROUPS, R_FILES, SAMPLES, SHEET, TEXTS, WRITERS
+
+pytest.importorskip("pyarrow")
+pytest.importorskip("rdata")
+
+DATA = Path("data")  # a name that says nothing of the format
+every_format = pytest.mark.parametrize("format", WRITERS)
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("sheet.csv").write_text(SHEET)
+
+
+def read(text, sheet=None, **options):
+    return fdr.io.read_expression(StringIO(text), sheet and StringIO(sheet), **options)
+
+
+def labels_option(format):
+    return "" if format in samples.WITH_LABELS else "-s sheet.csv"
+
+
+@every_format
+def test_each_format_gives_the_matrix_and_its_labels(format):
+    WRITERS[format](DATA)
+    adata = fdr.io.read_expression(DATA, None if format in samples.WITH_LABELS else "sheet.csv")
+    assert_array_equal(adata.to_df(), COUNTS)
+    assert adata.var_names.tolist() == GENES
+    assert adata.obs["group"].tolist() == GROUPS
+    assert sparse.issparse(adata.X) == format.startswith(("10x", "loom", "h5mu", "r sparse"))
+
+
+@every_format
+def test_each_format_goes_through_the_command(format):
+    WRITERS[format](DATA)
+    test = "--test t --null parametric --scale scaled --reference a -m bh"
+    pyfdr(f"annotate data {labels_option(format)} -g group {test} -o out.h5ad")
+    p = anndata.read_h5ad("out.h5ad").var["fdr_pvalue"]
+    assert_allclose(p, ttest_ind(COUNTS[:2], COUNTS[2:]).pvalue)
+
+
+@pytest.mark.parametrize("kept", [0.5, 0.9])
+@every_format
+def test_a_cut_file_is_refused_and_nothing_is_written(format, kept):
+    WRITERS[format](DATA)
+    path = DATA / {"10x folder": "matrix.mtx.gz", "htseq": "s2_counts.txt"}.get(format, "")
+    content = path.read_bytes()
+    content = content[: int(kept * len(content))]
+    if format in ("featurecounts", "maxquant", "perseus"):
+        # These have no last line and no size, so a cut in a row's last cell can't be seen.
+        content = content.rpartition(b"\t")[0]
+    path.write_bytes(content)
+    before = files()
+    said = pyfdr(f"annotate data {labels_option(format)} -g group -o out.h5ad", code=2).stderr
+    assert any(cause in said for cause in ("cut short", "no rows")), said
+    assert files() == before
+
+
+@pytest.mark.parametrize("format", ["loom", "10x h5", "parquet", "series"])
+def test_a_compressed_file_from_a_pipe(format):
+    WRITERS[format](DATA)
+    adata = fdr.io.read_expression(BytesIO(gzip.compress(DATA.read_bytes())))
+    assert_array_equal(adata.to_df(), COUNTS)
+
+
+@pytest.mark.parametrize("format", TEXTS)
+@pytest.mark.parametrize(
+    "resave",
+    [
+        lambda text: text.replace("\n", "\r\n").encode("utf-16"),
+        lambda text: ("\ufeff" + text.rstrip("\n")).encode(),
+        lambda text: text.replace("2;1", "2").replace("\t", ";").encode(),
+    ],
+    ids=["Windows", "no last line end", "semicolons"],
+)
+def test_text_as_people_save_it(format, resave):
+    adata = fdr.io.read_expression(BytesIO(resave(TEXTS[format])))
+    assert_array_equal(adata.X, COUNTS)
+    pd.testing.assert_frame_equal(adata.obs, read(TEXTS[format]).obs)
+
+
+@pytest.mark.parametrize(
+    ("format", "said"),
+    [
+        *(
+            (name, {"scale": "counts"})
+            for name in ("featurecounts", "htseq", "10x h5", "r dgelist")
+        ),
+        ("maxquant", {"scale": "linear", "missing": 0}),
+        ("dataset", {"scale": "linear"}),
+        *((name, None) for name in ("series", "gct2", "loom", "r matrix")),
+    ],
+)
+def test_what_a_format_says_of_its_values(format, said):
+    WRITERS[format](DATA)
+    assert fdr.io.read_expression(DATA).uns.get("pyfdr_source") == said
+
+
+def test_geos_characteristics_are_found_by_name_and_a_sheet_outranks_them():
+    assert read(TEXTS["series"]).obs["age"].tolist() == [1, 2, pd.NA, 4]
+    with pytest.warns(fdr.FDRWarning, match="Left out"):
+        obs = read(TEXTS["series"], "id,group\nGSM4,x\nGSM2,y\n").obs
+    assert obs.to_dict("list") == {"group": ["y", "x"], "age": [2, 4]}
+
+
+def test_a_series_without_values_says_where_they_are():
+    with pytest.raises(ValueError, match="supplementary"):
+        read(TEXTS["series"].replace(samples.body('"{}"'), ""))
+
+
+def test_a_family_on_two_platforms_needs_a_choice():
+    text = TEXTS["family"].replace("id = GPL1", "id = GPL2", 1)
+    with pytest.raises(ValueError, match="'GPL1', 'GPL2'.*--modality"):
+        read(text)
+    assert_array_equal(read(text, modality="GPL1").X, COUNTS[1:])
+
+
+def test_a_gct_whose_rows_are_lost_is_refused():
+    with pytest.raises(ValueError, match="declares 3 genes.*cut short"):
+        read(TEXTS["gct3"].rsplit("g3", 1)[0])
+
+
+@pytest.mark.parametrize("labels", ["0 0 1 1", "b b a a", "x x y y"])
+def test_cls_labels_by_position(labels):
+    assert read(TEXTS["gct2"], CLS.replace("0 0 1 1", labels)).obs["class"].tolist() == GROUPS
+
+
+def test_cls_that_is_numeric_doubtful_or_too_short():
+    assert read(TEXTS["gct2"], "#numeric\n#dose\n1 2 4 8\n").obs["dose"].tolist() == [1, 2, 4, 8]
+    with pytest.warns(fdr.FDRWarning, match="out of order"):
+        read(TEXTS["gct2"], CLS.replace("0 0 1 1", "1 1 0 0"))
+    with pytest.raises(ValueError, match="3 labels.*4 samples"):
+        read(TEXTS["gct2"], "3 2 1\n# b a\n0 0 1\n")
+    with pytest.raises(ValueError, match="cut short"):
+        read(TEXTS["gct2"], CLS[:-4])
+
+
+@pytest.mark.parametrize(
+    "pattern",
+    [
+        "/d/{}.bam",
+        "C:\\d\\{}.bam",
+        "{}Aligned.sortedByCoord.out.bam",
+        "/d/{}/hits.bam",
+        "{}_R1.bam",
+    ],
+)
+def test_a_file_matches_its_sample(pattern):
+    names = ["s1", "s1_2", "s10"]
+    table = f"gene,{','.join(map(pattern.format, names))}\ng,1,2,3\n"
+    assert read(table, "id,n\ns10,3\ns1,1\ns1_2,2\n").obs["n"].tolist() == [1, 2, 3]
+
+
+def test_files_that_could_be_either_sample_dont_match():
+    with pytest.raises(ValueError, match="never by position"):
+        read("gene,/a/s1.bam,/b/s1.bam\ng,1,2\n", "id,group\ns1,x\ns2,y\n")
+
+
+def test_maxquants_other_quantities_and_flags():
+    sheet = SHEET.replace("\ns", "\nIntensity s")
+    adata = read(TEXTS["maxquant"], sheet)
+    assert adata.X[:, 0].tolist() == [1, 2, 3, 4]
+    assert adata.var["unflagged"].tolist() == [True, True, False]
+    fdr.io.write_anndata(adata, "out.h5ad")
+    assert "MS_MS count" in anndata.read_h5ad("out.h5ad").var
+    assert "MS/MS count" in adata.var
+
+
+def test_hundreds_of_gene_columns_draw_no_warning():
+    notes = {f"note {j}": "text" for j in range(150)}
+    pd.DataFrame(COUNTS.T + 0.5, GENES, SAMPLES).join(pd.DataFrame(notes, GENES)).to_csv(DATA)
+    done = pyfdr("annotate data -s sheet.csv -g group --test t --scale log2 -m bh -q")
+    assert (done.stderr, done.stdout.count("text")) == ("", 450)
+
+
+def test_sample_key_may_name_the_sheets_column_of_names():
+    counts = np.random.default_rng(0).poisson(50, (40, 4))
+    pd.DataFrame(counts, columns=SAMPLES).rename(index="g{}".format).to_csv(DATA)
+    pyfdr("annotate data -s sheet.csv -g group --sample-key sample -m bh -o out.h5ad")
+    assert anndata.read_h5ad("out.h5ad").obs["sample"].tolist() == SAMPLES
+
+
+def test_modalities():
+    samples.write_h5mu(DATA)
+    assert_array_equal(fdr.io.read_expression(DATA, modality="protein").X, COUNTS + 1)
+    with pytest.raises(ValueError, match="'protein', 'rna', but not 'atac'"):
+        fdr.io.read_expression(DATA, modality="atac")
+    samples.write_10x_folder(Path("x"), "GSM1_", ["Antibody Capture", *["Gene Expression"] * 2])
+    assert fdr.io.read_expression("x/GSM1_matrix.mtx.gz").var_names.tolist() == GENES[1:]
+    assert fdr.io.read_expression("x", modality="antibody capture").var_names.tolist() == ["g1"]
+    with pytest.raises(ValueError, match="--modality.*doesn't apply"):
+        fdr.io.read_expression("sheet.csv", modality="rna")
+
+
+def test_matrix_market_needs_the_right_lists():
+    samples.write_10x_folder(DATA)
+    (DATA / "barcodes.tsv.gz").write_text("s1\ns2\n")
+    with pytest.raises(ValueError, match="3 x 4.*2 barcodes"):
+        fdr.io.read_expression(DATA)
+    shutil.copy(DATA / "matrix.mtx.gz", "alone.gz")
+    with pytest.warns(fdr.FDRWarning, match="numbered from 1"):
+        assert_array_equal(fdr.io.read_expression("alone.gz").to_df(), COUNTS)
+
+
+def test_an_index_outside_the_matrix_is_damage():
+    samples.write_10x_h5(DATA)
+    with h5py.File(DATA, "r+") as file:
+        file["matrix/indices"][0] = 10**6
+    with pytest.raises(ValueError, match="damaged"):
+        fdr.io.read_expression(DATA)
+
+
+@pytest.mark.parametrize("format", ["10x h5", "10x folder", "loom", "parquet", "feather", "r se"])
+def test_the_limit_on_size_holds(format, monkeypatch):
+    WRITERS[format](DATA)
+    monkeypatch.setattr(_limits, "MAX_DECOMPRESSED_BYTES", 30)
+    with pytest.raises(ValueError, match="more than the limit"):
+        fdr.io.read_expression(DATA)
+
+
+@pytest.mark.parametrize("name", ["sce", "seurat4", "seurat5"])
+def test_a_single_cell_object_has_its_normalised_values_in_x(name):
+    adata = fdr.io.read_expression(R_FILES / f"{name}.rds")
+    assert_array_equal(adata.X.toarray(), COUNTS / 2)
+    assert_array_equal(adata.layers["counts"].toarray(), COUNTS)
+    assert (adata.obs_names.tolist(), adata.var_names.tolist()) == (SAMPLES, GENES)
+    assert adata.obs["group"].cat.categories.tolist() == ["b", "a"]
+    assert_array_equal(adata.obs["age"], [30, np.nan, 50, 60])
+    assert adata.obs["note"].fillna("missing").tolist() == ["café", "missing", "x", "y"]
+
+
+def test_nothing_in_an_rds_is_run():
+    with pytest.raises(ValueError, match="isn't a plain or sparse matrix"):
+        fdr.io.read_expression(R_FILES / "promise.rds")
+
+
+def test_a_sheet_turns_a_bare_matrix():
+    adata = fdr.io.read_expression(R_FILES / "matrix.rds", StringIO("id,x\ng1,a\ng2,a\ng3,b\n"))
+    assert_array_equal(adata.X, COUNTS.T)
+
+
+def test_an_h5ad_from_seuratdisk_keeps_the_names_of_raw():
+    adata = anndata.AnnData(COUNTS + 0.5, pd.DataFrame({"group": GROUPS}, SAMPLES))
+    adata.raw = adata
+    fdr.io.write_anndata(adata, DATA, format="h5ad")
+    with h5py.File(DATA, "r+") as file:
+        del file["raw/var"], file.attrs["encoding-type"], file.attrs["encoding-version"]
+        file["raw"].attrs.clear()
+        file["raw/var/_index"] = GENES
+    assert fdr.io.read_expression(DATA).raw.var_names.tolist() == GENES
+    pyfdr("annotate data -g group --use-raw -m bh -o out.h5ad")
+    assert anndata.read_h5ad("out.h5ad").raw.var_names.tolist() == GENES
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="HDF5 locks its files only on some systems")
+def test_a_file_in_use_is_not_called_damaged():
+    samples.write_loom(DATA)
+    code = "import fcntl; fcntl.flock(f := open('data'), fcntl.LOCK_EX); print(flush=True); input()"
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with subprocess.Popen([sys.executable, "-c", code], **pipes) as holder:
+        holder.stdout.readline()
+        said = pyfdr("annotate data -g group", code=3).stderr
+        holder.communicate(b"\n")
+    assert "another process" in said and "damaged" not in said
+
+
+@pytest.mark.parametrize(
+    ("content", "name"),
+    [
+        (b"<!DOCTYPE html>\n<html>", "a web page"),
+        (b"version https://git-lfs.github.com/spec/v1\n", "a Git LFS pointer"),
+        (b"@read\nACGT\n+\nIIII\n", "sequencing reads"),
+        (b"a".ljust(257, b"\0") + b"ustar\0", "a tar archive"),
+        (b"\x01\x02\0\x03", "isn't text, nor a known format"),
+    ],
+)
+def test_a_file_that_cant_be_read_is_named(content, name):
+    with pytest.raises(ValueError, match=name) as refusal:
+        fdr.io.read_expression(BytesIO(content))
+    assert "damaged" not in str(refusal.value)
+
+
+def test_another_kind_of_hdf5_is_named():
+    with h5py.File(DATA, "w") as file:
+        file["weights"] = [1]
+    with pytest.raises(ValueError, match="an HDF5 file, but not"):
+        fdr.io.read_expression(DATA)
