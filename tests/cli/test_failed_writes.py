@@ -1,8 +1,10 @@
 """A kill or a full disk leaves the input and any earlier output whole."""
 
 import errno
+import gc
 import os
 import signal
+import sys
 import tempfile
 from pathlib import Path
 
@@ -40,8 +42,11 @@ def leave_little_room(line):
 
 def run_out_of_room(line):
     leave_little_room(line)
+    sys.unraisablehook = (tracebacks := []).append
     message = pyfdr(f"{line} -q --overwrite", code=3).stderr
     assert message == f"Error: {line.split()[-1]}: {os.strerror(errno.EFBIG)}.\n", message
+    gc.collect()
+    assert not tracebacks
 
 
 def die_half_way(line):

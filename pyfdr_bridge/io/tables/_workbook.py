@@ -1,6 +1,7 @@
 """Reads and writes xlsx."""
 
 import datetime
+import io
 import math
 import os
 import re
@@ -8,7 +9,7 @@ import warnings
 import zipfile
 import zlib
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from itertools import chain, islice
 from pathlib import Path
 from typing import IO, Any
@@ -184,10 +185,17 @@ def write_workbook(table: Sheet, path: Path) -> None:
         made.data_type = "n" if number else "s"
         return made
 
-    with closing(book):
+    try:
         sheet.append([cell(name) for name in table.names])
         for chunk in table.chunks:
             columns = [cells if isinstance(cells, list) else cells.tolist() for cells in chunk]
             for row in zip(*columns, strict=True):
                 sheet.append([cell(value) for value in row])
-        book.save(path)
+        book.save(packed := io.BytesIO())
+    except BaseException:
+        # Left open, openpyxl's generators would fail again when collected, and print tracebacks.
+        for part in (sheet._rows, sheet._writer):
+            with suppress(Exception):
+                part.close()
+        raise
+    path.write_bytes(packed.getbuffer())
