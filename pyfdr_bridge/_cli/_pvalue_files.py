@@ -9,7 +9,8 @@ import pandas as pd
 
 from .._util._typing import Floats
 from ..estimators._table import method_row
-from ..io.tables._per_test import column_of_t, implied_df, numbers_of, usual_column
+from ..io.tables._columns import usual_column
+from ..io.tables._numbers import read_numbers
 from ..io.tables._pvalues import PValueTable, check_completeness, load_pvalues
 from ..io.tables._samples import as_labels
 from ..io.tables._table import Cells, Sheet, Table, listed
@@ -78,6 +79,9 @@ class PValueFiles:
         cells = [cell for table in self.tables for cell in table.column(column)]
         return pd.Series(as_labels(cells), name=self.tables[0].names[column])
 
+    def _numbers(self, column: int) -> Floats:
+        return np.concatenate([read_numbers(table, [column])[:, 0] for table in self.tables])
+
     def inputs_of(self, method: str, options: dict[str, Any]) -> tuple[dict[str, Any], list[str]]:
         """What the method takes for each test, and a phrase for each column that was not named.
 
@@ -94,30 +98,23 @@ class PValueFiles:
                 inputs[name] = (
                     pd.factorize(self.labels(table.names[column]))[0]
                     if name == "folds"
-                    else numbers_of(self.tables, column)
+                    else self._numbers(column)
                 )
-        for name in row.needs:
-            if name in inputs or options.get(name) is not None:
+        # Each is a choice of options, of which one must be given.
+        wanted: list[tuple[str, ...]] = [(name,) for name in row.needs]
+        wanted += [("se", "statistic")] * ("se" in row.takes)
+        for choices in wanted:
+            if any(name in inputs or options.get(name) is not None for name in choices):
                 continue
-            if (usual := usual_column(table, name)) is not None:
-                inputs[name] = numbers_of(self.tables, usual)
-                phrases.append(f"{name} from {table.names[usual]!r}")
-            elif name == "se" and "effect" in inputs and (t := column_of_t(table)) is not None:
-                with np.errstate(divide="ignore", invalid="ignore"):
-                    se = inputs["effect"] / numbers_of(self.tables, t)
-                inputs[name] = np.where(np.isfinite(se) & (se != 0), se, np.nan)
-                phrases.append(f"se from {table.names[t]!r}")
-            else:
+            found = [(name, j) for name in choices if (j := usual_column(table, name)) is not None]
+            if not found:
                 raise ValueError(
-                    f"{method} needs each test's {name}. Name its column with -O {name}=COLUMN. "
-                    f"The columns of {table.source} are {listed(table.names, 30)}."
+                    f"{method} needs each test's {' or '.join(choices)}. Name its column with -O "
+                    f"{choices[0]}=COLUMN. {table.source} has {listed(table.names, 30)}."
                 )
-        if "df" in row.takes and "df" not in (*inputs, *options) and {"effect", "se"} <= {*inputs}:
-            with np.errstate(divide="ignore", invalid="ignore"):
-                df = implied_df(inputs["effect"] / inputs["se"], self.p)
-            if df is not None:
-                options["df"] = df
-                phrases.append(f"df = {df:.3g} from the p-values")
+            name, column = found[0]
+            inputs[name] = self._numbers(column)
+            phrases.append(f"{name} from {table.names[column]!r}")
         return inputs, phrases
 
     def sheet(self, results: Mapping[str, Floats], format: str) -> Sheet:

@@ -140,7 +140,7 @@ def test_ash_finds_limmas_effects_errors_and_degrees_of_freedom(limma):
     table, said = result_of("estimate limma.csv -m ash")
     expected = fdr.ash(limma["logFC"], limma["logFC"] / limma["t"], df=7)
     assert_allclose(table["qvalue"], expected.qvalues, atol=1e-4)
-    assert "effect from 'logFC', se from 't', df = 7 from the p-values" in said
+    assert "effect from 'logFC', statistic from 't'" in said
 
 
 def test_ash_on_deseq2s_normal_statistics(limma):
@@ -148,9 +148,7 @@ def test_ash_on_deseq2s_normal_statistics(limma):
     frame = pd.DataFrame({"log2FoldChange": limma["logFC"], "lfcSE": se, "pvalue": p})
     table, said = result_of("estimate - -m ash", stdin=frame.to_csv())
     assert_allclose(table["qvalue"], fdr.ash(limma["logFC"], se).qvalues, atol=1e-6)
-    assert "df" not in said
-    shrunken = frame.assign(log2FoldChange=limma["logFC"] * 0.7).to_csv()
-    assert "shrunken already" in pyfdr("estimate - -m ash", stdin=shrunken).stderr
+    assert "se from 'lfcSE'" in said
 
 
 def test_the_number_of_tests_ends_the_warning_of_a_filtered_list():

@@ -7,14 +7,15 @@ import os
 import tempfile
 import threading
 import weakref
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import closing, contextmanager
 from importlib.util import find_spec
 from itertools import chain
 from typing import IO, Any
 
 import numpy as np
 
-from ..._util._parallel import thread_count
+from ..._util._parallel import Item, Output, thread_count, thread_map
 from ..._util._typing import Floats
 from .._source import Lines
 from ._table import JOINT, Cells, Segment
@@ -56,9 +57,14 @@ class ArrowSegment(Segment):
         return any(is_text(batch.column(j)) and b"," in _bytes(batch.column(j)) for j in columns)
 
 
-def io_threads() -> int:
-    """Arrow works without the interpreter's lock. More threads would only wait for the file."""
-    return min(thread_count(None), 4)
+@contextmanager
+def in_threads(
+    function: Callable[[Item], Output], items: Iterable[Item], worthwhile: bool
+) -> Iterator[Iterator[Output]]:
+    """Arrow works without the interpreter's lock. More than a few would only wait for the file."""
+    results: Any = thread_map(function, items, min(thread_count(None), 4) if worthwhile else 1)
+    with closing(results):  # after an error too: collected later, its threads could deadlock
+        yield results
 
 
 def is_arrow(cells: Cells) -> bool:

@@ -1,4 +1,4 @@
-"""Tells a column of raw p-values by its name."""
+"""Tells a column of raw p-values by its name, and those that a method may take besides."""
 
 import re
 
@@ -28,6 +28,19 @@ _LOGARITHM = re.compile(
     re.I,
 )
 _DEFAULT_NAMES = ("x", "V1", "0")  # what R and pandas call a column that has no name
+# What a method may take for each test, as DESeq2, limma, edgeR, sleuth and regenie call it.
+_USUAL_COLUMNS = {
+    "covariate": ("basemean", "aveexpr", "logcpm", "meanobs", "meanexpression"),
+    "effect": ("log2foldchange", "logfc", "beta", "b", "effect", "estimate"),
+    "se": ("lfcse", "se", "seb", "stderr", "stderror", "standarderror"),
+    "statistic": ("t", "statistic"),
+}
+
+
+def usual_column(table: Table, role: str) -> int | None:
+    """limma's B is the log odds, and no effect: only sleuth's b is."""
+    names = [name if name == "B" else simplified(name) for name in table.names]
+    return next((names.index(each) for each in _USUAL_COLUMNS.get(role, ()) if each in names), None)
 
 
 def _words(name: str) -> str:

@@ -6,9 +6,8 @@ from collections.abc import Iterator
 from contextlib import suppress
 from itertools import chain, islice, repeat
 
-from ..._util._parallel import thread_map
 from .._source import Content, Lines, decode_lines
-from ._arrow import CleanText, io_threads
+from ._arrow import CleanText, in_threads
 from ._fields import SPACES, Splitter, split_rows
 from ._layout import (
     HEAD_ROWS,
@@ -161,15 +160,15 @@ def _segments(
             return lines, None
         return lines, clean.read(lines) or _regular_segment(lines, splitter, len(names))
 
-    tried = thread_map(quickly, chunks, io_threads() if clean.is_usable else 1)
-    following = (lines for lines, _ in tried)
-    for lines, segment in tried:
-        if segment:
-            yield segment
-        elif rows := list(
-            fitted_rows(split_rows(lines, following, splitter, source), names, source)
-        ):
-            yield make_segment(rows)
+    with in_threads(quickly, chunks, clean.is_usable) as tried:
+        following = (lines for lines, _ in tried)
+        for lines, segment in tried:
+            if segment:
+                yield segment
+                continue
+            rows = split_rows(lines, following, splitter, source)
+            if fitted := list(fitted_rows(rows, names, source)):
+                yield make_segment(fitted)
 
 
 def _regular_segment(lines: Lines, splitter: Splitter, width: int) -> Segment | None:

@@ -2,16 +2,15 @@
 
 import re
 import unicodedata
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from itertools import chain
 
 import numpy as np
 
-from ..._util._parallel import thread_map
 from ..._util._typing import Floats
 from ..._util._warnings import warn
 from .._source import option
-from ._arrow import io_threads
+from ._arrow import in_threads
 from ._table import JOINT, Segment, Table, simplified
 
 _SPREADSHEET_ERRORS = "#n/a #na #nv #num! #div/0! #value! #ref! #name? #null! #wert! #zahl!"
@@ -92,15 +91,23 @@ def _cells_by_row(table: Table, segment: Segment, columns: Sequence[int]) -> lis
     return chunk[0] if len(chunk) == 1 else list(chain.from_iterable(zip(*chunk, strict=True)))
 
 
-def _tried(
-    table: Table, columns: Sequence[int], decimal: str | None
-) -> Iterator[tuple[Segment, Floats | None]]:
-    """Each segment, with its numbers if it has a quick way to them."""
-    return thread_map(
-        lambda segment: (segment, None if decimal == "," else segment.numbers(columns)),
-        table.segments,
-        io_threads() if table.segments[1:] else 1,
-    )
+def _read_segments(
+    table: Table, columns: Sequence[int], decimal: str | None, values: Floats
+) -> list[tuple[int, Segment]]:
+    """Fill in the segments that have a quick way. Return the others, each with its place."""
+
+    def numbers_of(segment: Segment) -> Floats | None:
+        return None if decimal == "," else segment.numbers(columns)
+
+    left, start = [], 0
+    with in_threads(numbers_of, table.segments, len(table.segments) > 1) as found:
+        for segment, numbers in zip(table.segments, found, strict=True):
+            if numbers is None:
+                left.append((start, segment))
+            else:
+                values[start : start + numbers.size] = numbers.ravel()
+            start += len(segment.lines) * len(columns)
+    return left
 
 
 def _not_a_number(table: Table, position: int, column: int) -> ValueError:
@@ -147,38 +154,34 @@ def decimal_mark(table: Table, columns: Sequence[int]) -> str:
 def read_numbers(table: Table, columns: Sequence[int]) -> Floats:
     """A rows x columns array, with NaN for what is missing."""
     decimal = decimal_mark(table, columns)
-    values, start = np.empty(len(table) * len(columns)), 0
-    for segment, numbers in _tried(table, columns, decimal):
-        if numbers is None:
-            cells = _cells_by_row(table, segment, columns)
-            numbers = _quickly(cells, decimal)
+    values = np.empty(len(table) * len(columns))
+    for start, segment in _read_segments(table, columns, decimal, values):
+        cells = _cells_by_row(table, segment, columns)
+        numbers = _quickly(cells, decimal)
         if numbers is None:
             slowly = [to_number(cell, decimal) for cell in cells]
             if None in slowly:
                 row, column = divmod(start + slowly.index(None), len(columns))
                 raise _not_a_number(table, row, columns[column])
             numbers = np.array(slowly)
-        values[start : start + numbers.size] = numbers.ravel()
-        start += numbers.size
+        values[start : start + len(cells)] = numbers
     return values.reshape(-1, len(columns))
 
 
 def read_probabilities(table: Table, column: int, *, quiet: bool = False) -> Floats:
     """Numbers that can't reach 1,000, so either mark is a decimal one. `<x` is read as x."""
-    values, start = np.empty(len(table)), 0
+    values = np.empty(len(table))
     bounded: list[int] = []
-    for segment, numbers in _tried(table, [column], table.decimal):
-        if numbers is None:
-            cells = _cells_by_row(table, segment, [column])
-            numbers = _quickly(cells, table.decimal or ".,")
+    for start, segment in _read_segments(table, [column], table.decimal, values):
+        cells = _cells_by_row(table, segment, [column])
+        numbers = _quickly(cells, table.decimal or ".,")
         if numbers is None:
             numbers = np.empty(len(cells))
             for i, cell in enumerate(cells):
                 numbers[i], is_bound = _probability(cell, table, start + i, column)
                 if is_bound and numbers[i] > _NEGLIGIBLE_BOUND:
                     bounded.append(start + i)
-        values[start : start + numbers.size] = numbers.ravel()
-        start += numbers.size
+        values[start : start + len(cells)] = numbers
     if bounded and not quiet:
         warn(
             f"{table.describe(bounded[0], column)}. Such bounds ({len(bounded):,} in all) were "

@@ -17,12 +17,11 @@ import pandas as pd
 
 from ..._util._arrow import from_arrow
 from ..._util._checks import as_choice, import_extra
-from ..._util._parallel import thread_map
 from ...estimators._result import FDRResult
 from .._atomic import PathLike, atomically
 from .._formats import ANNDATA_FORMATS, FORMATS, TABLE_FORMATS, TEXT_FORMATS, function
 from .._source import option
-from ._arrow import as_texts, io_threads, is_arrow, joined_rows
+from ._arrow import as_texts, in_threads, is_arrow, joined_rows
 from ._numbers import comma_columns, decimal_mark, is_missing, to_number, with_points
 from ._table import JOINT, Cells, Sheet, Table
 
@@ -110,8 +109,9 @@ def _write_rows(file: IO[str], chunks: Iterable[list[Cells]], sep: str, missing:
             columns = [[cell or '""' for cell in columns[0]]]
         return "\n".join(map(sep.join, zip(*columns, strict=True))) + "\n"
 
-    for text in thread_map(text_of, chunks, io_threads()):
-        file.write(text)
+    with in_threads(text_of, chunks, True) as texts:
+        for text in texts:
+            file.write(text)
 
 
 def write_sheet(sheet: Sheet, destination: Destination, format: str, overwrite: bool) -> None:
