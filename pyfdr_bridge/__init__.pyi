@@ -49,6 +49,7 @@ from .estimators.tools._step_up import step_up as step_up
 from .estimators.tools._thresholds import error_regions as error_regions
 from .estimators.tools._thresholds import fdr_at as fdr_at
 from .estimators.tools._total_error import threshold as threshold
+from .reporting._report import report as report
 from .scoring._result import GenewiseResult as GenewiseResult
 
 __version__: str

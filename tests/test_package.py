@@ -20,7 +20,7 @@ LAYERS = """
 """.split()  # noqa: SIM905
 MAY_IMPORT = {part: set(LAYERS[:position]) for position, part in enumerate(LAYERS)}
 MAY_IMPORT["estimators"] = {"_util", "smoothing"}
-ONLY_IN = {"rpy2": {"r"}, "matplotlib": {"pl", "_cli"}, "click": {"_cli"}}
+ONLY_IN = {"rpy2": {"r"}, "matplotlib": {"pl", "_cli"}, "click": {"_cli"}, "bokeh": {"reporting"}}
 
 # Programs rely on these. A name may be added, but never removed.
 PUBLIC = {
@@ -40,6 +40,7 @@ PUBLIC = {
     "pyfdr_bridge.pl": """
         compare diagnostics effect_sizes error_regions histogram lfdr pi0 rejections scores
         spade step_up validation volcano
+        bootstrap calibration ma mean_variance overview posthoc raw_fdr
     """,
     "pyfdr_bridge.r": """
         RError Validation annotate available limma qvalue reticulate_script to_anndata to_qvalue

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._util._checks import as_count, as_flag, as_fraction, as_number
 from .._util._typing import Floats
+from ..estimators._pvalues import PValues
 from ..estimators._result import FDRResult
 from ..estimators.tools import _thresholds
 from . import _canvas as canvas
@@ -25,12 +26,16 @@ _GRID = np.linspace(0.01, 1, 400) ** 2
 _FIT_STYLES = [(canvas.GREEN, "-"), (canvas.PURPLE, "--"), (canvas.ORANGE, "-."), (canvas.SKY, ":")]
 
 
+def bar_heights(p: PValues, edges: Floats) -> Floats:
+    """Right-closed, as a discrete p-value stands for the interval below it."""
+    at_most = np.searchsorted(p.sorted, edges[1:] * (1 + 1e-12), side="right")
+    return np.diff(at_most, prepend=0) * (edges.size - 1) / p.m
+
+
 def _bars(ax: Axes, family: Family, bins: int, max_density: float | None) -> float:
     """Draws them, and returns the height that the axes need."""
     edges = np.linspace(0, family.p_range, bins + 1)
-    # Right-closed, as a discrete p-value stands for the interval below it.
-    at_most = np.searchsorted(family.p.sorted, edges[1:] * (1 + 1e-12), side="right")
-    heights = np.diff(at_most, prepend=0) * bins / family.p.m
+    heights = bar_heights(family.p, edges)
     outline: dict[str, Any] = {"edgecolor": "white", "linewidth": 0.5 if bins <= 100 else 0}
     ax.bar(edges[:-1], heights, np.diff(edges), align="edge", color=canvas.LIGHT_GREY, **outline)
     top = min(max(1.06 * heights.max(), 1.5), max_density or np.inf)

@@ -50,7 +50,7 @@ def overview(
     for row in np.flatnonzero(tested).tolist():
         for name, members, color in calls(contrasts[row], alpha)[:-1]:
             bars.setdefault((name, color), {})[row] = int(members.sum())
-    skipped = list(skipped_strata(contrasts[0].params))
+    skipped = skipped_strata(contrasts[0].params)
     names = [genes.title for genes in contrasts] + skipped
 
     ax = canvas.one_panel(ax, height=_FRAME_INCHES + _ROW_INCHES * len(names))

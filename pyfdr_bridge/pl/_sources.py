@@ -129,10 +129,8 @@ def decoded(value: Any) -> Any:
     return value.tolist() if isinstance(value, np.ndarray) else value
 
 
-def skipped_strata(params: Mapping[str, Any]) -> dict[str, str]:
-    """Why each stratum that has no contrast was left out."""
-    skipped = decoded(params.get("skipped")) or {}
-    return dict(skipped) if isinstance(skipped, Mapping) else dict.fromkeys(skipped, "")
+def skipped_strata(params: Mapping[str, Any]) -> list[str]:
+    return list(params.get("skipped", []))
 
 
 def contrast_title(name: str, params: Mapping[str, Any]) -> str:

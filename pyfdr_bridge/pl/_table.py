@@ -94,7 +94,7 @@ class Genes:
     def effect_label(self) -> str:
         if self._kind == "omnibus":
             return "Range of the group means"
-        if self._kind == "correlation":
+        if self.params.get("test") in ("pearson", "spearman"):
             return "Correlation"
         plain = "mean_group" in self.table and "residual_sd" not in self.table
         return "Difference of means" if plain else "Effect"
@@ -129,6 +129,8 @@ class Genes:
         values = np.where(self.floats("pvalue") >= 0, values, np.nan)
         known = values[np.isfinite(values)]
         log = known.size > 0 and known.min() > 0 and known.max() > _SKEWED * np.median(known)
+        if self.params.get("weights") == "voom":
+            return Axis("mean_expression", values, "Mean log2 counts per million")
         return Axis("mean_expression", values, "Mean expression", bool(log))
 
     def required_mean_axis(self) -> Axis:

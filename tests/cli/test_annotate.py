@@ -137,7 +137,7 @@ def test_the_sheet_has_reading_options_of_its_own(arrays):
 
 def test_the_plot_has_a_panel_for_each_contrast(arrays):
     pyfdr("annotate arrays.h5ad -g pair -m bh --group 1 --group 2 --plot h.svg")
-    assert Path("h.svg").read_text().count('id="axes_') == 2
+    assert Path("h.svg").read_text().count("<!-- Density -->") == 2
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,282 @@
+// Users' text only ever goes into the page through textContent, or Bokeh's escaped tooltips.
+
+const CALLS = ["other", "up", "down", "discovery"];
+const PAGE_SIZE = 15;
+
+const byId = (id) => document.getElementById(id);
+const count = (n) => n.toLocaleString("en-US");
+const data = JSON.parse(byId("data").textContent);
+const plots = {};
+const state = { selected: [], listed: [], sort: { key: "pvalue", sign: 1 }, page: 0 };
+
+async function unpack(packed) {
+  const text = atob(packed);
+  const bytes = new Uint8Array(text.length);
+  for (let i = 0; i < text.length; i++) bytes[i] = text.charCodeAt(i);
+  const stream = new Blob([bytes]).stream().pipeThrough(new DecompressionStream("gzip"));
+  return new Response(stream).json();
+}
+
+function element(tag, text, className = "") {
+  return Object.assign(document.createElement(tag), { textContent: text, className });
+}
+
+// The selection
+
+/** Fewer than k nulls lie below the k-th threshold, so i genes below it hold i - k + 1 true. */
+function fewestTrue(rows) {
+  const ranks = Int32Array.from(rows, (row) => state.columns.rank[row]).filter(Boolean).sort();
+  return ranks.reduce((most, k, before) => Math.max(most, before + 1 - k + 1), 0);
+}
+
+function select(rows, origin = null) {
+  state.selected = rows;
+  state.selecting = true;
+  for (const plot of [plots.volcano, plots.ma]) {
+    if (plot !== origin) plot.source.selected.indices = rows;
+  }
+  state.selecting = false;
+  const maxFalse = rows.length - fewestTrue(rows);
+  byId("n-selected").textContent = count(rows.length);
+  byId("min-true").textContent = count(rows.length - maxFalse);
+  byId("max-false").textContent = count(maxFalse);
+  byId("max-fdp").textContent = `${Math.ceil((1000 * maxFalse) / rows.length) / 10}%`;
+  byId("bound").hidden = byId("clear").disabled = !rows.length;
+  byId("no-bound").hidden = rows.length > 0;
+  listRows();
+}
+
+function selectByCut(event) {
+  event.preventDefault();
+  const { pvalue, effect } = state.columns;
+  const [maxP, minEffect] = ["max-p", "min-effect"].map((id) => byId(id).valueAsNumber);
+  const large = (row) => !effect || Math.abs(effect[row]) >= minEffect;
+  select(state.rows.filter((row) => pvalue[row] !== null && pvalue[row] <= maxP && large(row)));
+  if (!state.selected.length) byId("position").textContent = "No gene passes that cut.";
+}
+
+// The table
+
+function matcher(query) {
+  const words = new Set(query.split(/[\s,;]+/).filter(Boolean));
+  const matches = (name) => name.includes(query) || words.has(name);
+  return (row) => state.searched.some((names) => matches(names[row]));
+}
+
+function listRows() {
+  const query = byId("search").value.trim().toLowerCase();
+  const { key, sign } = state.sort;
+  const { call, pvalue } = state.columns;
+  const values = state.columns[key];
+  const compare = typeof values[0] === "string"
+    ? new Intl.Collator("en", { numeric: true }).compare
+    : (a, b) => (a > b) - (a < b);
+  let rows = state.selected.length ? state.selected : state.rows;
+  if (query) rows = rows.filter(matcher(query));
+  if (byId("only-discoveries").checked) rows = rows.filter((row) => call[row]);
+  state.listed = [...rows].sort(
+    (a, b) =>
+      (values[a] === null) - (values[b] === null) ||
+      sign * compare(values[a], values[b]) ||
+      (pvalue[a] ?? 2) - (pvalue[b] ?? 2),
+  );
+  showPage(0);
+}
+
+function formatted(value) {
+  if (value === null) return "";
+  const size = Math.abs(value);
+  let text = size >= 1000 ? count(value) : value.toPrecision(3);
+  if (size < 0.001) text = size ? value.toExponential(1) : "0";
+  return text.replace(/^-/, "−");
+}
+
+function callText(row) {
+  const { call, pvalue } = state.columns;
+  return pvalue[row] === null ? "not tested" : call[row] ? CALLS[call[row]] : "";
+}
+
+const isText = (key) => ["gene", "symbol", "call"].includes(key);
+
+function tableCell(key, row) {
+  const value = state.columns[key][row];
+  if (key !== "call") return isText(key) ? element("td", value, "text") : element("td", formatted(value));
+  const cell = element("td", callText(row), "text");
+  if (value) cell.prepend(element("i", "", `dot ${CALLS[value]}`));
+  return cell;
+}
+
+function showPage(page) {
+  state.page = page;
+  const total = state.listed.length;
+  const [start, end] = [page * PAGE_SIZE, Math.min((page + 1) * PAGE_SIZE, total)];
+  const lines = state.listed.slice(start, end).map((row) => {
+    const line = document.createElement("tr");
+    line.append(...state.headings.map(([key]) => tableCell(key, row)));
+    return line;
+  });
+  byId("table").tBodies[0].replaceChildren(...lines);
+  const among = state.selected.length ? " in the selection" : "";
+  byId("position").textContent = total
+    ? `${count(start + 1)}–${count(end)} of ${count(total)}${among}`
+    : `No gene matches${among}.`;
+  byId("previous").disabled = page === 0;
+  byId("next").disabled = end === total;
+  byId("select-listed").disabled = byId("download").disabled = !total;
+}
+
+function showHeadings() {
+  const cells = state.headings.map(([key, heading]) => {
+    const cell = element("th", "", isText(key) ? "text" : "");
+    const button = cell.appendChild(element("button", heading));
+    button.onclick = () => {
+      state.sort = { key, sign: state.sort.key === key ? -state.sort.sign : 1 };
+      markSorted();
+      listRows();
+    };
+    return cell;
+  });
+  byId("table").tHead.rows[0].replaceChildren(...cells);
+  markSorted();
+}
+
+function markSorted() {
+  const order = state.sort.sign > 0 ? "ascending" : "descending";
+  state.headings.forEach(([key], at) => {
+    const cell = byId("table").tHead.rows[0].cells[at];
+    cell.setAttribute("aria-sort", key === state.sort.key ? order : "none");
+  });
+}
+
+function csvField(value) {
+  if (typeof value !== "string") return value ?? "";
+  // A spreadsheet would run text that starts like a formula.
+  return `"${value.replace(/^[=+\-@]/, "'$&").replaceAll('"', '""')}"`;
+}
+
+function download() {
+  const field = (key, row) => (key === "call" ? callText(row) : state.columns[key][row]);
+  const lines = [
+    state.headings.map(([, heading]) => heading),
+    ...state.listed.map((row) => state.headings.map(([key]) => field(key, row))),
+  ];
+  const text = lines.map((line) => line.map(csvField).join(",") + "\n").join("");
+  const href = URL.createObjectURL(new Blob(["\ufeff", text], { type: "text/csv" }));
+  Object.assign(element("a", ""), { href, download: `${state.contrast.title}.csv` }).click();
+}
+
+// The plots
+
+async function embed(id) {
+  const views = await Bokeh.embed.embed_item(data.plots[id], id);
+  const [view] = views.roots;
+  const names = ["source", "guide", "x", "y"];
+  const parts = names.map((name) => [name, view.model.document.get_model_by_name(name)]);
+  plots[id] = { model: view.model, ...Object.fromEntries(parts) };
+}
+
+function showGuide(plot, location) {
+  plot.guide.setv({ location: location ?? 0, visible: location !== null });
+}
+
+function setRange(range, start, end) {
+  range.setv({ start, end, reset_start: start, reset_end: end });
+}
+
+function fitRange(range, values, withZero = true) {
+  let [low, high] = withZero ? [0, 0] : [Infinity, -Infinity];
+  for (const value of values) {
+    if (value < low) low = value;
+    if (value > high) high = value;
+  }
+  const margin = 0.05 * (high - low) || 1;
+  if (low <= high) setRange(range, low - margin, high + margin);
+}
+
+function showHistogram({ histogram, pi0, shape, diagnosis }) {
+  const edges = (offset) => histogram.map((_, bin) => (bin + offset) / histogram.length);
+  plots.histogram.source.data = { left: edges(0), right: edges(1), top: histogram };
+  setRange(plots.histogram.model.y_range, 0, Math.max(1.5, 1.05 * Math.max(...histogram)));
+  showGuide(plots.histogram, pi0);
+  byId("pi0-line").hidden = pi0 === null;
+  byId("shape").textContent = shape;
+  byId("diagnosis").textContent = diagnosis;
+}
+
+function showEffects({ effectEdges, heightEdges, threshold, logMean, counts, headings }) {
+  const { effect, mean, pvalue, call, gene, symbol } = state.columns;
+  byId("plots").hidden = byId("effect-cut").hidden = !effect;
+  byId("ma").hidden = !mean;
+  if (!effect) return;
+  const within = ([low, high], value) => Math.min(Math.max(value, low), high);
+  const numbers = (get) => Float64Array.from(pvalue, (p, row) => (p === null ? NaN : get(row)));
+  const effects = numbers((row) => within(effectEdges, effect[row] ?? NaN));
+  const infinite = (row) => Math.abs(effect[row]) === Infinity;
+  const beyond = (row) => infinite(row) || pvalue[row] === 0;
+  const markers = (isOff) => state.rows.map((row) => (isOff(row) ? "diamond" : "circle"));
+  const shared = { call: call.map((code) => CALLS[code]), name: symbol ?? gene, pvalue };
+  const labels = Object.fromEntries(headings);
+
+  const heights = numbers((row) => within(heightEdges, -Math.log10(pvalue[row])));
+  plots.volcano.source.data = { ...shared, x: effects, y: heights, marker: markers(beyond) };
+  plots.volcano.x.axis_label = labels.effect;
+  fitRange(plots.volcano.model.x_range, effects);
+  fitRange(plots.volcano.model.y_range, heights);
+  showGuide(plots.volcano, threshold);
+  if (mean) {
+    const means = numbers((row) => (logMean ? Math.log10 : Number)(mean[row] ?? NaN));
+    plots.ma.source.data = { ...shared, x: means, y: effects, marker: markers(infinite) };
+    fitRange(plots.ma.model.x_range, means, false);
+    fitRange(plots.ma.model.y_range, effects);
+    plots.ma.x.axis_label = logMean ? "log10 mean expression" : labels.mean;
+    plots.ma.y.axis_label = labels.effect;
+  }
+  for (const key of document.querySelectorAll("[data-call]")) key.hidden = !counts[key.dataset.call];
+  byId("threshold-key").hidden = threshold === null;
+  byId("edge-key").hidden = !state.rows.some(beyond);
+}
+
+// The page
+
+async function showContrast(position) {
+  const contrast = data.contrasts[position];
+  byId("contrast").selectedIndex = position;
+  const [[gene, symbol], columns] = await Promise.all(
+    [data.names[contrast.names], contrast.columns].map(unpack),
+  );
+  if (byId("contrast").selectedIndex !== position) return; // another was chosen meanwhile
+  const named = symbol ? [["symbol", "Gene"], ["gene", "Identifier"]] : [["gene", "Gene"]];
+  Object.assign(state, {
+    contrast,
+    columns: { ...columns, gene, symbol },
+    headings: [...named, ...contrast.headings, ["call", "Call"]],
+    rows: [...gene.keys()],
+    searched: [gene, symbol].filter(Boolean).map((names) => names.map((n) => n.toLowerCase())),
+  });
+  if (!state.columns[state.sort.key]) state.sort = { key: "pvalue", sign: 1 };
+  showHeadings();
+  select([]);
+  showHistogram(contrast);
+  showEffects(contrast);
+  document.body.dataset.shown = position;
+}
+
+await Promise.all(Object.keys(data.plots).map(embed));
+await showContrast(0);
+for (const plot of [plots.volcano, plots.ma]) {
+  const { selected } = plot.source;
+  selected.properties.indices.change.connect(() => {
+    if (!state.selecting) select([...selected.indices], plot);
+  });
+}
+for (const link of document.querySelectorAll("[data-contrast]")) {
+  link.onclick = () => void showContrast(Number(link.dataset.contrast));
+}
+byId("contrast").onchange = (event) => showContrast(event.target.selectedIndex);
+byId("search").oninput = byId("only-discoveries").onchange = listRows;
+byId("cut").onsubmit = selectByCut;
+byId("clear").onclick = () => select([]);
+byId("select-listed").onclick = () => select(state.listed);
+byId("download").onclick = download;
+byId("previous").onclick = () => showPage(state.page - 1);
+byId("next").onclick = () => showPage(state.page + 1);
