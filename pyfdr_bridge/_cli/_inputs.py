@@ -1,6 +1,7 @@
 """What a command reads: expression data, its sample sheet, and labellings."""
 
 import os
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
@@ -19,7 +20,13 @@ from ..io._source import Content, open_content, refuse_options, source_name
 from ..io.matrices._anndata import is_streamable, open_anndata
 from ..io.matrices._expression import add_labels, load_expression
 from ..io.tables._read import load_table
-from ..io.tables._samples import SampleSheet, load_sheet, match_names, warn_of_near_duplicates
+from ..io.tables._samples import (
+    SampleSheet,
+    load_sheet,
+    match_names,
+    warn_of_near_duplicates,
+    warn_of_text_among_numbers,
+)
 from ..io.tables._table import find_name, listed, simplified
 from ._console import SHARED_OPTION
 from ._options import parse_value, take
@@ -77,6 +84,11 @@ class Inputs:
                 options[option] = found[0] if isinstance(wanted, str) else found
                 for name in found if sheet is not None else ():
                     warn_of_near_duplicates(adata.obs[name])
+            in_design = re.findall(r"[\w.]+", options.get("design", ""))
+            for name in adata.obs.columns.intersection(
+                [*options.get("covariates", ()), *in_design]
+            ):
+                warn_of_text_among_numbers(adata.obs[name])
             if "permutations" in options:
                 options["permutations"] = _read_permutations(
                     options["permutations"], adata, options

@@ -31,22 +31,26 @@ def read_then_save(inputs: Inputs, output: Output, options: dict[str, Any]) -> I
     key, path, overwrite = options["key_added"], output.output, output.overwrite
     with output.turn(in_place):
         with inputs.open(options) as adata:
-            before = _elements(adata)
-            gene_columns = adata.var[[]] if inputs.is_anndata else adata.var.copy()
+            before, labels = _elements(adata), adata.obs.copy()
+            passes_through = not (inputs.is_anndata or options.get("use_raw"))
+            shown = options.get("gene_symbols", [])  # the table has that column already
+            genes = adata.var.drop(columns=shown, errors="ignore") if passes_through else None
             yield adata
         if format == "qvalue":
             if len(fdr.results(adata, key).attrs["pi0"]) > 1:
                 raise ValueError("The qvalue layout holds one contrast. Choose it with --group.")
             write_qvalue(stored_contrast(adata, key).result, path, overwrite=overwrite)
         elif format in TABLE_FORMATS:
-            table = _with_gene_columns(fdr.results(adata, key), gene_columns)
+            table = fdr.results(adata, key)
+            table = table if genes is None else _with_gene_columns(table, genes)
             write_table(table, path, format=format, overwrite=overwrite)
         elif inputs.stays_on_disk:
             after = _elements(adata)
             changed = [name for name in before | after if before.get(name) is not after.get(name)]
             changes = {name: after.get(name) for name in changed}
             changes |= {"var": adata.var, f"uns/{key}": adata.uns[key]}
-            changes |= {} if inputs.samples is None else {"obs": adata.obs}
+            if inputs.samples is not None or not adata.obs.equals(labels):
+                changes["obs"] = adata.obs
             write_changed_copy(inputs.file, path, format, changes, overwrite)
         else:
             write_anndata(adata, path, format=format, overwrite=overwrite)

@@ -24,6 +24,7 @@ pytest.importorskip("pyarrow")
 pytest.importorskip("rdata")
 
 DATA = Path("data")  # a name that says nothing of the format
+SAMPLE_COUNTS = {"scale": "counts", "observations": "samples"}
 every_format = pytest.mark.parametrize("format", WRITERS)
 
 
@@ -57,7 +58,8 @@ def test_each_format_goes_through_the_command(format):
     test = "--test t --null parametric --scale scaled --reference a -m bh"
     pyfdr(f"annotate data {labels_option(format)} -g group {test} -o out.h5ad")
     p = anndata.read_h5ad("out.h5ad").var["fdr_pvalue"]
-    assert_allclose(p, ttest_ind(COUNTS[:2], COUNTS[2:]).pvalue)
+    values = np.where((COUNTS == 0) & (format == "maxquant"), np.nan, COUNTS)
+    assert_allclose(p, ttest_ind(values[:2], values[2:], nan_policy="omit").pvalue)
 
 
 @pytest.mark.parametrize("kept", [0.5, 0.9])
@@ -103,10 +105,8 @@ def test_text_as_people_save_it(format, resave):
 @pytest.mark.parametrize(
     ("format", "said"),
     [
-        *(
-            (name, {"scale": "counts"})
-            for name in ("featurecounts", "htseq", "10x h5", "r dgelist")
-        ),
+        *((name, SAMPLE_COUNTS) for name in ("featurecounts", "htseq", "r dgelist")),
+        ("10x h5", {"scale": "counts"}),
         ("maxquant", {"scale": "linear", "missing": 0}),
         ("dataset", {"scale": "linear"}),
         *((name, None) for name in ("series", "gct2", "loom", "r matrix")),
@@ -199,6 +199,20 @@ def test_sample_key_may_name_the_sheets_column_of_names():
     pd.DataFrame(counts, columns=SAMPLES).rename(index="g{}".format).to_csv(DATA)
     pyfdr("annotate data -s sheet.csv -g group --sample-key sample -m bh -o out.h5ad")
     assert anndata.read_h5ad("out.h5ad").obs["sample"].tolist() == SAMPLES
+
+
+def test_a_sheets_numbers_are_slopes_and_symbols_are_written_once():
+    rng, names = np.random.default_rng(0), [f"s{i}" for i in range(10)]
+    frame = pd.DataFrame(rng.normal(size=(30, 10)), columns=names).rename(index="g{}".format)
+    frame.assign(symbol="A").to_csv(DATA)
+    sheet = pd.DataFrame({"group": ["a", "b"] * 5, "age": rng.permutation(10) + 30}, names)
+    line = "annotate data -s - -g group --covariates age --gene-symbols symbol -m bh"
+    table = pd.read_csv(StringIO(pyfdr(line, stdin=sheet.to_csv()).stdout))
+    expected = fdr.analyze(frame, sheet["group"], covariates=sheet[["age"]], method="bh")
+    assert_allclose(table["pvalue"], expected["pvalue"])
+    assert (table == "A").all().sum() == 1
+    slip = sheet.to_csv().replace(",31", ",unknown")
+    assert "'unknown' among its numbers" in pyfdr(line, code=None, stdin=slip).stderr
 
 
 def test_modalities():

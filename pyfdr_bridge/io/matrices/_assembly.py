@@ -9,10 +9,9 @@ import pandas as pd
 from anndata import AnnData
 from scipy import sparse
 
+from ...adapters._containers import SOURCE_KEY
 from .._source import damaged, option
 from ..tables._table import listed, simplified
-
-SOURCE_KEY = "pyfdr_source"
 
 
 def assemble(

@@ -49,7 +49,8 @@ def read_expression(
     Returns:
         An AnnData, samples x genes, with the file's own labels and the sheet's in `obs`. A
         sparse matrix stays sparse. Where the format says what its values are, so does
-        `uns["pyfdr_source"]`: their "scale", and the value that stands for "missing".
+        `uns["pyfdr_source"]`: their "scale", the value that stands for "missing", and whether
+        the "observations" are samples.
 
     Examples:
         >>> from io import StringIO

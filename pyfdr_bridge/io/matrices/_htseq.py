@@ -10,7 +10,7 @@ from .._source import Content, open_content
 from ..tables._numbers import read_numbers
 from ..tables._read import load_table
 from ..tables._samples import is_file_name
-from ..tables._table import listed
+from ..tables._table import SAMPLE_COUNTS, listed
 from ._assembly import assemble, counts_if_whole, named
 
 _COUNT_LINE = re.compile(r'[^\s,;]+[\t,; ]+(?:[^\t\n]*\t)?"?\d[\d.]*"?[\s,;]*')
@@ -55,7 +55,7 @@ def read_htseq(content: Content, *, sep: str | None = None, encoding: str | None
     names = [path.name if is_file_name(path.name) else path.stem for path in paths]
     names = names if len(set(names)) == len(names) else [path.name for path in paths]
     obs, var = named(names, unassigned, len(paths)), named(np.array(genes)[is_gene], None, 0)
-    values = {"scale": "counts"} if unassigned else counts_if_whole(matrix)
+    values = SAMPLE_COUNTS if unassigned else counts_if_whole(matrix)
     return assemble(matrix[:, is_gene], obs, var, values)
 
 

@@ -13,7 +13,7 @@ from scipy import sparse
 from .._r_objects import RObject, load_object
 from .._source import Content, refuse_options
 from ..tables._rds import as_table
-from ..tables._table import Table
+from ..tables._table import SAMPLE_COUNTS, Table
 from ._assembly import assemble, choose_modality, compressed_rows, named
 
 
@@ -34,7 +34,7 @@ def read_rds(content: Content, *, modality: str | None = None) -> AnnData | Tabl
         obs, var = (
             part.frame() if (part := saved.part(n)).is_frame else None for n in (samples, "genes")
         )
-        values = {"scale": "counts" if is_counts else "log2"}
+        values = SAMPLE_COUNTS if is_counts else {"scale": "log2"}
         return _container({assay: saved.part(assay)}, obs, var, source, values)
     if saved["Dim"] or (saved["dim"] and saved.type != "STR"):
         return _container({"": saved}, None, None, source)
@@ -111,7 +111,7 @@ def _from_summarized_experiment(saved: RObject, source: str) -> AnnData:
     names = saved["NAMES"] or ranges["partitioning"]["NAMES"] or ranges["ranges"]["NAMES"]
     if names:
         var = named(names.values(), None, 0) if var is None else var.set_axis(names.values())
-    values = {"scale": "counts"} if saved.kind == "DESeqDataSet" else None
+    values = SAMPLE_COUNTS if saved.kind == "DESeqDataSet" else None
     return _container(assays, saved["colData"].frame(), var, source, values)
 
 

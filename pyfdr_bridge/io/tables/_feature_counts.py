@@ -2,7 +2,7 @@
 
 from ._numbers import numeric_columns
 from ._samples import SampleSheet, is_file_name
-from ._table import Description, Table, simplified
+from ._table import SAMPLE_COUNTS, Description, Table, simplified
 
 
 def describe(table: Table, sheet: SampleSheet | None) -> Description:
@@ -11,5 +11,5 @@ def describe(table: Table, sheet: SampleSheet | None) -> Description:
     files = [j for j in after if is_file_name(table.names[j])]
     samples = files or [j for j in after if numeric[j]]
     # featureCounts names its columns by the files. Renamed ones may have been normalised too.
-    values = {"scale": "counts"} if files else {}
+    values = SAMPLE_COUNTS if files else {}
     return Description(samples, genes=names.index("geneid"), values=values)

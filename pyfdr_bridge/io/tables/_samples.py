@@ -271,6 +271,19 @@ def warn_of_near_duplicates(labels: pd.Series) -> None:
             return
 
 
+def warn_of_text_among_numbers(labels: pd.Series) -> None:
+    """One `unknown` among the ages would make each age a level of a factor."""
+    levels = (
+        [] if pd.api.types.is_numeric_dtype(labels) else list(map(str, labels.dropna().unique()))
+    )
+    texts = [level for level in levels if not looks_numeric(level)]
+    if texts and len(levels) >= 4 * len(texts):
+        warn(
+            f"Column {labels.name!r} has {listed(texts)} among its numbers, so it counts as a "
+            "factor. For a slope, write a number there, or NA."
+        )
+
+
 def read_samples(
     source: Source, *, sample_column: str | int | None = None, **options: Unpack[ReadOptions]
 ) -> pd.DataFrame:

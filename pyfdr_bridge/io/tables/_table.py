@@ -47,6 +47,10 @@ class Segment:
         return "," in self.text
 
 
+# What a format for bulk sequencing says of its values. Unlike cells', they may be fractions.
+SAMPLE_COUNTS = {"scale": "counts", "observations": "samples"}
+
+
 class Description(NamedTuple):
     """What a file's format says about its table."""
 
