@@ -26,7 +26,7 @@ def family_options(
     known = {**scores.columns, **scores.inputs}
     one_sided = test.get("alternative") in ("greater", "less")
     if one_sided or (test.get("test") in TESTS and TESTS[test["test"]].kind == "omnibus"):
-        known.pop("statistic", None)
+        known = {name: known[name] for name in known if name not in ("statistic", "se")}
 
     options = accepted(method, one_sided=True) if one_sided else {}
     for name in row.takes:
@@ -65,11 +65,8 @@ def _from_user(scores: Scores, family: slice, option: str, value: Any) -> Any:
             return pd.Series(arrays[value][:, family].ravel("F"), name=value)
         return pd.concat([scores.var[value]] * width, ignore_index=True)
     if isinstance(value, pd.Series) and scores.genes.isin(value.index).any():
-        value = (
-            value
-            if width > 1 and len(value) == n_genes * width
-            else _by_gene(value, scores.genes, option)
-        )
+        one_for_each_test = width > 1 and len(value) == n_genes * width
+        value = value if one_for_each_test else _by_gene(value, scores.genes, option)
     return np.tile(value, width) if np.shape(value) == (n_genes,) else value
 
 

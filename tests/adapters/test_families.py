@@ -83,9 +83,9 @@ def test_ash_shrinks_the_tests_own_effects(adata):
     table = analyze(adata, method="ash", groups=["b"])
     expected = fdr.ash(table["effect"], table["effect"] / table["statistic"], df=10)
     assert_allclose(table["lfsr"], expected.lfsr, atol=1e-6)
-    for test in ("wilcoxon", "f"):
+    for options in ({"test": "wilcoxon"}, {"test": "f"}, {"test": "t", "alternative": "less"}):
         with pytest.raises(ValueError, match="t-test"):
-            fdr.analyze(adata, "group", test=test, method="ash")
+            fdr.analyze(adata, "group", method="ash", **options)
 
 
 def test_stagewise_is_stored_and_refuses_another_method(adata):
