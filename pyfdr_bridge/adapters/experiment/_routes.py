@@ -13,6 +13,7 @@ from ...design._design import Design
 from ...design._formula import formula_model
 from ...design._labels import REST, label_text, make_design, merge_bystanders
 from ...design._model import Model, as_factor
+from ...design._observations import Observations
 from ...matrix._edits import edited
 from ...matrix._survey import check_size
 from ...scoring._result import GenewiseResult
@@ -42,7 +43,7 @@ def run_stratum(stratum: Stratum, request: Request) -> GenewiseResult:
         share = _SHALLOW_SAMPLE if stratum.detection is None else _SHALLOW_PROFILE
         used = check_depths(counts.depth, observations.names, used, share)
 
-    design, model = _design_or_model(stratum, request, used)
+    design, model = design_or_model(observations, request, used)
     used = used if design is None else design.codes >= 0
     if request.auto:
         request = choose_test(request, contents, counts is not None, model, used)
@@ -106,10 +107,10 @@ def _usable_counts(stratum: Stratum, request: Request) -> Any:
     return None
 
 
-def _design_or_model(
-    stratum: Stratum, request: Request, used: Bools
+def design_or_model(
+    observations: Observations, request: Request, used: Bools
 ) -> tuple[Design | None, Model | None]:
-    observations, source = stratum.observations, request.source
+    source = request.source
     if source.design is None:
         units = "observation" if observations.samples is None else "sample"
         return make_design(
