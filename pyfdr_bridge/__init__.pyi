@@ -13,6 +13,8 @@ from .adapters._labellings import make_permutations as make_permutations
 from .adapters._posthoc import posthoc as posthoc
 from .adapters._pseudobulk import pseudobulk as pseudobulk
 from .adapters.stored._results import results as results
+from .auditing._audit import audit as audit
+from .auditing._result import Audit as Audit
 from .estimators._pi0 import estimate_pi0 as estimate_pi0
 from .estimators._result import FDRResult as FDRResult
 from .estimators._table import METHODS as METHODS

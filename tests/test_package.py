@@ -15,7 +15,7 @@ ROOT = Path(fdr.__file__).parent
 
 # The parts in the order that data flows through them. Each imports only those before it.
 LAYERS = """
-    _util datasets simulate smoothing matrix design aggregation scoring estimators adapters auditing
+    _util datasets simulate smoothing design matrix aggregation scoring estimators adapters auditing
     io r pl reporting _cli __main__.py
 """.split()  # noqa: SIM905
 MAY_IMPORT = {part: set(LAYERS[:position]) for position, part in enumerate(LAYERS)}
@@ -30,7 +30,7 @@ PUBLIC = {
         effect_sizes empirical_null empirical_pvalues error_regions estimate estimate_pi0 fdr_at
         filter_permutations genemix genewise io lbe make_permutations pl qvalue r results robust
         select sep simulate spade splosh step_up twilight
-        ash bonferroni dirichlet holm ihw posthoc pseudobulk threshold
+        Audit audit ash bonferroni dirichlet holm ihw posthoc pseudobulk threshold
     """,
     "pyfdr_bridge.datasets": "golub hedenfalk",
     "pyfdr_bridge.io": """
@@ -40,7 +40,7 @@ PUBLIC = {
     "pyfdr_bridge.pl": """
         compare diagnostics effect_sizes error_regions histogram lfdr pi0 rejections scores
         spade step_up validation volcano
-        bootstrap calibration ma mean_variance overview posthoc raw_fdr
+        audit bootstrap calibration ma mean_variance overview posthoc raw_fdr
     """,
     "pyfdr_bridge.r": """
         RError Validation annotate available limma qvalue reticulate_script to_anndata to_qvalue

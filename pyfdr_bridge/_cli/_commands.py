@@ -8,6 +8,7 @@ import click
 from .._version import __version__
 from ..estimators._table import TABLE, estimator
 from ._annotate_options import annotate
+from ._audit_options import audit
 from ._console import plain_console
 from ._estimate_options import estimate
 from ._r_commands import doctor, validate
@@ -34,7 +35,7 @@ def main() -> None:
     \b
     Exit codes:
       0  done
-      1  validate found a mismatch, or doctor a problem
+      1  an audit failed, validate found a mismatch, or doctor a problem
       2  bad input or options
       3  something that is needed is missing: R, an extra, disk space or memory
       4  a fault in pyfdr_bridge
@@ -65,5 +66,5 @@ def demo() -> None:
     run()
 
 
-for _command in (estimate, annotate, validate, methods, demo, doctor):
+for _command in (estimate, annotate, audit, validate, methods, demo, doctor):
     main.add_command(_command)

@@ -5,6 +5,7 @@ figure, and returns the axes, or the figure if it has several. None calls `show`
 """
 
 from ._agreement import compare, validation
+from ._audit import audit
 from ._densities import error_regions, histogram
 from ._estimates import bootstrap, calibration, raw_fdr
 from ._genes import effect_sizes, mean_variance, scores
@@ -15,6 +16,7 @@ from ._storey import diagnostics, pi0, rejections
 from ._volcano import ma, volcano
 
 __all__ = [
+    "audit",
     "bootstrap",
     "calibration",
     "compare",
