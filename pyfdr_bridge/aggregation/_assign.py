@@ -9,7 +9,14 @@ from .._util._typing import Ints
 from ..design._labels import encode, label_text, leave_out_missing
 from ..design._observations import Observations
 
+# Whole numbers with no more values than this may stand for conditions, doses or time points.
+_MOST_CODES = 12
 _OPTION = {"block": "block", "random": "random", "sizes": "normalize", "labels": "groupby"}
+
+
+def _is_measurement(column: pd.Series) -> bool:
+    kind = column.dtype.kind
+    return kind in "iuf" and (column.nunique() > _MOST_CODES or (column.dropna() % 1 != 0).any())
 
 
 def assign_profiles(cells: Observations, *, numeric_labels: bool) -> tuple[Ints, Observations]:
@@ -19,7 +26,7 @@ def assign_profiles(cells: Observations, *, numeric_labels: bool) -> tuple[Ints,
     """
     dividers = [cells.strata, cells.samples, None if numeric_labels else cells.labels]
     if cells.variables is not None:
-        dividers += [x for _, x in cells.variables.items() if x.dtype.kind != "f"]
+        dividers += [x for _, x in cells.variables.items() if not _is_measurement(x)]
     used = np.flatnonzero(leave_out_missing(np.where(cells.complete, 0, -1)) >= 0)
     keys = np.zeros(used.size, np.int64)
     for divider in (each for each in dividers if each is not None):

@@ -95,15 +95,14 @@ def _usable_counts(stratum: Stratum, request: Request) -> Any:
     if method == "none" and not modelled:
         return None
     narrow = contents.matrix.shape[1] < FEWEST_GENES
-    if method != "auto" or not narrow:
-        return counts
-    if not contents.hides_counts:
-        warn(
-            f"These look like counts, but {contents.matrix.shape[1]} genes are too few for size "
-            "factors, so they are tested as they are, and depth can pass for expression. Give "
-            "each observation's library size as normalize, or confirm this with normalize=False "
-            "and a named test."
-        )
+    if method != "auto" or not narrow or stratum.detection is not None:
+        return counts  # the sums of cells differ too much to be tested as they are
+    warn(
+        f"These look like counts, but {contents.matrix.shape[1]} genes are too few for size "
+        "factors, so they are tested as they are, and depth can pass for expression. Give each "
+        "observation's library size as normalize, or confirm this with normalize=False and a "
+        "named test."
+    )
     return None
 
 

@@ -6,11 +6,21 @@ from typing import Any
 from ...aggregation._assign import assign_profiles
 from ...aggregation._profiles import aggregate, warn_if_uneven
 from ...design._labels import make_design
+from ...design._observations import Observations
 from ...matrix._contents import Contents
 from ...matrix._matrix import Matrix
 from .._request import Request
 from ._on_values import warn_of_depth
 from ._stratum import Stratum
+
+
+def _allows_for_samples(profiles: Observations) -> bool:
+    """Whether the model already knows that some profiles share a sample."""
+    if profiles.block is not None or profiles.random is not None:
+        return True
+    table = profiles.covariates if profiles.variables is None else profiles.variables
+    factors = [] if table is None else [x for _, x in table.items() if x.dtype.kind not in "iuf"]
+    return any(profiles.samples.groupby(x, observed=True).nunique().max() == 1 for x in factors)
 
 
 def as_profiles(stratum: Stratum, request: Request) -> tuple[Stratum, Request, dict[str, Any]]:
@@ -22,12 +32,12 @@ def as_profiles(stratum: Stratum, request: Request) -> tuple[Stratum, Request, d
         )
     params: dict[str, Any] = {"n_profiles": len(profiles.names)}
     repeats = profiles.samples.value_counts().loc[lambda counts: counts > 0]
-    unpaired = profiles.block is None and profiles.random is None and profiles.variables is None
-    if request.auto and unpaired and (repeats > 1).sum() > 1:
-        if (repeats > 1).all() and profiles.covariates is None:
+    if (repeats > 1).sum() > 1 and not _allows_for_samples(profiles):
+        simple = profiles.covariates is None and profiles.variables is None
+        if request.auto and simple and (repeats > 1).all():
             profiles, params["paired_by"] = replace(profiles, block=profiles.samples), "block"
             request = replace(request, options=replace(request.options, blocked=True))
-        else:
+        elif request.auto or profiles.variables is not None:
             profiles, params["paired_by"] = replace(profiles, random=profiles.samples), "random"
             request = replace(request, source=replace(request.source, random=profiles.samples))
     stratum = replace(stratum, observations=profiles)

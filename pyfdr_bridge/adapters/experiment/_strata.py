@@ -12,6 +12,7 @@ from ..._util._checks import some_names
 from ..._util._typing import Ints
 from ..._util._warnings import collect_warnings, warn
 from ...aggregation._assign import assign_profiles
+from ...aggregation._normalization import FEWEST_GENES
 from ...aggregation._sums import Detection, sum_cells
 from ...design._labels import encode, leave_out_missing, pool_reference, with_fixed_reference
 from ...design._observations import Observations
@@ -43,6 +44,9 @@ def run_experiment(data: Data, request: Request) -> GenewiseResult:
     contents = identify(Matrix(data.matrix, source.n_jobs), stated, data.recorded, recover=recover)
     if contents.counts is None and stated.size_method not in ("auto", "none"):
         raise ValueError("normalize gives counts their size factors, but these aren't raw counts.")
+    narrow = len(data.genes) < FEWEST_GENES and stated.size_method == "auto"
+    if narrow and contents.hides_counts and not (sums or request.options.row.on_counts):
+        contents = replace(contents, counts=None)  # these few genes were normalised among more
     n_missing = int((~observations.complete).sum())
 
     whole = Stratum(contents, observations, data.genes, data.mask)

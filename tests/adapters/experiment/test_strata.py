@@ -46,6 +46,25 @@ def test_samples_that_lie_in_both_groups_are_paired():
     assert "with itself" in result.params["chosen"]
 
 
+def test_a_formula_does_not_turn_one_sample_into_several_replicates():
+    options = {"design": "~ kind + condition", "sample_key": "donor"}
+    result = fdr.genewise(CELLS, **options)
+    assert_allclose(result.pvalues, fdr.genewise(CELLS, random="donor", **options).pvalues)
+    assert (
+        "paired_by" not in fdr.genewise(CELLS, design="~ donor + half", sample_key="donor").params
+    )
+    data = CELLS.copy()
+    data.obs["depth"] = data.X.sum(axis=1).astype(int)
+    with pytest.raises(ValueError, match="one value of depth for each sample"):
+        fdr.genewise(data, design="~ depth + condition", sample_key="donor")
+
+
+def test_the_sums_of_a_few_genes_are_still_normalised():
+    rows = (CELLS.obs["condition"] == "control") | (np.arange(960) < 320)
+    table = fdr.analyze(CELLS[rows, CHANGED : CHANGED + 40].copy(), **BY_DONOR, method="bh")
+    assert abs(table["log2_fold_change"].median()) < 0.1
+
+
 @pytest.mark.parametrize(
     "options",
     [
