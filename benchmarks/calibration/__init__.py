@@ -1,0 +1,1 @@
+"""Error rates and power on real counts in which the truth was planted."""
