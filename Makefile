@@ -9,7 +9,7 @@ COMMA := ,
 # rpy2-rinterface 3.6.6 and later need R 4.5, which no requirement can say.
 PINS = $(shell Rscript -e 'if (getRversion() < "4.5") cat(shQuote("rpy2-rinterface<3.6.6"))' 2>/dev/null)
 
-.PHONY: demo test check-r
+.PHONY: demo docs test check-r
 
 demo: $(VENV)/installed
 	@$(BIN)/pyfdr demo
@@ -18,6 +18,12 @@ test: $(VENV)/installed-$(EXTRAS)
 	$(BIN)/ruff check .
 	$(BIN)/mypy
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 8 --dist loadfile $(PYTEST_ARGS)
+
+# Runs the code of every page against the output that it shows, then builds the site in build/docs.
+docs: $(VENV)/installed-docs
+	$(BIN)/python docs/run_pages.py
+	rm -rf docs/generated
+	$(BIN)/sphinx-build -q -E -W --keep-going -d build/doctrees docs build/docs
 
 # The R package, on the Python of the tests. Any error or warning fails. With no repository to
 # ask about dependencies, the check needs no network.
