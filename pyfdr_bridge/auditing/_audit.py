@@ -23,7 +23,7 @@ from ..matrix._contents import Contents, identify
 from ..matrix._matrix import Matrix
 from ._call import Call
 from ._controls import control_calls
-from ._rates import power_of, summarise
+from ._rates import TOLERATED_MULTIPLE, power_of, summarise
 from ._result import Audit
 from ._subsample import subsample
 from ._tally import Tally
@@ -101,6 +101,8 @@ def audit(
         (True, ['shuffled', 'planted'])
     """
     alpha, sizes = as_fraction(alpha, "alpha", one=False), _as_effects(effects)
+    if TOLERATED_MULTIPLE * alpha >= 1:
+        raise ValueError(f"At alpha={alpha:g} an audit could never fail. Use a level such as 0.05.")
     n_runs = as_count(n_runs, "n_runs", minimum=2, limit=_MOST_RUNS)
     max_cells = None if max_cells is None else as_count(max_cells, "max_cells", minimum=100)
     seed = _as_seed(genewise_options.get("rng"))
@@ -127,7 +129,7 @@ def audit(
     values = read_values(contents, rows, _missing_value(call))
     eligible = tested[np.argsort(values.expression[tested], kind="stable")]
     tally = Tally(alpha, family, eligible, len(call.data.genes))
-    notes = Trials(call, values, eligible, sizes).run(n_runs, tally, rng)
+    notes = Trials(call, values, eligible, sizes, contents.cells).run(n_runs, tally, rng)
     for each in of_controls:
         tally.add("controls", 0, each.run())
 

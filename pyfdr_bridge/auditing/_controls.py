@@ -6,7 +6,7 @@ from typing import Any
 
 from .._util._checks import as_choice
 from .._util._from_r import as_python
-from ..design._labels import encode, label_text
+from ..design._labels import encode, label_text, with_fixed_reference
 from ._call import Call
 
 
@@ -26,7 +26,9 @@ def control_calls(call: Call, controls: Any) -> list[Call]:
     if not names:
         raise ValueError("controls is an empty list. Name the groups that are known to be null.")
     call = replace(call, plan=replace(call.plan, family="contrast"))
-    reference = [] if question.reference is None else _names(question.reference)
+    stated = with_fixed_reference(call.observations.labels, question).reference
+    reference = [] if stated is None else _names(stated)
+    call = call.asking(reference=stated)
     if reference == names and len(names) == 1:
         raise ValueError(
             f"The only control, {names[0]!r}, is the reference, so it can't be compared with it. "

@@ -91,7 +91,7 @@ class Audit:
     def _shown(self) -> pd.DataFrame:
         def with_interval(name: str, style: str) -> list[str]:
             bounds = self._checks[[name, f"{name}_low", f"{name}_high"]].to_numpy()
-            return [_interval(*each, style) for each in bounds]
+            return [_interval(value, low, high, style) for value, low, high in bounds]
 
         columns = {
             "runs": self._checks["runs"].to_numpy(),

@@ -80,7 +80,7 @@ def _bystanders(call: Call) -> Ints | None:
     if not isinstance(design, Design):
         return None
     if design.reference is None:
-        return design.codes < 0
+        return np.minimum(design.codes, 0)
     return np.where(np.isin(design.codes, [*design.groups, design.reference]), -2, design.codes)
 
 

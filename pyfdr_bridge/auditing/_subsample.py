@@ -17,7 +17,8 @@ def subsample(
     call: Call, max_cells: int | None, rng: np.random.Generator
 ) -> tuple[Call, Ints, list[str]]:
     """The call on fewer groups and observations, the rows that it needs, and what was done."""
-    complete, notes = np.flatnonzero(call.observations.complete), []
+    complete = np.flatnonzero(call.observations.complete)
+    notes: list[str] = []
     call = _on_rows(call, complete)
     design, kept = call.comparison(), np.ones(complete.size, dtype=bool)
     if max_cells is None:
@@ -57,4 +58,4 @@ def _capped(classes: Ints, total: int, rng: np.random.Generator) -> Bools:
     order = rng.permutation(classes.size)
     ranks = np.empty_like(classes)
     ranks[order] = pd.Series(order).groupby(classes[order]).cumcount()
-    return ranks < max(2, np.searchsorted(np.bincount(ranks).cumsum(), total, side="right"))
+    return ranks < max(2, int(np.searchsorted(np.bincount(ranks).cumsum(), total, side="right")))

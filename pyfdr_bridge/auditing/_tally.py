@@ -59,7 +59,7 @@ class Tally:
     def _one_list(self, table: pd.DataFrame, false: Bools, found: Bools) -> dict[str, float]:
         """All contrasts together. A stagewise list is of genes, false if any of their calls is."""
         if self._family == "stagewise":
-            false, found = false.any(axis=1), found.any(axis=1)
+            false, found = (np.asarray(each.any(axis=1)) for each in (false, found))
         sums = {"false": false.sum(), "true": found.sum() - false.sum(), "lists": 1}
         sums |= table[["planted", "hits"]].sum().to_dict()
         return {**sums, "fdp": false.sum() / max(found.sum(), 1)}

@@ -24,6 +24,7 @@ class Trials:
     values: Values
     eligible: Ints
     effects: Floats
+    cells: bool
 
     def run(self, n_runs: int, tally: Tally, rng: np.random.Generator) -> list[str]:
         """Fills the tally, and says what was done."""
@@ -34,10 +35,16 @@ class Trials:
         notes, depths = [shuffles.note], None
         if isinstance(values, Abundances) and values.counts:
             depths = DepthDifference(call, tested, coding, values.depth)
+            real = depths.shares(tested)
             notes.append(
                 "Counts were thinned so that the shuffled groups differ in depth as the real ones "
-                f"do, where the shallowest has {depths.shares(tested).min():.0%} of the deepest's."
+                f"do, where the shallowest has {real.min():.0%} of the deepest's."
             )
+            if not self.cells:
+                # Mixed into both groups, the real difference would hide the imposed one. Cells
+                # vary more than that anyway, and have no counts to spare.
+                even = real.min() / real
+                values, call = values.shallower(even, rng), _with_sizes_thinned(call, even)
         if call.replicates is not None and not slopes:
             # A test of cells would rightly find a real effect in a shuffle of a few donors.
             groups = crossed((column for _, column in tested.items()), len(tested))

@@ -33,12 +33,14 @@ class Abundances:
         amounts: observations x genes, without any logarithm.
         log_of_base: of the logarithm that the user's values are in; 0 for none.
         totals: what the user scaled each observation's counts to; None if they weren't scaled.
+        missing: what the user has in place of NaN.
     """
 
     amounts: sparse.csc_array
     counts: bool
     log_of_base: float = 0.0
     totals: Floats | None = None
+    missing: float | None = None
 
     unit_name = "log2 fold"
 
@@ -48,8 +50,7 @@ class Abundances:
 
     @property
     def depth(self) -> Floats:
-        amounts = self.amounts
-        return np.bincount(amounts.indices, np.nan_to_num(amounts.data), amounts.shape[0])
+        return _measured(self.amounts).sum(axis=1)
 
     @property
     def expression(self) -> Floats:
@@ -62,7 +63,8 @@ class Abundances:
             values = values * (self.totals / np.maximum(self.depth, 1))[self.amounts.indices]
         if self.log_of_base:
             values = np.log1p(values) / self.log_of_base
-        return _like(self.amounts, values)
+        stored = _like(self.amounts, values)
+        return stored if self.missing is None else _with_gaps_as(self.missing, stored.toarray())
 
     def shallower(self, keep: Floats, rng: np.random.Generator) -> Self:
         """Each observation keeps its share `keep` of every gene."""
@@ -111,11 +113,10 @@ class Measurements:
         return _moments(self.values)[0]
 
     def stored(self) -> Tile:
-        gaps = self.missing is not None
-        return np.where(np.isnan(self.values), self.missing, self.values) if gaps else self.values
+        return self.values if self.missing is None else _with_gaps_as(self.missing, self.values)
 
     def lowered(self, genes: Ints, by: Lowering, rng: np.random.Generator) -> Self:
-        """What doesn't fall rises, where the values would otherwise turn negative."""
+        """The others rise instead, so that no value turns negative."""
         values = self.values.copy()
         fall = by(np.arange(len(values))[:, None], np.arange(genes.size))
         values[:, genes] += fall.max(axis=0) - fall
@@ -150,7 +151,7 @@ def read_values(contents: Contents, rows: Ints, missing: float | None) -> Values
         log_of_base = float(np.log(LOG1P_BASES.get(counts.scale, 1)))
         stored = _sparse(tiles)
         if counts.scale == "counts":
-            return Abundances(stored, True)
+            return Abundances(stored, True, missing=missing)
         found = Abundances(_sparse(_read_rows(counts.matrix, rows)), True, log_of_base)
         totals = _unlogged(stored, log_of_base).sum(axis=1)
         return found if np.allclose(totals, found.depth, 1e-3) else replace(found, totals=totals)
@@ -165,7 +166,7 @@ def read_values(contents: Contents, rows: Ints, missing: float | None) -> Values
         log_of_base = 0.0 if linear else float(np.log(LOG1P_BASES.get(str(scale), np.e)))
         return Abundances(_unlogged(_sparse(tiles), log_of_base), False, log_of_base)
     if lowest >= 0 and linear:
-        return Abundances(_sparse(tiles), False)
+        return Abundances(_sparse(tiles), False, missing=missing)
 
     values = np.hstack([tile.toarray() if sparse.issparse(tile) else tile for tile in tiles])
     if per_unit := log2_per_unit(contents.scale):
@@ -190,6 +191,10 @@ def _sparse(tiles: list[Tile]) -> sparse.csc_array:
 
 def _like(pattern: sparse.csc_array, values: Floats) -> sparse.csc_array:
     return sparse.csc_array((values, pattern.indices, pattern.indptr), pattern.shape)
+
+
+def _with_gaps_as(missing: float, values: Floats) -> Floats:
+    return np.where(np.isnan(values), missing, values)
 
 
 def _measured(amounts: sparse.csc_array) -> sparse.csc_array:
