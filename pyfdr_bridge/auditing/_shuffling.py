@@ -36,7 +36,8 @@ def shuffle_labels(
     """Up to `n_runs` labellings that have as little in common with the real one as most do."""
     observations = call.observations
     named = (call.replicates, observations.random, observations.samples)
-    units = next((crossed([x], len(tested)) for x in named if x is not None), None)
+    replicates = next((each for each in named if each is not None), None)
+    units = None if replicates is None else crossed([replicates], len(tested))
     fixed = {"blocks": observations.block, "strata": observations.strata}
     kept = [x for x in (*fixed.values(), _bystanders(call)) if x is not None]
     factors = [column for _, column in call.adjusted_factors(tested).items()]
@@ -55,23 +56,22 @@ def shuffle_labels(
             "The labels can't be shuffled: every exchange of replicates gives the real groups "
             "again. An audit needs two replicates in a group, or two blocks."
         )
-    classes = [name for name, column in fixed.items() if column is not None]
-    classes += [f"levels of {column.name!r}" for column in factors]
-    what = "The labels" if observations.variables is None else "The values of " + _both(tested)
-    among = f"the {len(tested):,} observations"
-    if units is not None:
-        column = next(x for x in named if x is not None)
-        among = f"the {units.max() + 1:,} samples" + f" of {column.name!r}" * bool(column.name)
-        if not all(is_constant_within(own, units) for _, own in tested.items()):
-            among = "and within " + among
-    note = f"{what} were shuffled among {among}" + f", within {' and '.join(classes)}" * any(
-        classes
-    )
-    return Shuffles(tables, note + ".")
+    classes = {name: column for name, column in fixed.items() if column is not None}
+    classes |= {f"levels of {column.name!r}": column for column in factors}
+    names = " and ".join(map(repr, tested))
+    what = "The labels" if observations.variables is None else f"The values of {names}"
+    return Shuffles(tables, f"{what} were shuffled {_among(tested, replicates, classes)}.")
 
 
-def _both(table: pd.DataFrame) -> str:
-    return " and ".join(map(repr, table))
+def _among(tested: pd.DataFrame, replicates: pd.Series | None, classes: dict[str, Any]) -> str:
+    text = f"among the {len(tested):,} observations"
+    if replicates is not None:
+        units = crossed([replicates], len(tested))
+        whole = all(is_constant_within(column, units) for _, column in tested.items())
+        text = f"among{'' if whole else ' and within'} the {units.max() + 1:,} samples"
+        text += f" of {replicates.name!r}" * bool(replicates.name)
+        classes = {k: x for k, x in classes.items() if not whole or is_constant_within(x, units)}
+    return text + f", within {' and '.join(classes)}" * bool(classes)
 
 
 def _bystanders(call: Call) -> Ints | None:
