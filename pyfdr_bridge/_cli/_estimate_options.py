@@ -27,6 +27,7 @@ from ._options import WRITING, take, take_tuning
 @_options.count("--bootstrap", MAX_RESAMPLES, "Add intervals from N resamples.")
 @_options.alpha
 @_options.writing(*TABLE_FORMATS)
+@_options.report
 @_options.reading
 def estimate(files: tuple[str, ...], n_tests: int | None, **options: Any) -> None:
     """Add q-values and local FDRs to a table of p-values.
@@ -49,7 +50,7 @@ def estimate(files: tuple[str, ...], n_tests: int | None, **options: Any) -> Non
     from ._estimate import run
     from ._output import Output
 
-    output, reading = Output(**take(options, *WRITING)), take(options, *READING)
+    output, reading = Output(**take(options, *WRITING, "report")), take(options, *READING)
     tuning = take_tuning(options)
     if n_tests is not None:
         if tuning.setdefault("n_tests", n_tests) != n_tests:

@@ -148,6 +148,10 @@ def writing(*formats: str) -> Decorator:
     )
 
 
+report = click.option(
+    "--report", metavar="FILE", help="Write a report to send to a colleague, as one HTML file."
+)
+
 sample_sheet = _together(
     click.option("-s", "--samples", metavar="FILE", help="The sample sheet, matched by name."),
     click.option(

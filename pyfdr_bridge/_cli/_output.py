@@ -51,6 +51,7 @@ class Output:
     output: str = "-"
     format: str | None = None
     plot: str | None = None
+    report: str | None = None
     overwrite: bool = False
     quiet: bool = False
 
@@ -58,7 +59,7 @@ class Output:
         """The format. Called before any work; `protected` files are never replaced."""
         format = output_format(self.output, self.format, formats)
         for path in protected:
-            if same_file(path, self.output) or same_file(path, self.plot):
+            if any(same_file(path, each) for each in (self.output, self.plot, self.report)):
                 raise ValueError(
                     f"{path} is an input, and the output wouldn't hold all that it does. "
                     "Choose another name."
@@ -71,6 +72,12 @@ class Output:
             as_choice(Path(self.plot).suffix[1:].lower(), "plot format", _PLOT_FORMATS)
             import_extra("matplotlib", "plot").use("Agg")
             check_destination(self.plot, self.overwrite)
+        if self.report is not None:
+            from ..reporting._report import check_report
+
+            if same_file(self.report, self.output) or same_file(self.report, self.plot):
+                raise ValueError("--report names the file of another output. Give each its own.")
+            check_report(self.report, self.overwrite)
         return format
 
     def turn(self, in_place: bool) -> AbstractContextManager[None]:

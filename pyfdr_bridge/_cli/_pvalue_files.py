@@ -1,6 +1,7 @@
 """What `pyfdr estimate` reads: one table of p-values, or several as one."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -11,7 +12,7 @@ from .._util._typing import Floats
 from ..estimators._table import method_row
 from ..io.tables._columns import usual_column
 from ..io.tables._numbers import read_numbers
-from ..io.tables._pvalues import PValueTable, check_completeness, load_pvalues
+from ..io.tables._pvalues import PValueTable, check_completeness, identifiers, load_pvalues
 from ..io.tables._samples import as_labels
 from ..io.tables._table import Cells, Sheet, Table, listed
 from ..io.tables._write import extended_sheet
@@ -116,6 +117,24 @@ class PValueFiles:
             inputs[name] = self._numbers(column)
             phrases.append(f"{name} from {table.names[column]!r}")
         return inputs, phrases
+
+    def about_tests(self) -> pd.DataFrame:
+        """The tests' names, and the columns that a volcano plot and an MA plot need."""
+        roles = {
+            "log2_fold_change": "log2_fold_change",
+            "effect": "effect",
+            "mean_expression": "covariate",
+        }
+        columns = {}
+        for name, role in roles.items():
+            if (column := usual_column(self.tables[0], role)) is not None:
+                with suppress(ValueError):  # the estimate didn't need it
+                    columns[name] = self._numbers(column)
+        names = [identifiers(part.table, part.column) for part in self.parts]
+        known = [name for each in names if each is not None for name in each]
+        return pd.DataFrame(
+            columns, known if len(known) == self.p.size else range(1, self.p.size + 1)
+        )
 
     def sheet(self, results: Mapping[str, Floats], format: str) -> Sheet:
         """The input's rows and columns, then the results."""

@@ -1,5 +1,8 @@
 """What `pyfdr estimate` reads and writes besides plain p-values in one text file."""
 
+import base64
+import gzip
+import re
 import subprocess
 from io import StringIO
 from pathlib import Path
@@ -20,7 +23,7 @@ pytestmark = pytest.mark.usefixtures("folder")
 
 def result_of(line, **options):
     done = pyfdr(line, **options)
-    return pd.read_csv(StringIO(done.stdout), float_precision="round_trip"), done.stderr
+    return pd.read_csv(StringIO(done.stdout)), done.stderr
 
 
 @pytest.mark.parametrize(
@@ -50,7 +53,7 @@ def test_which_columns_are_logarithms():
 
 
 def test_cuffdiffs_untested_rows_are_left_out():
-    text = "test_id\tstatus\tp_value\na\tOK\t0.01\nb\tNOTEST\t1\nc\tLOWDATA\t1\nd\tOK\t0.04\n"
+    text = "test_id\tStatus\tP value\na\tOK\t0.01\nb\tNOTEST\t1\nc\tLOWDATA\t1\nd\tOK\t0.04\n"
     table, said = result_of("estimate - -m bh", stdin=text)
     assert_allclose(table["qvalue"], [0.02, np.nan, np.nan, 0.04])
     assert "2 left out, as Cuffdiff" in said
@@ -149,6 +152,18 @@ def test_ash_on_deseq2s_normal_statistics(limma):
     table, said = result_of("estimate - -m ash", stdin=frame.to_csv())
     assert_allclose(table["qvalue"], fdr.ash(limma["logFC"], se).qvalues, atol=1e-6)
     assert "se from 'lfcSE'" in said
+
+
+def test_the_report_names_the_genes_and_repeats_the_warnings(limma):
+    pytest.importorskip("bokeh")
+    names = [f"gene_{i}" for i in range(len(limma))]
+    limma.assign(cluster=["x", "y"] * 1500).set_axis(names).to_csv("named.csv")
+    pyfdr("estimate named.csv -m bh -o q.csv --report r.html")
+    page = Path("r.html").read_text(encoding="utf-8")
+    packed = re.findall(r"H4sI[\w+/=]+", page)  # gzip, in base64
+    genes = b"".join(gzip.decompress(base64.b64decode(part)) for part in packed).decode()
+    assert f'"{names[limma["P.Value"].argmin()]}"' in genes and "several contrasts" in page
+    assert "exists already" in pyfdr("estimate named.csv --report r.html", code=2).stderr
 
 
 def test_the_number_of_tests_ends_the_warning_of_a_filtered_list():

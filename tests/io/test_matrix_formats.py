@@ -215,6 +215,13 @@ def test_a_sheets_numbers_are_slopes_and_symbols_are_written_once():
     assert "'unknown' among its numbers" in pyfdr(line, code=None, stdin=slip).stderr
 
 
+def test_a_count_file_with_a_title_is_not_passed_over():
+    samples.write_htseq(DATA)
+    path = DATA / "s2_counts.txt"
+    path.write_text("Counted on Monday\n\n" + path.read_text())
+    assert_array_equal(fdr.io.read_expression(DATA).X, COUNTS)
+
+
 def test_modalities():
     samples.write_h5mu(DATA)
     assert_array_equal(fdr.io.read_expression(DATA, modality="protein").X, COUNTS + 1)

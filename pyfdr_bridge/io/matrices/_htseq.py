@@ -13,7 +13,7 @@ from ..tables._samples import is_file_name
 from ..tables._table import SAMPLE_COUNTS, listed
 from ._assembly import assemble, counts_if_whole, named
 
-_COUNT_LINE = re.compile(r'[^\s,;]+[\t,; ]+(?:[^\t\n]*\t)?"?\d[\d.]*"?[\s,;]*')
+_COUNT_LINE = re.compile(r'"?([^\s,;"]+)"?[\t,; ]+(?:[^\t\n]*\t)?"?\d[\d.]*"?[\s,;]*')
 # What htseq-count assigned to no gene. Before version 0.5.4 they had no underscores.
 _UNASSIGNED = re.compile(
     r"(__)?(no_feature|ambiguous|too_low_aQual|not_aligned|alignment_not_unique)"
@@ -24,7 +24,7 @@ def read_htseq(content: Content, *, sep: str | None = None, encoding: str | None
     """Reads without a gene go to obs. Other files, such as the sample sheet, are passed over."""
     folder = content.on_disk
     files = sorted(path for path in folder.iterdir() if path.is_file() and path.name[0] != ".")
-    paths = list(filter(_holds_counts, files))
+    paths = _count_files(files)
     if not paths:
         raise ValueError(
             f"{content.name} is a folder, but not a zarr store or 10x's, and it has no files of "
@@ -59,9 +59,21 @@ def read_htseq(content: Content, *, sep: str | None = None, encoding: str | None
     return assemble(matrix[:, is_gene], obs, var, values)
 
 
-def _holds_counts(path: Path) -> bool:
-    """Whether its first lines are a name and a count each, but for a title or a header."""
-    with open_content(path) as content:
-        lines = [line for line in content.head.split("\n", 50)[:50] if line.strip()]
-    fits = [_COUNT_LINE.fullmatch(line) is not None for line in lines]
-    return bool(fits) and (fits[0] or (len(fits) > 40 and all(fits[5:])))
+def _count_files(files: list[Path]) -> list[Path]:
+    """Those that begin with a name and a count, and any that lists the same gene below a title."""
+    heads = {}
+    for path in files:
+        with open_content(path) as content:
+            heads[path] = content.head.lstrip().split("\n", 20)[:20]
+    plain = {path: fit[1] for path in files if (fit := _COUNT_LINE.fullmatch(heads[path][0]))}
+    if not plain:  # all may have a header
+        below = {path: _COUNT_LINE.fullmatch("".join(heads[path][1:2])) for path in files}
+        genes = [fit[1] for fit in below.values() if fit]
+        plain = {path: fit[1] for path, fit in below.items() if fit and genes.count(fit[1]) > 1}
+    first_genes = set(plain.values())
+    return [
+        path
+        for path in files
+        if path in plain
+        or any(first_genes & set(re.findall(r'[^\s,;"]+', line)[:1]) for line in heads[path])
+    ]

@@ -75,7 +75,7 @@ def _read_matrix(content: Content) -> Any:
         check_expansion(size, _ROW_BYTES * max(rows, columns), content.name)
     try:
         with content.on_disk.open("rb") as file:
-            matrix = io.mmread(file)
+            matrix = io.mmread(file, spmatrix=False)
     except (ValueError, OverflowError) as error:
         raise damaged(content.name, error) from error
     if matrix.dtype.kind == "c":

@@ -28,11 +28,12 @@ _LOGARITHM = re.compile(
     re.I,
 )
 _DEFAULT_NAMES = ("x", "V1", "0")  # what R and pandas call a column that has no name
-# What a method may take for each test, as DESeq2, limma, edgeR, sleuth and regenie call it.
+# What methods and reports take for each test, as DESeq2, limma, edgeR, sleuth and regenie call it.
 _USUAL_COLUMNS = {
     "covariate": ("basemean", "aveexpr", "logcpm", "meanobs", "meanexpression"),
     "effect": ("log2foldchange", "logfc", "beta", "b", "effect", "estimate"),
     "se": ("lfcse", "se", "seb", "stderr", "stderror", "standarderror"),
+    "log2_fold_change": ("log2foldchange", "logfc", "avglog2fc", "logfoldchanges"),
     "statistic": ("t", "statistic"),
 }
 

@@ -65,9 +65,12 @@ def load_pvalues(
 
 def _untested_by_cuffdiff(table: Table) -> list[int]:
     """Cuffdiff writes p = 1 where it made no test, and says so in another column."""
-    if "status" not in table.names or "p_value" not in table.names:
+    names = list(map(simplified, table.names))
+    if not {"status", "pvalue"} <= set(names):
         return []
-    statuses = [cell.strip() for cell in table.column(table.names.index("status"))]
+    statuses = [cell.strip().upper() for cell in table.column(names.index("status"))]
+    if not set(statuses) <= {"OK", *_CUFFDIFF_UNTESTED}:
+        return []  # another program's status
     return [row for row, status in enumerate(statuses) if status in _CUFFDIFF_UNTESTED]
 
 
@@ -186,6 +189,11 @@ def read_pvalues(
     """
     table, position, values, _ = load_pvalues(source, column, **options)
     check_completeness(table, values)
+    return pd.Series(values, index=identifiers(table, position), name=table.names[position])
+
+
+def identifiers(table: Table, position: int) -> pd.Index | None:
+    """The names of the tests, if the table has any. `position` is the column of p-values."""
     others = [j for j in range(len(table.names)) if j != position]
     # pandas' unnamed row numbers make way for a column that is named like an identifier.
     named = [j for j in others if table.names[j] and is_identifier_name(table.names[j])]
@@ -195,4 +203,4 @@ def read_pvalues(
     index = None
     for j in (named or first)[:1]:
         index = pd.Index([cell.strip() for cell in table.column(j)], name=table.names[j] or None)
-    return pd.Series(values, index=index, name=table.names[position])
+    return index
