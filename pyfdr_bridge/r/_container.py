@@ -1,5 +1,6 @@
 """What rpy2 and reticulate share: an AnnData from scripts/reading.R, and columns for results.R."""
 
+import re
 import warnings
 from typing import TYPE_CHECKING, Any
 
@@ -48,10 +49,10 @@ def as_anndata(parts: dict[str, Any]) -> "AnnData":
 
 def result_columns(parts: dict[str, Any], key: str, options: dict[str, Any]) -> dict[str, Any]:
     """Test the genes. Returns the new `columns` of their table, and the `record` of them."""
-    for name in ("use_raw", "copy", "genes_axis"):
-        if name in options:
+    for option in ("use_raw", "copy", "genes_axis"):
+        if option in options:
             raise TypeError(
-                f"{name} isn't for R's objects, whose genes are rows. Choose the matrix with "
+                f"{option} isn't for R's objects, whose genes are rows. Choose the matrix with "
                 "assay=; a copy is always returned."
             )
     with warnings.catch_warnings():  # results go back by position, so names may repeat
@@ -61,6 +62,8 @@ def result_columns(parts: dict[str, Any], key: str, options: dict[str, Any]) -> 
     normalize = options.get("normalize", "auto")
     if isinstance(normalize, str) and normalize == "auto" and options.get("pvalues") is None:
         options |= _own_size_factors(parts, options)
+    if _is_own_pvalues(given := options.get("pvalues"), parts) and given in adata.var:
+        adata.var["pvalue"], options["pvalues"] = adata.var[given], "pvalue"
     annotate(adata, key_added=_SCRATCH_KEY, **options)
 
     stored, table = adata.uns[_SCRATCH_KEY], results(adata, _SCRATCH_KEY)
@@ -90,6 +93,12 @@ def _own_size_factors(parts: dict[str, Any], options: dict[str, Any]) -> dict[st
     if parts["size_factors"] is None or options.get("sample_key") is not None:
         return {}
     return {"normalize": parts["size_factors"]}
+
+
+def _is_own_pvalues(name: Any, parts: dict[str, Any]) -> bool:
+    """An earlier result's fdr_pvalue would be refused, since its name sounds adjusted."""
+    own = list(parts.get("own_columns", ()))
+    return isinstance(name, str) and name in own and bool(re.search(r"_pvalue(\.|$)", name))
 
 
 def _texts(parts: dict[str, Any], *names: str) -> dict[str, str]:

@@ -73,3 +73,12 @@ def test_strata_have_columns_of_their_own(eset):
     table = call_r("function(x) Biobase::fData(x)", fdr.r.annotate(eset, "group", **options))
     expected = fdr.analyze(fdr.r.to_anndata(eset), "group", **options).query("stratum == 'y'")
     np.testing.assert_array_equal(table["fdr_qvalue.y: b"], expected["qvalue"])
+
+
+def test_an_earlier_results_p_values_can_be_adjusted_again(eset):
+    first = fdr.r.annotate(eset, "group", test="t", method="bh")
+    second = fdr.r.annotate(first, pvalues="fdr_pvalue", method="holm", key_added="again")
+    table = call_r("function(x) Biobase::fData(x)", second)
+    np.testing.assert_array_equal(table["again_qvalue"], fdr.holm(table["fdr_pvalue"]).qvalues)
+    with pytest.raises(ValueError, match="adjusted"):
+        fdr.r.annotate(first, pvalues="fdr_qvalue", key_added="again")

@@ -30,6 +30,8 @@ read_container <- function(object, assay, layer, everything, row = container_of(
     genes = read_table(row$genes(object), rownames(object), nrow(x)),
     samples = read_table(row$samples(object), colnames(object), ncol(x))
   )
+  records <- Filter(is_record, as.list(row$notes(object)))
+  parts$own_columns <- unlist(lapply(records, `[[`, "columns"), use.names = FALSE)
   if (holds_samples(object, x, parts$scale)) parts$observations <- "samples"
   if (everything) {
     others <- stats::setNames(seq_along(names), names)[-chosen]
