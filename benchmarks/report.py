@@ -34,18 +34,24 @@ def annotated(n_genes: int, n_contrasts: int) -> AnnData:
     return adata
 
 
-def time_page(browser: Any, path: Path) -> tuple[float, float]:
-    """Seconds until the first contrast is painted, and then until the second is."""
+def time_page(browser: Any, path: Path) -> tuple[float, float, float]:
+    """Seconds until the first contrast is painted, the page's CPU time by then, and the next's."""
     page = browser.new_page(viewport={"width": 1200, "height": 1600})
+    session = page.context.new_cdp_session(page)
+    session.send("Performance.enable")
     start = time.perf_counter()
     page.goto(path.as_uri())
     wait_for_contrast(page, 0)
-    opened = time.perf_counter()
+    opening = time.perf_counter() - start
+    metrics = {
+        each["name"]: each["value"] for each in session.send("Performance.getMetrics")["metrics"]
+    }
+    start = time.perf_counter()
     page.select_option("#contrast", index=1)
     wait_for_contrast(page, 1)
-    switched = time.perf_counter()
+    switching = time.perf_counter() - start
     page.close()
-    return opened - start, switched - opened
+    return opening, metrics["ProcessTime"], switching
 
 
 def main(n_genes: int = 20_000, n_contrasts: int = 10) -> None:
@@ -55,10 +61,11 @@ def main(n_genes: int = 20_000, n_contrasts: int = 10) -> None:
         writing = seconds(lambda: fdr.report(adata, path, overwrite=True), repeats=1)
         report(f"report of {what}: size", path.stat().st_size / 1e6, unit=" MB", at_most=10)
         report("writing it", writing, unit=" s")
-        opening, switching = np.median([time_page(browser, path) for _ in range(3)], axis=0)
+        opening, cpu, switching = np.median([time_page(browser, path) for _ in range(3)], axis=0)
         report(
             "opening it in Chromium, without a GPU", opening, "median of 3", unit=" s", at_most=3
         )
+        report("the page's CPU time for that, on all threads", cpu, "median of 3", unit=" s")
         report("showing another contrast", switching, "median of 3", unit=" s")
 
 

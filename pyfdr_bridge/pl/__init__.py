@@ -8,11 +8,12 @@ from ._agreement import compare, validation
 from ._audit import audit
 from ._densities import error_regions, histogram
 from ._estimates import bootstrap, calibration, raw_fdr
-from ._genes import effect_sizes, mean_variance, scores
+from ._genes import effect_sizes, scores
 from ._overview import overview
 from ._posthoc import posthoc
 from ._rates import lfdr, spade, step_up
 from ._storey import diagnostics, pi0, rejections
+from ._variance import mean_variance
 from ._volcano import ma, volcano
 
 __all__ = [

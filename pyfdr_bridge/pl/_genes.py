@@ -1,4 +1,4 @@
-"""Plots that need each gene's score, effect or variance."""
+"""Plots that need each gene's score or effect."""
 
 from __future__ import annotations
 
@@ -6,19 +6,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._util._typing import Floats
 from ..estimators.tools import _effect_sizes
 from . import _canvas as canvas
 from ._scatter import Group, draw_groups
-from ._sources import GeneSource, read_family, read_genes, required_effect
-from ._table import Genes
-from ._thinning import cloud
+from ._sources import read_family, read_genes, required_effect
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-_T_TESTS = ("t", "welch", "paired", "moderated")
-_FEWEST_IN_WINDOW = 20
 
 
 def scores(result: Any, ax: Axes | None = None, *, key: str = "fdr", contrast: Any = None) -> Axes:
@@ -53,72 +47,6 @@ def scores(result: Any, ax: Axes | None = None, *, key: str = "fdr", contrast: A
         entries.append((canvas.diagonal(ax, line, "--"), f"confidence lines, ±{line:.3g}"))
     canvas.label(ax, "Expected score", "Observed score", genes.title)
     canvas.legend(ax, entries, "upper left")
-    return ax
-
-
-def _spread(genes: Genes) -> tuple[Floats, str]:
-    if genes.has("residual_sd"):
-        return genes.floats("residual_sd"), "Residual standard deviation"
-    if genes.params.get("test") not in _T_TESTS:
-        raise ValueError(
-            "This result has no variances. A t test has them, and so has any linear model, such "
-            "as test='moderated'."
-        )
-    with np.errstate(divide="ignore", invalid="ignore"):
-        errors = np.abs(genes.floats("effect") / genes.floats("statistic"))
-    return errors, "Standard error of the effect"
-
-
-def mean_variance(
-    result: GeneSource, ax: Axes | None = None, *, key: str = "fdr", contrast: Any = None
-) -> Axes:
-    """Each gene's spread against its mean expression, with the running median.
-
-    A slope means that the variance depends on the mean, which a moderated test should be told
-    with `trend=True`. Where precision weights have taken that out, as they do for counts, the
-    median should be flat. A hook at the low end comes from genes too faint to test.
-
-    The spread is the linear model's residual standard deviation, before moderation. For a t test
-    that doesn't store one, it is the standard error of the effect.
-
-    Args:
-        result: an annotated AnnData, the table of `analyze`, or a `GenewiseResult`.
-        ax: where to draw; a new figure if None.
-        key: for an AnnData, the `key_added` given to `annotate`.
-        contrast: which one, if there are several.
-
-    Returns:
-        The axes.
-
-    References:
-        Law, Chen, Shi and Smyth (2014). voom: precision weights unlock linear model analysis
-            tools for RNA-seq read counts. Genome Biol 15:R29.
-
-    Examples:
-        >>> import pyfdr_bridge as fdr
-        >>> ax = fdr.pl.mean_variance(fdr.analyze(fdr.datasets.golub(), "leukemia"))
-    """
-    genes = read_genes(result, key, contrast)
-    means, (spread, name) = genes.required_mean_axis(), _spread(genes)
-    known = np.flatnonzero(np.isfinite(means.values) & np.isfinite(spread))
-    known = known[np.argsort(means.values[known])]
-    x, y = means.values[known], spread[known]
-
-    ax = canvas.one_panel(ax)
-    if means.log:
-        ax.set_xscale("log")
-    entries = [(cloud(ax, x, y, color=canvas.GREY, alpha=0.5), f"genes: {x.size:,}")]
-    if x.size >= 2 * _FEWEST_IN_WINDOW:
-        half = max(_FEWEST_IN_WINDOW, x.size // 20) // 2
-        # Closer together towards the ends, where the genes thin out.
-        shares = (1 - np.cos(np.linspace(0, np.pi, 40))) / 2
-        centres = np.unique(np.round(shares * (x.size - 1)).astype(int))
-        windows = [slice(max(at - half, 0), at + half) for at in centres]
-        medians = [[np.median(values[window]) for window in windows] for values in (x, y)]
-        entries.append((ax.plot(*medians, color=canvas.VERMILION, lw=2)[0], "running median"))
-    ax.set_ylim(bottom=0)
-    canvas.label(ax, means.label, name, genes.title)
-    canvas.legend_above(ax, entries)
     return ax
 
 

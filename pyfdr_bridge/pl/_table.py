@@ -35,6 +35,12 @@ def rate_name(method: str | None, short: bool = False) -> str:
     return name if short or name == "lfsr" else f"{name}-value"
 
 
+def spans_orders(values: Floats) -> bool:
+    """Whether they want a logarithmic axis."""
+    known = values[np.isfinite(values)]
+    return bool(known.size and known.min() > 0 and known.max() > _SKEWED * np.median(known))
+
+
 def within_reach(values: Floats) -> Floats:
     """Infinities move to just beyond the finite values."""
     finite = values[np.isfinite(values)]
@@ -127,19 +133,9 @@ class Genes:
         else:
             return None
         values = np.where(self.floats("pvalue") >= 0, values, np.nan)
-        known = values[np.isfinite(values)]
-        log = known.size > 0 and known.min() > 0 and known.max() > _SKEWED * np.median(known)
         if self.params.get("weights") == "voom":
             return Axis("mean_expression", values, "Mean log2 counts per million")
-        return Axis("mean_expression", values, "Mean expression", bool(log))
-
-    def required_mean_axis(self) -> Axis:
-        if (axis := self.mean_axis()) is None:
-            raise ValueError(
-                "This result has no mean expression. A test of a group against a reference has "
-                "it, and so has any linear model, such as one with design= or covariates=."
-            )
-        return axis
+        return Axis("mean_expression", values, "Mean expression", spans_orders(values))
 
 
 def dividing_level(heights: Floats, chosen: Bools) -> float | None:

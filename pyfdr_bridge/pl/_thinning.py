@@ -66,7 +66,8 @@ def curve(ax: Axes, x: Floats, y: Floats, **style: Any) -> Line2D:
 
 def cloud(ax: Axes, x: Floats, y: Floats, among: int = 0, **style: Any) -> Line2D:
     """`among`: how many dots the panel has in all, which sets their size."""
-    kept = across_cloud(np.log(x) if ax.get_xscale() == "log" else x, y)
+    scaled = zip((x, y), (ax.get_xscale(), ax.get_yscale()), strict=True)
+    kept = across_cloud(*(np.log(values) if scale == "log" else values for values, scale in scaled))
     dots: dict[str, Any] = {
         "marker": "o",
         "markersize": 3 if max(x.size, among) > 50 else 5,

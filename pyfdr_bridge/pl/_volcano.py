@@ -181,7 +181,12 @@ def ma(
     genes = read_genes(result, key, contrast, gene_symbols)
     alpha = as_fraction(alpha, "alpha", zero=True)
     n_labels = as_count(n_labels, "n_labels", minimum=0, limit=MOST_LABELS)
-    across, up = genes.required_mean_axis(), _effects(genes, y, "y")
+    across, up = genes.mean_axis(), _effects(genes, y, "y")
+    if across is None:
+        raise ValueError(
+            "This result has no mean expression. A test of a group against a reference has it, "
+            "and so has any linear model, such as one with design= or covariates=."
+        )
 
     ax = canvas.one_panel(ax)
     if across.log:

@@ -21,7 +21,8 @@ from ._findings import Findings, read_findings
 from ._methods import write_methods
 
 if TYPE_CHECKING:
-    Audit = Any
+    from ..auditing._result import Audit
+    from ._audit import AuditSection
 
 _LIBRARIES = {"NumPy": "numpy", "SciPy": "scipy", "pandas": "pandas", "Bokeh": "bokeh"}
 
@@ -53,7 +54,7 @@ def report(
         result: an annotated AnnData, the table of `analyze`, or an `FDRResult`. A table that was
             read back from a file has lost the record of its test, and gets no methods paragraph.
         path: the file to write, such as "report.html". It appears whole or not at all.
-        audit: what `fdr.audit` found for the same analysis.
+        audit: what `fdr.audit` found for the same analysis. That of another is refused.
         alpha: the q-value cutoff for a discovery.
         level: the confidence of the post hoc bound.
         title: the heading. By default it names what was compared.
@@ -80,7 +81,13 @@ def report(
     level = as_fraction(level, "level", one=False)
     check_report(path, overwrite)
     findings = read_findings(result, key, effect, gene_symbols)
-    write_report(findings, path, overwrite, alpha=alpha, level=level, title=title, audit=audit)
+    section = None
+    if audit is not None:
+        from ._audit import audit_section, check_audit
+
+        check_audit(audit, findings)
+        section = audit_section(audit)
+    write_report(findings, path, overwrite, alpha=alpha, level=level, title=title, audit=section)
 
 
 def check_report(path: PathLike, overwrite: bool) -> None:
@@ -100,7 +107,7 @@ def write_report(
     alpha: float,
     level: float = 0.9,
     title: str | None = None,
-    audit: Audit | None = None,
+    audit: AuditSection | None = None,
 ) -> None:
     import jinja2
 
@@ -134,7 +141,7 @@ def write_report(
         rows=_summary_rows(findings, shown),
         untested=[c.genes.title for c in findings.contrasts.values() if not c.n_tested]
         + skipped_strata(params),
-        audit=None,
+        audit=audit,
         methods=write_methods(findings, alpha),
         level=level,
         versions={"pyfdr_bridge": __version__, "Python": platform.python_version()}

@@ -82,8 +82,16 @@ def test_mean_variance_follows_a_known_trend():
     tested = fdr.genewise(values, np.repeat([0, 1], 25), test="welch")
     x, y = drawn(fdr.pl.mean_variance(tested), "running median")
     assert_allclose(y, x / 10 * np.sqrt(2 / 25), rtol=0.06)
+
+
+def test_mean_variance_of_a_test_without_one_is_that_of_the_data():
+    golub = fdr.datasets.golub()
+    fdr.annotate(golub, "leukemia", test="welch_f")
+    order = np.argsort(golub.X.mean(axis=0))
+    expected = [golub.X.mean(axis=0)[order], golub.X.std(axis=0, ddof=1)[order]]
+    assert_allclose(drawn(fdr.pl.mean_variance(golub), "genes"), expected, atol=1e-12)
     with pytest.raises(ValueError, match="no variances"):
-        fdr.pl.mean_variance(tested.to_frame())
+        fdr.pl.mean_variance(fdr.results(golub))
 
 
 def test_overview_counts_each_stratum_and_says_which_were_not_tested():

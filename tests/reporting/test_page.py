@@ -118,6 +118,7 @@ def test_a_box_in_the_volcano_gets_the_bound_of_posthoc(page, annotated, table):
     left = widest_gap(x, 0.3, 0.9)
     page.mouse.move(*on_screen(page, "volcano", left, y.max() * 1.03))
     page.mouse.down()
+    page.wait_for_timeout(400)  # a hand hesitates
     page.mouse.move(*on_screen(page, "volcano", x.max() * 1.03, -y.max() * 0.03), steps=3)
     page.mouse.up()
     page.wait_for_selector("#bound")

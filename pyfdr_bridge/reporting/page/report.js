@@ -40,7 +40,7 @@ function select(rows, origin = null) {
   byId("n-selected").textContent = count(rows.length);
   byId("min-true").textContent = count(rows.length - maxFalse);
   byId("max-false").textContent = count(maxFalse);
-  byId("max-fdp").textContent = `${Math.ceil((1000 * maxFalse) / rows.length) / 10}%`;
+  byId("max-fdp").textContent = `${((100 * maxFalse) / rows.length).toFixed(1)}%`;
   byId("bound").hidden = byId("clear").disabled = !rows.length;
   byId("no-bound").hidden = rows.length > 0;
   listRows();
@@ -172,7 +172,16 @@ async function embed(id) {
   const [view] = views.roots;
   const names = ["source", "guide", "x", "y"];
   const parts = names.map((name) => [name, view.model.document.get_model_by_name(name)]);
-  plots[id] = { model: view.model, ...Object.fromEntries(parts) };
+  plots[id] = { view, model: view.model, ...Object.fromEntries(parts) };
+}
+
+/** Bokeh takes a button that is held still for 0.3 s as a "press", and then ignores the drag. */
+function allowSlowDrags() {
+  try {
+    Bokeh.require("core/ui_gestures").UIGestures.press_threshold = 60_000;
+  } catch {
+    // This isn't public in Bokeh, and prompt drags work without it.
+  }
 }
 
 function showGuide(plot, location) {
@@ -258,11 +267,12 @@ async function showContrast(position) {
   select([]);
   showHistogram(contrast);
   showEffects(contrast);
+  await Promise.all(Object.values(plots).map(({ view }) => view.ready));
   document.body.dataset.shown = position;
 }
 
+allowSlowDrags();
 await Promise.all(Object.keys(data.plots).map(embed));
-await showContrast(0);
 for (const plot of [plots.volcano, plots.ma]) {
   const { selected } = plot.source;
   selected.properties.indices.change.connect(() => {
@@ -280,3 +290,4 @@ byId("select-listed").onclick = () => select(state.listed);
 byId("download").onclick = download;
 byId("previous").onclick = () => showPage(state.page - 1);
 byId("next").onclick = () => showPage(state.page + 1);
+await showContrast(0);

@@ -1,0 +1,44 @@
+"""The audit's part of the report."""
+
+import base64
+import io
+from typing import Any, NamedTuple
+
+from ..auditing._result import Audit
+from ..pl import _audit
+from ..pl._canvas import detached_panels, figure_of
+from ._findings import Findings
+
+# An audit vouches only for the analysis that has the same of each.
+_DEFINING = (
+    *("test", "null", "groupby", "design", "covariates", "block", "random", "sample_key", "by"),
+    *("layer", "use_raw", "min_effect", "size_factors", "fdr_method", "family"),
+)
+
+
+class AuditSection(NamedTuple):
+    passed: bool
+    html: str
+    figure: str  # an SVG in base64, in which the user's text is only shapes
+
+
+def check_audit(audit: Any, findings: Findings) -> None:
+    if not isinstance(audit, Audit):
+        raise TypeError(f"audit must be what fdr.audit returns, not a {type(audit).__name__}.")
+    # A bare result, or a table from a file, doesn't say how its p-values were made.
+    known = _DEFINING if "groupby" in findings.params else findings.params
+    for name in filter(_DEFINING.__contains__, known):
+        theirs, ours = audit.params.get(name), findings.params.get(name)
+        if (theirs or None) != (ours or None):
+            raise ValueError(
+                f"The audit is of another analysis: its {name} is {theirs!r}, and the result's "
+                f"is {ours!r}. Give fdr.audit the same options."
+            )
+
+
+def audit_section(audit: Audit) -> AuditSection:
+    panels, image = detached_panels(3), io.BytesIO()
+    _audit.audit(audit, ax=panels)
+    figure_of(panels[0]).savefig(image, format="svg", metadata={"Date": None})
+    figure = base64.b64encode(image.getvalue()).decode()
+    return AuditSection(audit.passed, audit._repr_html_(), figure)
