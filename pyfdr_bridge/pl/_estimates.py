@@ -147,8 +147,9 @@ def _raw_rates(family: Family) -> Floats:
         if np.allclose(monotonise(np.nan_to_num(rates, nan=1)), q, rtol=1e-3, atol=1e-9):
             return np.minimum(rates, 1)
     raise ValueError(
-        f"The q-values of this {result.method!r} result aren't an FDR made monotone in the "
-        "p-value. Use a method whose are, such as 'qvalue', 'bh', 'splosh' or 'bum'."
+        f"The q-values of this {family.method!r} result aren't an FDR made monotone in these "
+        "p-values alone, as they are for 'qvalue', 'bh', 'splosh' or 'bum' on one whole family of "
+        "continuous p-values. To see those, pass fdr.qvalue(p)."
     )
 
 

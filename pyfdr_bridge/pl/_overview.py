@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,7 +16,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _ROW_INCHES = 0.27
-_FRAME_INCHES = 1.3
+_FRAME_INCHES = 1.4
 
 
 def overview(
@@ -51,7 +52,8 @@ def overview(
         for name, members, color in calls(contrasts[row], alpha)[:-1]:
             bars.setdefault((name, color), {})[row] = int(members.sum())
     skipped = skipped_strata(contrasts[0].params)
-    names = [genes.title for genes in contrasts] + skipped
+    names, title = _rows_and_title([genes.title for genes in contrasts], contrasts[0].params)
+    names += skipped
 
     ax = canvas.one_panel(ax, height=_FRAME_INCHES + _ROW_INCHES * len(names))
     entries: list[tuple[Any, str]] = []
@@ -65,7 +67,7 @@ def overview(
         entries.append((drawn[0], name))
     longest = max([1, *(max(counts.values()) for counts in bars.values())])
     signed = any(name == "down" for name, _ in bars)
-    ax.set_xlim(-1.3 * longest * signed, 1.3 * longest)
+    ax.set_xlim(-1.35 * longest * signed, 1.35 * longest)
     ax.axvline(0, color=canvas.BLACK, linewidth=0.8)
     canvas.count_axis(ax.xaxis)
     ax.xaxis.set_major_formatter(_unsigned)
@@ -74,9 +76,17 @@ def overview(
         note = f"of {count:,}" if count else "not tested"
         place = ax.get_yaxis_transform()
         ax.text(1.01, row, note, transform=place, va="center", fontsize="small", color="0.4")
-    canvas.label(ax, f"Discoveries at {contrasts[0].cutoff_text(alpha)}", "")
+    canvas.label(ax, f"Discoveries at {contrasts[0].cutoff_text(alpha)}", "", title)
     canvas.legend_above(ax, entries)
     return ax
+
+
+def _rows_and_title(titles: list[str], params: Mapping[str, Any]) -> tuple[list[str], str]:
+    """One comparison, made in every stratum, is named once."""
+    strata, _, comparisons = zip(*(title.rpartition(": ") for title in titles), strict=True)
+    if params.get("by") and all(strata) and len(set(comparisons)) == 1:
+        return list(strata), comparisons[0]
+    return titles, ""
 
 
 def _unsigned(value: float, _position: float) -> str:

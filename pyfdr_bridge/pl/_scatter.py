@@ -31,7 +31,7 @@ def calls(genes: Genes, alpha: float) -> list[Group]:
         return [Group("genes", ~found, canvas.GREY)]
     others = Group("other genes", ~found, canvas.MID_GREY)
     if falls is None:
-        return [Group("discoveries", found, canvas.VERMILION), others]
+        return [Group("discoveries", found, canvas.GREEN), others]
     up = Group("up", found & ~falls, canvas.VERMILION)
     return [Group("down", found & falls, canvas.BLUE), up, others]
 

@@ -1,6 +1,5 @@
 """Finds what to draw in a result, a table or an annotated AnnData."""
 
-import json
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
@@ -119,25 +118,14 @@ def _table_symbols(rows: pd.DataFrame) -> pd.Series | None:
     return texts.iloc[:, 0]
 
 
-def decoded(value: Any) -> Any:
-    """An entry of `params`, which a file may hold as JSON text."""
-    if isinstance(value, str) and value[:1] in ("[", "{"):
-        try:
-            return json.loads(value)
-        except ValueError:
-            return value
-    return value.tolist() if isinstance(value, np.ndarray) else value
-
-
 def skipped_strata(params: Mapping[str, Any]) -> list[str]:
     return list(params.get("skipped", []))
 
 
 def contrast_title(name: str, params: Mapping[str, Any]) -> str:
-    reference = decoded(params.get("reference"))
-    if isinstance(reference, list | tuple):
-        reference = " + ".join(map(str, reference))
-    versus = reference and name.rpartition(": ")[2] != "all"
+    """An AnnData has a `reference` for scanpy's sake even where a formula sets the contrasts."""
+    reference = params.get("reference")
+    versus = reference and not params.get("design") and name.rpartition(": ")[2] != "all"
     return f"{name} vs {reference}" if versus else name
 
 

@@ -119,7 +119,8 @@ class Genes:
     def _fold_changes(self) -> Floats:
         """Infinite where one side has only zeros: the stored value is the pseudocount's doing."""
         values = self.floats("log2_fold_change")
-        if "fraction_group" not in self.table:
+        damped = self.params.get("auto") or self.params.get("pseudocount")
+        if damped or "fraction_group" not in self.table:
             return values
         group, reference = (self.floats(f"fraction_{side}") for side in ("group", "reference"))
         one_sided = ((group == 0) != (reference == 0)) & (np.abs(values) > _PSEUDOCOUNT_FOLD_CHANGE)

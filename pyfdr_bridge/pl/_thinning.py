@@ -57,7 +57,7 @@ def zigzags(y: Floats) -> bool:
 
 def curve(ax: Axes, x: Floats, y: Floats, **style: Any) -> Line2D:
     if zigzags(y):
-        return cloud(ax, x, y, color=style.get("color"), markersize=2)
+        return cloud(ax, x, y, color=style.get("color"), markersize=2, alpha=0.4)
     kept = along_curve(x, y)
     if kept.size and np.ptp(x[kept]) == np.ptp(y[kept]) == 0:  # a line of no length is invisible
         style |= {"marker": "o", "clip_on": False}

@@ -23,7 +23,8 @@ _FEWEST_IN_WINDOW = 20
 def _of_the_test(genes: Genes) -> tuple[Axis, Axis] | None:
     means = genes.mean_axis()
     if means is not None and genes.has("residual_sd"):
-        return means, Axis("sd", genes.floats("residual_sd"), "Residual standard deviation")
+        label = "Residual standard deviation" + ", weighted" * ("weights" in genes.params)
+        return means, Axis("sd", genes.floats("residual_sd"), label)
     if means is None or genes.params.get("test") not in _T_TESTS:
         return None
     with np.errstate(divide="ignore", invalid="ignore"):

@@ -26,7 +26,7 @@ def check_audit(audit: Any, findings: Findings) -> None:
     if not isinstance(audit, Audit):
         raise TypeError(f"audit must be what fdr.audit returns, not a {type(audit).__name__}.")
     # A bare result, or a table from a file, doesn't say how its p-values were made.
-    known = _DEFINING if "groupby" in findings.params else findings.params
+    known = _DEFINING if "null" in findings.params else findings.params
     for name in filter(_DEFINING.__contains__, known):
         theirs, ours = audit.params.get(name), findings.params.get(name)
         if (theirs or None) != (ours or None):

@@ -1,5 +1,6 @@
 """Reads what a report needs from an AnnData, a table or a result."""
 
+import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -12,7 +13,6 @@ from ..adapters.stored._format import decode
 from ..estimators._result import FDRResult
 from ..estimators._table import TABLE
 from ..pl._sources import (
-    decoded,
     is_anndata,
     read_contrasts,
     refuse_selection,
@@ -22,7 +22,6 @@ from ..pl._sources import (
 from ..pl._table import Genes
 
 _ALL = "All tests"
-_NESTED = ("contrast", "method_options")  # a file holds these as JSON text
 
 
 @dataclass(frozen=True)
@@ -87,17 +86,22 @@ def read_findings(source: Any, key: str, effect: Any, gene_symbols: str | None) 
         for name, genes in read_contrasts(source, key).items()
     }
     params = dict(next(iter(named.values())).params)
-    params |= {name: decoded(params[name]) for name in _NESTED if name in params}
+    if str(params.get("contrast")).startswith("{"):  # a file holds a dict as JSON text
+        params["contrast"] = _from_json(params["contrast"])
+    options = _from_json(params.get("method_options", "{}"))
     if is_anndata(source):
         estimates = zip(named.items(), decode(source, key).estimates, strict=True)
         contrasts = {
-            name: Contrast(
-                genes, each.pi0, each.n_tests, {**params["method_options"], **each.params}
-            )
+            name: Contrast(genes, each.pi0, each.n_tests, {**options, **each.params})
             for (name, genes), each in estimates
         }
         return Findings(contrasts, params, str(source.uns[key]["package_version"]))
-    return Findings({name: _from_attrs(g, name, source.attrs) for name, g in named.items()}, params)
+    contrasts = {name: _from_attrs(g, name, source.attrs, options) for name, g in named.items()}
+    return Findings(contrasts, params)
+
+
+def _from_json(value: Any) -> dict[str, Any]:
+    return json.loads(value) if isinstance(value, str) else value
 
 
 def findings_of_families(
@@ -121,9 +125,10 @@ def _of_result(genes: Genes, result: FDRResult) -> Contrast:
     return Contrast(genes, result.pi0, size, result.params)
 
 
-def _from_attrs(genes: Genes, name: str, attrs: Mapping[Any, Any]) -> Contrast:
-    estimate = dict(decoded(attrs.get("params", {}).get("method_options")) or {})
-    estimate["discrete"] = name in attrs.get("discrete", ())
+def _from_attrs(
+    genes: Genes, name: str, attrs: Mapping[Any, Any], options: Mapping[str, Any]
+) -> Contrast:
+    estimate = {**options, "discrete": name in attrs.get("discrete", ())}
     if fallback := attrs.get("fallback", {}).get(name):
         estimate["fallback"] = fallback
     pi0, size = attrs.get("pi0", {}).get(name, np.nan), attrs.get("n_tests", {}).get(name, 0)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from ..pl._table import rate_name
-from ._findings import Findings
+from ._findings import Contrast, Findings
 from ._references import REFERENCES
 from ._testing import question, testing_sentences
 from ._wording import Params, quoted, span
@@ -99,29 +99,33 @@ def _estimator_sentences(findings: Findings) -> Iterator[str]:
         )
         return
     estimate = fitted[0].estimate
-    yield f"Multiple testing {family} was addressed with {name}{_options(method, estimate)}."
+    yield f"Multiple testing {family} was addressed with {name}{_options(params, estimate)}."
     if any(each.estimate.get("discrete") for each in fitted):
         yield "These took account of the discreteness of the p-values (after Heyse 2011)."
     if findings.has_pi0:
-        yield _pi0_sentence(findings, [each.pi0 for each in fitted], estimate)
+        yield _pi0_sentence(params, fitted)
     if fallen := [each.genes.title for each in tested if "fallback" in each.estimate]:
         plain = ESTIMATOR_NAMES["bh"]
         yield f"In {quoted(fallen)} the p-values did not support this, and {plain} was used."
 
 
-def _options(method: str, estimate: Params) -> str:
-    if method == "ihw" and isinstance(covariate := estimate.get("covariate"), str):
+def _options(params: Params, estimate: Params) -> str:
+    method, covariate = params["fdr_method"], estimate.get("covariate")
+    if method == "ihw" and isinstance(covariate, str):
         return f", with {quoted(covariate)} as the covariate"
+    if method == "ihw" and covariate is None and "null" in params:
+        return ", with mean expression as the covariate"
     if method == "ash" and estimate.get("min_effect"):
         return f", counting effects within ±{estimate['min_effect']:g} as null"
     positive = ", for the positive false discovery rate" * bool(estimate.get("pfdr"))
     return positive + ", taking the list as truncated" * bool(estimate.get("truncated"))
 
 
-def _pi0_sentence(findings: Findings, shares: list[float], estimate: Params) -> str:
-    how = estimate.get("pi0_method", estimate.get("pi0"))
+def _pi0_sentence(params: Params, fitted: list[Contrast]) -> str:
+    ways = {each.estimate.get("pi0_method", each.estimate.get("pi0")) for each in fitted}
+    how, shares = ways.pop() if len(ways) == 1 else None, [each.pi0 for each in fitted]
     share, value = "The share of true null hypotheses, pi0, was", span(shares, ".2f")
-    unestimated = findings.params.get("min_effect") and set(shares) == {1}
+    unestimated = params.get("min_effect") and set(shares) == {1}
     if how == "given" or isinstance(how, int | float) or unestimated:
         return f"{share} set to {value}."
     if how in ESTIMATOR_NAMES:

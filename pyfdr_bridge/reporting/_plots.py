@@ -21,7 +21,7 @@ _COLORS = {
     "other": canvas.MID_GREY,
     "down": canvas.BLUE,
     "up": canvas.VERMILION,
-    "discovery": canvas.VERMILION,
+    "discovery": canvas.GREEN,
 }
 _FONT = "system-ui, sans-serif"
 

@@ -157,7 +157,7 @@ def write_report(
 
 def _default_title(findings: Findings) -> str:
     params, first = findings.params, findings.tested[0].genes.title
-    if "groupby" not in params:
+    if not params.get("test"):
         return "False discovery rates"
     if len(findings.contrasts) == 1 and first != "all":
         return f"Differential expression: {first}"

@@ -32,17 +32,20 @@ _SIZE_FACTORS = {
     "given": "by size factors that were supplied",
 }
 _MOST_NAMED = 4
-_SIDES = {"greater": "one-sided, for an increase", "less": "one-sided, for a decrease"}
+_SIDES = {"greater": ", one-sided for an increase", "less": ", one-sided for a decrease"}
 
 
 def question(params: Params, contrasts: list[str]) -> str:
     """What was compared with what; empty where that isn't known."""
     groups = f" of {quoted(params['groupby'])}" if params.get("groupby") else ""
     within = f", within each level of {quoted(params['by'])}" if params.get("by") else ""
-    reference, kind = params.get("reference"), getattr(TESTS.get(params.get("test")), "kind", None)
+    reference, kind = (
+        params.get("reference"),
+        getattr(TESTS.get(params.get("test", "")), "kind", None),
+    )
     if params.get("design"):
         return f"Expression was modelled by the formula {params['design']}{within}."
-    if kind is None and not reference:
+    if not params.get("test"):
         return ""
     if kind == "omnibus":
         return f"All the groups{groups} were compared at once{within}."
@@ -153,8 +156,8 @@ def _test(params: Params, contrasts: list[str]) -> Iterator[str]:
     terms = ""
     if params.get("design"):
         terms = f" for {_contrasts_text(params.get('contrast'), contrasts)}"
-    sides = _SIDES.get(params.get("alternative", ""))
-    yield f"Each gene was tested{terms} by {name}{f' ({sides})' if sides else ''}."
+    sides = _SIDES.get(params.get("alternative", ""), "")
+    yield f"Each gene was tested{terms} by {name}{sides}."
     if params.get("min_effect"):
         unit = " (log2 fold change)" * ("weights" in params)
         yield (

@@ -94,6 +94,18 @@ def test_mean_variance_of_a_test_without_one_is_that_of_the_data():
         fdr.pl.mean_variance(fdr.results(golub))
 
 
+def test_titles_name_only_what_was_compared():
+    golub = fdr.datasets.golub()
+    golub.obs["half"] = np.tile(["x", "y"], 19)
+    fdr.annotate(golub, design="~ half + leukemia", contrast={"type": "leukemia"}, method="bh")
+    assert fdr.pl.volcano(golub).get_title() == "type"
+    fdr.annotate(golub, "leukemia", by="half", test="welch", method="bh")
+    ax = fdr.pl.overview(golub)
+    assert [text.get_text() for text in ax.get_yticklabels()] == ["x", "y"]
+    assert ax.get_title() == "AML vs ALL"
+    assert fdr.pl.ma(fdr.results(golub), contrast="y").get_title() == "y: AML vs ALL"
+
+
 def test_overview_counts_each_stratum_and_says_which_were_not_tested():
     table = pd.DataFrame(
         {

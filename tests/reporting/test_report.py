@@ -110,6 +110,14 @@ def test_the_summary_and_the_warnings_survive_a_file(counts, section, tmp_path):
     assert section(again).endswith("made with pyfdr_bridge 0.0.7.")
 
 
+def test_given_pvalues_are_not_passed_off_as_our_test(section):
+    p = fdr.datasets.hedenfalk().to_numpy()
+    adata = anndata.AnnData(var=pd.DataFrame({"p": p}, [*map(str, range(p.size))]))
+    fdr.annotate(adata, pvalues="p")
+    assert section(adata).startswith("P-values were taken as given, from the column “p”. Multiple")
+    assert section(adata, "tested") == "What was tested The p-values were computed elsewhere."
+
+
 def test_a_table_without_its_record_claims_no_methods(counts, section):
     table = fdr.analyze(counts, "group")
     assert section(table, "warnings") is None
