@@ -39,7 +39,8 @@ def test_help_explains_every_option(command):
 
 
 def test_methods():
-    assert tuple(line.split()[0] for line in pyfdr("methods").stdout.splitlines()) == fdr.METHODS
+    listed = [line.split()[0] for line in pyfdr("methods").stdout.splitlines()]
+    assert sorted(listed) == sorted([*fdr.METHODS, "ihw", "ash"])
     assert "pfdr=False" in pyfdr("methods qvalue").stdout
 
 
@@ -89,7 +90,7 @@ def test_other_failures(error, code, message, pvalues, monkeypatch):
     def fail(*_, **__):
         raise error
 
-    monkeypatch.setattr("pyfdr_bridge._cli._estimate.load_pvalues", fail)
+    monkeypatch.setattr("pyfdr_bridge._cli._pvalue_files.load_pvalues", fail)
     assert message in pyfdr("estimate p.csv", code).stderr
 
 

@@ -133,7 +133,9 @@ def read_soft(
     if any(entity.kind == "DATASET" for entity in others):
         raise damaged(source, "it ends before its table")
     if not samples:
-        raise ValueError(f"{source} is a GEO SOFT file without samples, such as a platform's.")
+        raise ValueError(
+            f"{source} is a GEO SOFT file without samples: a platform's, or cut short."
+        )
     platforms = sorted({entity.get("platform_id") for entity in samples})
     if modality not in platforms and (modality is not None or len(platforms) > 1):
         raise ValueError(

@@ -69,7 +69,7 @@ def _untested_by_cuffdiff(table: Table) -> list[int]:
     if not {"status", "pvalue"} <= set(names):
         return []
     statuses = [cell.strip().upper() for cell in table.column(names.index("status"))]
-    if not set(statuses) <= {"OK", *_CUFFDIFF_UNTESTED}:
+    if "testid" not in names and "NOTEST" not in statuses:
         return []  # another program's status
     return [row for row, status in enumerate(statuses) if status in _CUFFDIFF_UNTESTED]
 
