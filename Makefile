@@ -43,5 +43,6 @@ $(VENV)/installed: pyproject.toml | $(BIN)/python
 	@touch $@
 
 $(VENV)/installed-%: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check -e ".[$(subst +,$(COMMA),$*)]" $(PINS)
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check -e ".[$(subst +,$(COMMA),$*)]" \
+		$(if $(findstring +r,$*),$(PINS))
 	@touch $@
