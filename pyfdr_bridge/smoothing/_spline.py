@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.interpolate import BSpline
 
 from .._util._typing import Floats
 from ._brent import last_point_tried
+from ._bsplines import cubic_basis
 
 # R integrates the squared curvature with 0.333 in place of 1/3. It shows in the fifth decimal.
 _THIRD = 0.333
@@ -66,11 +66,6 @@ class _Smoother(NamedTuple):
         return 1 / (self.fit + 256 ** (3 * spar - 1) * self.roughness)
 
 
-def _cubic_basis(breaks: Floats, x: Floats, derivative: int = 0) -> Floats:
-    """The len(breaks) + 2 cubic B-splines, a column each."""
-    return BSpline(np.pad(breaks, 3, mode="edge"), np.eye(breaks.size + 2), 3)(x, derivative)
-
-
 def _knot_count(n: int) -> int:
     """R's rule: every point up to 49, then ever fewer."""
     if n < 50:
@@ -82,7 +77,7 @@ def _knot_count(n: int) -> int:
 
 def _roughness_root(breaks: Floats) -> Floats:
     """D such that |D c|² integrates the squared second derivative, which is piecewise linear."""
-    curvature = _cubic_basis(breaks, breaks, derivative=2)
+    curvature = cubic_basis(breaks, breaks, derivative=2)
     root_width = np.sqrt(np.diff(breaks))[:, None]
     mean, rise = (curvature[1:] + curvature[:-1]) / 2, np.diff(curvature, axis=0)
     return np.vstack([root_width * mean, root_width * math.sqrt(_THIRD - 1 / 4) * rise])
@@ -93,7 +88,7 @@ def _smoother(x_bytes: bytes, weight_bytes: bytes) -> _Smoother:
     """Depends on x and the weights alone, so repeated fits on one grid share it."""
     x, weights = np.frombuffer(x_bytes), np.frombuffer(weight_bytes)
     breaks = x[np.linspace(1, x.size, _knot_count(x.size)).astype(int) - 1]
-    design = np.sqrt(weights)[:, None] * _cubic_basis(breaks, x)
+    design = np.sqrt(weights)[:, None] * cubic_basis(breaks, x)
     root = _roughness_root(breaks)
     # R's unit of penalty balances the two terms over the interior B-splines.
     root *= np.linalg.norm(design[:, 2:-3]) / np.linalg.norm(root[:, 2:-3])
@@ -101,7 +96,7 @@ def _smoother(x_bytes: bytes, weight_bytes: bytes) -> _Smoother:
     directions, singular, rotation = np.linalg.svd(orthonormal[: x.size], full_matrices=False)
     roughness = np.square(orthonormal[x.size :] @ rotation.T).sum(axis=0)
     coefficients = np.linalg.solve(triangle, rotation.T) * singular
-    taylor = [_cubic_basis(breaks, breaks, k) @ coefficients / math.factorial(k) for k in range(4)]
+    taylor = [cubic_basis(breaks, breaks, k) @ coefficients / math.factorial(k) for k in range(4)]
     return _Smoother(breaks, directions, singular**2, roughness, np.array(taylor))
 
 
@@ -194,8 +189,8 @@ def smoothing_spline(
 def _natural_basis(breaks: Floats, combinations: Floats, x: Floats) -> Floats:
     points = np.atleast_1d(np.asarray(x, dtype=np.float64))
     inside = np.clip(points, breaks[0], breaks[-1])
-    beyond = (points - inside)[:, None] * _cubic_basis(breaks, inside, derivative=1)
-    return (_cubic_basis(breaks, inside) + beyond)[:, 1:] @ combinations
+    beyond = (points - inside)[:, None] * cubic_basis(breaks, inside, derivative=1)
+    return (cubic_basis(breaks, inside) + beyond)[:, 1:] @ combinations
 
 
 def natural_spline_basis(x: ArrayLike, df: int) -> Callable[[Floats], Floats]:
@@ -203,6 +198,6 @@ def natural_spline_basis(x: ArrayLike, df: int) -> Callable[[Floats], Floats]:
     breaks = np.quantile(np.asarray(x, dtype=np.float64), np.linspace(0, 1, df + 1))
     if df < 1 or not (np.diff(breaks) > 0).all():
         raise ValueError(f"x has too few distinct values for a natural spline with {df} df.")
-    end_curvature = _cubic_basis(breaks, breaks[[0, -1]], derivative=2)[:, 1:]
+    end_curvature = cubic_basis(breaks, breaks[[0, -1]], derivative=2)[:, 1:]
     straight_at_ends = np.linalg.qr(end_curvature.T, mode="complete").Q[:, 2:]
     return partial(_natural_basis, breaks, straight_at_ends)

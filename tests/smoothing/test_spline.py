@@ -3,9 +3,11 @@ import pickle
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.interpolate import BSpline
 from scipy.optimize import minimize_scalar
 
 from pyfdr_bridge.smoothing._brent import last_point_tried
+from pyfdr_bridge.smoothing._bsplines import cubic_basis
 from pyfdr_bridge.smoothing._spline import _knot_count, natural_spline_basis, smoothing_spline
 from tests.recordings import recording
 
@@ -29,6 +31,15 @@ def test_knot_counts_are_rs():
 def test_natural_basis_agrees_with_r(case):
     basis = pickle.loads(pickle.dumps(natural_spline_basis(case["x"], case["df"])))
     assert_allclose(basis(np.array(case["at"])), case["basis"], atol=1e-12)
+
+
+@pytest.mark.parametrize("derivative", range(4))
+def test_basis_agrees_with_scipy(derivative):
+    rng = np.random.default_rng(derivative)
+    breaks = np.sort(rng.random(9))
+    x = np.r_[breaks, rng.uniform(breaks[0], breaks[-1], 50)]
+    expected = BSpline(np.pad(breaks, 3, "edge"), np.eye(11), 3)(x, derivative)
+    assert_allclose(cubic_basis(breaks, x, derivative), expected, rtol=1e-9, atol=1e-9)
 
 
 @pytest.mark.parametrize("centre", [-2, -0.7, 0.1, 1.2, 3])

@@ -176,7 +176,7 @@ def test_loads_no_heavy_library():
     code = """
 import sys, pyfdr_bridge as fdr
 fdr.qvalue(fdr.datasets.hedenfalk()), fdr.bh([0.5])
-heavy = "rpy2 numba anndata statsmodels matplotlib dask scipy.stats"
+heavy = "rpy2 numba anndata statsmodels matplotlib dask scipy.stats scipy.interpolate"
 print([name for name in heavy.split() if name in sys.modules])
 """
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"
