@@ -7,6 +7,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy import sparse
 
+from .._util._compiled import compiled
 from .._util._typing import Floats, Ints
 from ..design._design import Design
 from ..matrix._matrix import Matrix
@@ -52,15 +53,30 @@ class _ProfileSums:
         self.nonzero = np.zeros((n_profiles, n_genes), np.int32)
 
     def add(self, tile: Tile, rows: slice, genes: slice, n_jobs: int = 1) -> None:
-        own = self._profile[rows]
-        cells = np.flatnonzero(own >= 0)
-        shape = (len(self.sums), own.size)
-        member = sparse.csr_array((np.ones(cells.size), (own[cells], cells)), shape=shape)
-        for total, values in ((self.sums, tile), (self.nonzero, tile > 0)):
-            part = sparse.coo_array(member @ values)
-            total[part.row, part.col + genes.start] += part.data.astype(total.dtype)
+        runs = tile if sparse.issparse(tile) else sparse.csr_array(tile)
+        layout = runs.data, runs.indices, runs.indptr, runs.format == "csr"
+        _add_up(*layout, self._profile[rows], genes.start, self.sums, self.nonzero)
 
     def merge(self, other: Self) -> Self:
         total = copy(self)
         total.sums, total.nonzero = self.sums + other.sums, self.nonzero + other.nonzero
         return total
+
+
+@compiled()
+def _add_up(
+    data: Floats,
+    indices: Ints,
+    indptr: Ints,
+    by_row: bool,
+    profile: Ints,
+    first: int,
+    sums: Floats,
+    nonzero: Ints,
+) -> None:
+    for run in range(len(indptr) - 1):
+        for at in range(indptr[run], indptr[run + 1]):
+            row, gene = (run, np.int64(indices[at])) if by_row else (np.int64(indices[at]), run)
+            if profile[row] >= 0:
+                sums[profile[row], first + gene] += data[at]
+                nonzero[profile[row], first + gene] += data[at] > 0
