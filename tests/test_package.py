@@ -29,7 +29,7 @@ PUBLIC = {
         beta_mixture bh bootstrap bum by cheng_spline compare datasets datta diagnose eba
         effect_sizes empirical_null empirical_pvalues error_regions estimate estimate_pi0 fdr_at
         filter_permutations genemix genewise io lbe make_permutations pl qvalue r results robust
-        select sep simulate spade splosh step_up twilight
+        report select sep simulate spade splosh step_up twilight
         Audit audit ash bonferroni dirichlet holm ihw posthoc pseudobulk threshold
     """,
     "pyfdr_bridge.datasets": "golub hedenfalk",

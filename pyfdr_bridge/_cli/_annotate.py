@@ -1,5 +1,6 @@
 """`pyfdr annotate`."""
 
+from contextlib import nullcontext
 from functools import partial
 from typing import Any
 
@@ -7,6 +8,7 @@ import pandas as pd
 
 import pyfdr_bridge as fdr
 
+from .._util._warnings import record_warnings
 from ..io._source import source_name
 from ..scoring._result import contrast_names
 from ._console import say
@@ -19,10 +21,18 @@ def run(inputs: Inputs, output: Output, alpha: float, options: dict[str, Any]) -
     if not {"groupby", "design", "pvalues"} & set(options):
         raise ValueError("Pass --groupby to test the genes, or --pvalues if that is already done.")
     key = options["key_added"]
-    with read_then_save(inputs, output, options) as adata:
+    recording: Any = nullcontext([]) if output.report is None else record_warnings()
+    with recording as messages, read_then_save(inputs, output, options) as adata:
         fdr.annotate(adata, **options)
         table = fdr.results(adata, key)
         _summarise(table, inputs.file, output, alpha)
+    if output.report is not None:
+        from ..reporting._findings import read_findings
+        from ..reporting._report import write_report
+
+        # The analysis kept its own warnings, but not those from reading the files.
+        findings = read_findings(adata, key).with_warnings(messages)
+        write_report(findings, output.report, output.overwrite, alpha=alpha)
     if output.plot is not None:
         output.draw(
             {

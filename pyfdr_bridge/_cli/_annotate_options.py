@@ -119,6 +119,7 @@ def parse_lists(options: dict[str, Any]) -> None:
 @click.option("--key-added", metavar="KEY", default="fdr", help="The key in uns.  [default: fdr]")
 @_options.alpha
 @_options.writing(*TABLE_FORMATS, *ANNDATA_FORMATS)
+@_options.report
 @_options.reading
 def annotate(file: str, **options: Any) -> None:
     """Test every gene of an expression matrix, and estimate the FDR.
@@ -136,7 +137,7 @@ def annotate(file: str, **options: Any) -> None:
     from ._inputs import Inputs
     from ._output import Output
 
-    inputs, output = Inputs.take(file, options), Output(**take(options, *WRITING))
+    inputs, output = Inputs.take(file, options), Output(**take(options, *WRITING, "report"))
     tuning, alpha = take_tuning(options), options.pop("alpha")
     parse_lists(options)
     options |= {name: tuning.pop(name, None) for name in ("rng", "n_jobs")}

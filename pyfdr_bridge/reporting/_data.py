@@ -3,7 +3,6 @@
 import base64
 import gzip
 import json
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -68,9 +67,14 @@ def _threshold_ranks(p: Floats, level: float, m: int) -> Ints:
     return np.where(ranks <= m, ranks, 0)
 
 
-def _diagnosis(contrast: Contrast, params: Mapping[str, Any]) -> tuple[str, str]:
+def _diagnosis(contrast: Contrast, findings: Findings) -> tuple[str, str]:
+    if (m := findings.tests_made(contrast)) > contrast.n_tested:
+        return "incomplete", (
+            f"Only {contrast.n_tested:,} of the {m:,} tests are here, so its shape can't be "
+            "judged. The q-values and the bounds allow for them all."
+        )
     found = diagnose(contrast.genes.floats("pvalue"))
-    if params.get("min_effect") and found.shape != "healthy":
+    if findings.params.get("min_effect") and found.shape != "healthy":
         return "as expected", (
             "The test asks whether an effect exceeds a least size, so unchanged genes give "
             "p-values that pile up near 1. That is no fault, and the q-values stay valid."
@@ -112,7 +116,7 @@ def describe(contrast: Contrast, findings: Findings, alpha: float, level: float)
     fields = (f'"{name}":{_numbers(a, _DIGITS.get(name, 4))}' for name, a in arrays.items())
     with np.errstate(divide="ignore"):
         heights = -np.log10(p)
-    shape, reason = _diagnosis(contrast, findings.params)
+    shape, reason = _diagnosis(contrast, findings)
     means = genes.mean_axis()
     own_pi0 = findings.has_pi0 and not contrast.estimate.get("truncated")
     return {

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -60,13 +60,23 @@ class Findings:
         row = TABLE.get(self.params.get("fdr_method", ""))
         return row is not None and row.estimates_pi0
 
+    @property
+    def declares_size(self) -> bool:
+        """Whether p-values that are missing from the family were declared so, with `n_tests`."""
+        return "family" not in self.params or "n_tests" in self.params.get("method_options", "")
+
+    def with_warnings(self, messages: Sequence[str]) -> "Findings":
+        return replace(self, params={**self.params, "warnings": [*dict.fromkeys(messages)]})
+
     def tests_made(self, contrast: Contrast) -> int:
         """The contrast's m, as `posthoc` takes it: rows that were dropped since still count."""
         whole_pool = contrast.family_size == sum(each.n_tested for each in self.contrasts.values())
         return contrast.n_tested if whole_pool else max(contrast.n_tested, contrast.family_size)
 
 
-def read_findings(source: Any, key: str, effect: Any, gene_symbols: str | None) -> Findings:
+def read_findings(
+    source: Any, key: str, effect: Any = None, gene_symbols: str | None = None
+) -> Findings:
     if isinstance(source, FDRResult):
         refuse_selection(source, key, None)
         genes = with_symbols(result_genes(source, effect, _ALL), source, gene_symbols)
@@ -112,12 +122,12 @@ def findings_of_families(
     `tests` has a row for each p-value, indexed by name. Its columns, if any, are named as in the
     table of `analyze`: "log2_fold_change", "effect", "statistic" or "mean_expression".
     """
-    params = {"fdr_method": next(iter(results.values())).method, "warnings": list(warnings)}
+    params = {"fdr_method": next(iter(results.values())).method}
     contrasts = {}
     for name, result in results.items():
         table = tests[name].assign(**result._columns)
         contrasts[name] = _of_result(Genes(table, name or _ALL, params), result)
-    return Findings(contrasts, params)
+    return Findings(contrasts, params).with_warnings(warnings)
 
 
 def _of_result(genes: Genes, result: FDRResult) -> Contrast:

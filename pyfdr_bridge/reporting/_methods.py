@@ -6,7 +6,7 @@ from typing import NamedTuple
 from ..pl._table import rate_name
 from ._findings import Contrast, Findings
 from ._references import REFERENCES
-from ._testing import question, testing_sentences
+from ._testing import question, testing_sentences, the_test
 from ._wording import Params, quoted, span
 
 ESTIMATOR_NAMES = {
@@ -45,7 +45,7 @@ _UNRECORDED = (
 
 
 class Methods(NamedTuple):
-    question: str
+    question: str  # what was tested, and why in that way
     meaning: str  # of a discovery
     text: str
     references: list[str]
@@ -67,6 +67,8 @@ def write_methods(findings: Findings, alpha: float) -> Methods:
         ).strip()
     cited = [full for short, full in REFERENCES.items() if short in text + _POSTHOC_CITATIONS]
     given = "The p-values were computed elsewhere." if params else _UNRECORDED
+    if "null" in params:
+        asked += " " + (params.get("chosen") or " ".join(the_test(params, contrasts)))
     return Methods(asked or given, _meaning(findings, alpha), text, cited)
 
 

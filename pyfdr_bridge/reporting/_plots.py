@@ -66,7 +66,7 @@ def _histogram() -> Any:
 def _genes(y_label: str, dashes: str) -> Any:
     box = BoxSelectTool()
     tools = [box, LassoSelectTool(continuous=False), "box_zoom", "reset", "save"]
-    plot = _panel("", y_label, 430, tools=tools, toolbar_location="above", active_drag=box)
+    plot = _panel("Effect", y_label, 430, tools=tools, toolbar_location="above", active_drag=box)
     columns = ("x", "y", "call", "marker", "name", "pvalue")
     source = ColumnDataSource({column: [] for column in columns}, name="source")
     for call, color in _COLORS.items():
@@ -92,6 +92,6 @@ def empty_plots() -> dict[str, Any]:
     plots = {
         "histogram": _histogram(),
         "volcano": _genes("−log10 p-value", "dashed"),
-        "ma": _genes("", "solid"),
+        "ma": _genes("Effect", "solid"),
     }
     return {name: json_item(plot) for name, plot in plots.items()}

@@ -178,7 +178,7 @@ def _warnings(findings: Findings) -> list[str]:
             for reason, titles in fallen.items()
         ]
     cut = any(findings.tests_made(each) > each.n_tested for each in findings.tested)
-    if cut and not findings.tested[0].estimate.get("n_tests"):
+    if cut and not findings.declares_size:
         messages.append(
             "Some of the genes that were tested are missing from this report, so its counts and "
             "histograms are of the rest alone. The q-values and bounds allow for all the tests. "

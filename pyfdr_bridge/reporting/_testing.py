@@ -68,7 +68,7 @@ def testing_sentences(params: Params, contrasts: list[str]) -> Iterator[str]:
     yield from _values(params)
     yield from _size_factors(params)
     yield from _filter(params)
-    yield from _test(params, contrasts)
+    yield from the_test(params, contrasts)
     yield from _model(params)
     yield from _null(params)
     if "computed_by" in params:
@@ -143,7 +143,7 @@ def _filter(params: Params) -> Iterator[str]:
         yield f"Genes without a count were left out{number}."
 
 
-def _test(params: Params, contrasts: list[str]) -> Iterator[str]:
+def the_test(params: Params, contrasts: list[str]) -> Iterator[str]:
     test, joint = params["test"], np.ravel(params.get("f_tests", [])).tolist()
     name = TEST_NAMES.get(test, f"the test {quoted(test)}")
     if joint and len(contrasts) == sum(c.endswith(tuple(joint)) for c in contrasts):

@@ -135,6 +135,14 @@ def test_the_sheet_has_reading_options_of_its_own(arrays):
     assert set(table["contrast"]) == {"ген"}
 
 
+def test_the_report_is_of_this_analysis_and_is_checked_first(arrays):
+    pyfdr("annotate arrays.h5ad -g group --test welch -m bh --alpha 0.2 --report r.html")
+    page = Path("r.html").read_text(encoding="utf-8")
+    assert "tested by Welch" in page and "q-value of at most 0.2 " in page
+    again = pyfdr("annotate arrays.h5ad -g group -o new.csv --report r.html", code=2)
+    assert "exists already" in again.stderr and not Path("new.csv").exists()
+
+
 def test_the_plot_has_a_panel_for_each_contrast(arrays):
     pyfdr("annotate arrays.h5ad -g pair -m bh --group 1 --group 2 --plot h.svg")
     assert Path("h.svg").read_text().count("<!-- Density -->") == 2
