@@ -25,11 +25,11 @@ docs: $(VENV)/installed-docs
 	rm -rf docs/generated
 	$(BIN)/sphinx-build -q -E -W --keep-going -d build/doctrees docs build/docs
 
-# The R package, on the Python of the tests. Any error or warning fails. With no repository to
-# ask about dependencies, the check needs no network.
+# The R package, on the Python of the tests. Any error or warning fails. Given an empty
+# repository to ask about dependencies, the check needs no network.
 check-r: $(VENV)/installed-$(EXTRAS)
-	rm -rf build/r && mkdir -p build/r
-	echo 'options(repos = character())' > build/r/profile
+	rm -rf build/r && mkdir -p build/r/src/contrib && touch build/r/src/contrib/PACKAGES
+	echo 'options(repos = "file://$(abspath build/r)")' > build/r/profile
 	cd build/r && export RETICULATE_PYTHON="$(abspath $(BIN))/python" \
 		R_PROFILE_USER="$(abspath build/r/profile)" && \
 		R CMD build ../../r_package && R CMD check --no-manual pyfdr_*.tar.gz
