@@ -7,6 +7,7 @@ FOLDER may hold yeast.npz, whose `counts` are replicates of one condition x gene
 
 import sys
 from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -19,6 +20,7 @@ from .measure import report
 
 N_GENES = 500
 Experiment = tuple[np.ndarray, np.ndarray]
+Draw = Callable[[np.random.Generator], Experiment]
 
 
 def arrays(n_groups: int, size: int, correlation: float, rng: np.random.Generator) -> Experiment:
@@ -46,8 +48,13 @@ def replicates(real: np.ndarray, size: int, rng: np.random.Generator) -> Experim
     return real[rows][:, genes], np.repeat([0, 1], size)
 
 
+def fails(draw: Draw, options: dict[str, Any], seed: int) -> bool:
+    rng = np.random.default_rng(seed)
+    return not fdr.audit(*draw(rng), rng=rng, n_jobs=1, **options).passed
+
+
 def main(repeats: int = 20, folder: str | None = None) -> None:
-    cases: dict[str, tuple[Callable[[np.random.Generator], Experiment], dict[str, Any]]] = {
+    cases: dict[str, tuple[Draw, dict[str, Any]]] = {
         "arrays, 3 against 3": (partial(arrays, 2, 3, 0), {}),
         "arrays, 4 groups of 3": (partial(arrays, 4, 3, 0), {"reference": 0}),
         "correlated arrays, 10 against 10": (partial(arrays, 2, 10, 0.5), {}),
@@ -59,10 +66,11 @@ def main(repeats: int = 20, folder: str | None = None) -> None:
         cases["real yeast, 3 against 3"] = partial(replicates, yeast, 3), {}
     unsound = {"test": "wilcoxon", "null": "parametric"}
     cases["unsound: the cells by Wilcoxon"] = partial(counts, 100, -1), unsound
-    for name, (draw, options) in cases.items():
-        generators = map(np.random.default_rng, range(repeats))
-        failed = sum(not fdr.audit(*draw(rng), rng=rng, **options).passed for rng in generators)
-        report(f"audits failed: {name}", 100 * failed / repeats, f"{failed} of {repeats}", unit="%")
+    with ProcessPoolExecutor() as pool:
+        for name, (draw, options) in cases.items():
+            failed = sum(pool.map(partial(fails, draw, options), range(repeats)))
+            detail = f"{failed} of {repeats}"
+            report(f"audits failed: {name}", 100 * failed / repeats, detail, unit="%")
 
 
 if __name__ == "__main__":

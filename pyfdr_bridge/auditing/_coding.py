@@ -51,4 +51,5 @@ class Coding:
         return sparse.hstack(parts, format="csr")
 
     def _combinations(self, table: pd.DataFrame) -> pd.Index:
-        return pd.MultiIndex.from_frame(table[self._factors])
+        columns = [table[name].to_numpy() for name in self._factors]
+        return pd.MultiIndex.from_arrays(columns) if len(columns) > 1 else pd.Index(columns[0])

@@ -33,7 +33,7 @@ class Shuffles:
 def shuffle_labels(
     call: Call, tested: pd.DataFrame, coding: Coding, n_runs: int, rng: np.random.Generator
 ) -> Shuffles:
-    """Up to `n_runs` labellings that have as little in common with the real one as most do."""
+    """Up to `n_runs` labellings that have little in common with the real one."""
     observations = call.observations
     named = (call.replicates, observations.random, observations.samples)
     replicates = next((each for each in named if each is not None), None)
@@ -126,7 +126,7 @@ def exchange(
 def _least_like(
     real: pd.DataFrame, drawn: list[pd.DataFrame], coding: Coding
 ) -> list[pd.DataFrame]:
-    """The half whose overlap with the real labels is nearest to what chance gives.
+    """The half whose overlap with the real labels is nearest to what chance gives, nearest first.
 
     Real effects leak into a labelling as far as it departs from that, in either direction.
     """
@@ -137,8 +137,8 @@ def _least_like(
     overlaps -= overlaps.mean(axis=0)
     distances = np.sqrt(np.sum(overlaps**2 / np.maximum(overlaps.var(axis=0), 1e-9), axis=1))
     # The margin keeps labellings together that only the error of the mean tells apart.
-    near = distances <= 1.2 * np.median(distances)
-    return [each for each, keep in zip(drawn, near, strict=True) if keep]
+    n_near = np.count_nonzero(distances <= 1.2 * np.median(distances))
+    return [drawn[each] for each in np.argsort(distances, kind="stable")[:n_near]]
 
 
 def _distinct(
