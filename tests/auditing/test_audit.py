@@ -102,7 +102,7 @@ def test_bulk_counts_pass_unless_they_arent_normalised():
     rng = np.random.default_rng(0)
     means = np.outer(np.repeat([1, 2], 5), rng.lognormal(5, 1, 300))
     counts, groups = rng.negative_binomial(30, 30 / (30 + means)), list("aaaaabbbbb")
-    assert fdr.audit(counts, groups, n_runs=5, rng=0).passed
+    assert fdr.audit(counts, groups, rng=0).passed
     raw = fdr.audit(counts, groups, test="t", normalize=False, n_runs=5, rng=0).to_frame()
     assert not raw.loc["depth", "passed"]
 
