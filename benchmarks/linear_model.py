@@ -31,9 +31,10 @@ def main() -> None:
     slopes = rng.normal(size=(SAMPLES, COEFFICIENTS - 2))
     design = np.column_stack([np.ones(SAMPLES), np.arange(SAMPLES) % 2, slopes])
 
-    def ours(recentre: bool = False) -> np.ndarray:
+    def ours(default: bool = False) -> np.ndarray:
         contrasts, sizes = [np.eye(COEFFICIENTS)[[1]]], library_sizes(counts)
-        tests = moderated_tests(counts, design, contrasts, library_sizes=sizes, recentre=recentre)
+        options = {"recentre": default, "low_counts": default}
+        tests = moderated_tests(counts, design, contrasts, library_sizes=sizes, **options)
         return tests.pvalues[0]
 
     with tempfile.TemporaryDirectory() as folder:
@@ -43,7 +44,7 @@ def main() -> None:
         their_pvalues = np.fromfile(Path(folder, "p"))
     what = f"TMM, voom and fit, {GENES:,} genes x {SAMPLES} samples, {COEFFICIENTS} coefficients"
     compare(what, seconds(ours, 5), theirs, at_least=10)
-    compare("the same, recentred as by default", seconds(lambda: ours(True), 5), theirs, None)
+    compare("the same, with the default's corrections", seconds(lambda: ours(True), 5), theirs, None)
     error = np.abs(ours() / their_pvalues - 1).max()
     report("largest relative difference in p", error, unit="", at_most=1e-6)
 

@@ -27,7 +27,8 @@ def limma(
     The counterpart of `fdr.genewise`, which also builds the design, sums cells to samples and
     filters the genes here. R fits, moderates and tests. Each contrast is made a coefficient, and an
     F test compares two fits, because limma's `contrasts.fit` and F are approximate where genes
-    differ in their weights or missing values. Effects aren't recentred, as ours are by default.
+    differ in their weights or missing values. Counts get plain voom, as `fdr.genewise` gives them
+    with `normalize="tmm"`.
 
     Args:
         data: an AnnData, a DataFrame or a matrix. R gets a dense copy of what is tested.

@@ -16,7 +16,7 @@ _SEARCH_TOLERANCE = 0.02
 
 
 def compare(data: Any, *, groupby: Any = None, **options: Any) -> Sides:
-    ours = run_with(_without_recentring, data, groupby, options)
+    ours = run_with(_as_limma, data, groupby, options)
     try:
         with collect_warnings() as messages:  # ours has given those about the data
             theirs = limma(data, groupby, **options)
@@ -29,7 +29,7 @@ def compare(data: Any, *, groupby: Any = None, **options: Any) -> Sides:
     if searched:
         notes.append(f"With {' and '.join(searched)}, limma's own numbers are approximate.")
     if ours.params.get("weights") == "voom":
-        notes.append("Both sides tested the same genes. Ours weren't recentred, as limma's aren't.")
+        notes.append("Both sides tested the same genes by plain voom, as with normalize='tmm'.")
     with np.errstate(divide="ignore"):
         logs = np.log(ours.pvalues), np.log(theirs.pvalues)
     quantities = [
@@ -42,6 +42,6 @@ def compare(data: Any, *, groupby: Any = None, **options: Any) -> Sides:
     )
 
 
-def _without_recentring(*arrays: Any, **options: Any) -> ModelTests:
-    options["recentre"] = False
+def _as_limma(*arrays: Any, **options: Any) -> ModelTests:
+    options.update(recentre=False, low_counts=False)
     return moderated_tests(*arrays, **options)

@@ -63,6 +63,7 @@ def run_counts(
         random=_random(stratum, used),
         library_sizes=sizes,
         recentre=request.auto and method == "auto",
+        low_counts=request.auto and method == "auto",
     )
     normalised = counts * (unit * np.exp(np.log(sizes).mean()) / sizes)[:, None]
     codes = np.zeros(used.sum(), np.int64) if design is None else design.codes[used]

@@ -8,6 +8,7 @@ from scipy import special
 
 from ..._util._typing import Floats, Ints
 from ._linear import LinearFit, fit_linear
+from ._low_counts import low_count_corrections
 from ._moderation import squeeze_variances
 from ._recentring import size_corrections
 from ._repeated import consensus_correlation
@@ -48,6 +49,7 @@ def moderated_tests(
     *,
     library_sizes: Floats | None = None,
     recentre: bool = False,
+    low_counts: bool = False,
     trend: bool = False,
     robust: bool = False,
     min_effect: float = 0.0,
@@ -64,6 +66,8 @@ def moderated_tests(
         library_sizes: if given, the values are counts, and are logged and weighted by voom.
         recentre: correct the sizes, so that the genes that don't change have effects around zero.
             limma has no such step.
+        low_counts: allow for the bias and noise of log counts where few are expected, which
+            voom doesn't.
         trend: let the prior variance follow the mean expression.
         robust: keep outlying variances from moving the prior.
         min_effect: test that the effect exceeds this size (TREAT; McCarthy and Smyth 2009).
@@ -73,12 +77,15 @@ def moderated_tests(
     """
     weights = correlation = None
     if library_sizes is not None:
+        bias, most = low_count_corrections(values, library_sizes) if low_counts else (0.0, np.inf)
         values = log_cpm(values, library_sizes)
-        weights = voom_weights(values, library_sizes, model_matrix)
+        values -= bias
+        weights = np.minimum(voom_weights(values, library_sizes, model_matrix), most)
     if random is not None:
         correlation = consensus_correlation(values, model_matrix, random, weights)
         if library_sizes is not None:  # each depends on the other, and two rounds settle them
             weights = voom_weights(values, library_sizes, model_matrix, correlation)
+            weights = np.minimum(weights, most)
             correlation = consensus_correlation(values, model_matrix, random, weights)
     params = {} if correlation is None else {"correlation": correlation.value}
     if recentre:
