@@ -44,7 +44,9 @@ def main() -> None:
         their_pvalues = np.fromfile(Path(folder, "p"))
     what = f"TMM, voom and fit, {GENES:,} genes x {SAMPLES} samples, {COEFFICIENTS} coefficients"
     compare(what, seconds(ours, 5), theirs, at_least=10)
-    compare("the same, with the default's corrections", seconds(lambda: ours(True), 5), theirs, None)
+    compare(
+        "the same, with the default's corrections", seconds(lambda: ours(True), 5), theirs, None
+    )
     error = np.abs(ours() / their_pvalues - 1).max()
     report("largest relative difference in p", error, unit="", at_most=1e-6)
 
