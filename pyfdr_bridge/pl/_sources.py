@@ -23,6 +23,7 @@ FamilySource: TypeAlias = "FDRResult | AnnData | pd.DataFrame"
 GeneSource: TypeAlias = "AnnData | pd.DataFrame | GenewiseResult"
 
 DEFAULT_KEY = "fdr"
+_SYMBOL_COLUMNS = ("symbol", "gene_symbol", "gene_symbols", "gene_name", "feature_name")
 
 
 class Family:
@@ -102,20 +103,20 @@ def _stored(source: Any, key: str, contrast: Any, refit: bool = False) -> Family
         names = contrast_names(source)
         name = _chosen(contrast, names.unique())
         analysis = from_table(source, name)
-        symbols = _table_symbols(source[np.asarray(names == name)])
+        symbols = _table_symbols(source[np.asarray(names == name)], analysis.params)
     stored = rebuild_contrast(analysis, name, refit=refit)
     title = contrast_title(name, stored.params)
     genes = Genes(stored.table, title, stored.params, symbols, stored.confidence_line)
     return Family(stored.result, genes)
 
 
-def _table_symbols(rows: pd.DataFrame) -> pd.Series | None:
-    """A table has its symbols, if any, straight after the genes."""
-    following = rows.iloc[:, list(rows.columns).index("gene") + 1 :].iloc[:, :1]
-    texts = following.select_dtypes(exclude=["number", "bool"])
-    if texts.columns.empty or texts.columns[0] in ("contrast", "stratum"):
-        return None
-    return texts.iloc[:, 0]
+def _table_symbols(rows: pd.DataFrame, params: Mapping[str, Any]) -> pd.Series | None:
+    """In the column that the analysis named or, if its record is lost, one of a usual name."""
+    texts = rows.drop(columns=["contrast", "gene"]).select_dtypes(exclude=["number", "bool"])
+    for name in (params.get("gene_symbols"), *_SYMBOL_COLUMNS):
+        if name in texts:
+            return texts[name]
+    return None
 
 
 def skipped_strata(params: Mapping[str, Any]) -> list[str]:
@@ -189,7 +190,7 @@ def read_contrasts(source: Any, key: str) -> dict[str, Genes]:
     bare.attrs = {}
     contrasts = {}
     for label, rows in bare.groupby(contrast_names(bare).to_numpy(), sort=False):
-        name, table, symbols = str(label), rows.set_index("gene"), _table_symbols(rows)
+        name, table, symbols = str(label), rows.set_index("gene"), _table_symbols(rows, params)
         contrasts[name] = Genes(
             table, contrast_title(name, params), params, symbols, lines.get(name)
         )

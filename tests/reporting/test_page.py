@@ -113,7 +113,8 @@ def widest_gap(values, low, high):
     return ordered[np.diff(ordered).argmax() :][:2].mean()
 
 
-def test_a_box_in_the_volcano_gets_the_bound_of_posthoc(page, annotated, table):
+def check_a_box_in_the_volcano(page, annotated, contrast):
+    table = fdr.results(annotated).query("contrast == @contrast").set_index("gene")
     x, y = table["log2_fold_change"], -np.log10(table["pvalue"])
     left = widest_gap(x, 0.3, 0.9)
     page.mouse.move(*on_screen(page, "volcano", left, y.max() * 1.03))
@@ -123,8 +124,12 @@ def test_a_box_in_the_volcano_gets_the_bound_of_posthoc(page, annotated, table):
     page.mouse.up()
     page.wait_for_selector("#bound")
     chosen = table.index[(x > left) & y.notna()]
-    assert shown_bound(page) == expected_bound(annotated, chosen, contrast=GROUP, level=0.8)
+    assert shown_bound(page) == expected_bound(annotated, chosen, contrast=contrast, level=0.8)
     assert page.inner_text("#position").endswith(f"of {len(chosen)} in the selection")
+
+
+def test_a_box_in_the_volcano_gets_the_bound_of_posthoc(page, annotated):
+    check_a_box_in_the_volcano(page, annotated, GROUP)
 
 
 def test_a_cut_and_a_pasted_list_get_it_too(page, annotated, table):
@@ -185,8 +190,7 @@ def test_another_contrast_has_its_own_genes_and_bound(page, annotated):
     wait_for_contrast(page, 1)
     rows = fdr.results(annotated).query("contrast == 'c'")
     assert listed_genes(page) == rows.nsmallest(15, "pvalue")["gene"].tolist()
-    page.click("#select-listed")
-    assert shown_bound(page) == expected_bound(annotated, None, contrast="c", level=0.8)
+    check_a_box_in_the_volcano(page, annotated, "c")
     page.select_option("#contrast", index=0)
     wait_for_contrast(page, 0)
     assert page.is_hidden("#bound")
