@@ -9,6 +9,7 @@ from .._util._typing import Bools, Floats, Ints
 from .._util._warnings import warn
 from ..design._design import Design
 from ..matrix._contents import Contents
+from ..matrix._missing import warn_of_gaps
 from ..matrix._moments import allow_undefined, group_moments
 from ..matrix._scale import decide_scale
 from ..matrix._survey import check_size, choose_genes
@@ -48,6 +49,8 @@ def aggregate(
     moments, facts = group_moments(contents.matrix, codes, n_profiles)
     tested = choose_genes(facts, genes, mask, min_cells or 0)
     scale = decide_scale(contents.scale, contents.log1p, facts.take(tested))
+    if scale != "counts" and not contents.hides_counts:
+        warn_of_gaps(moments, facts.lowest)
     usable = np.isfinite(facts.lowest) & np.isfinite(facts.highest)
     means = np.where((moments.n > 0) & usable, moments.mean + facts.lowest, np.nan)
     params: dict[str, object] = {"scale": scale, "min_cells": min_cells, "n_profiles": n_profiles}

@@ -8,6 +8,9 @@ from .._util._typing import Bools, Floats
 from ._design import Design
 from ._model import Model, check_rank, covariate_columns
 
+# A column with more values than this is a measurement.
+_MOST_LEVELS = 3
+
 
 def design_model(design: Design, covariates: pd.DataFrame | None, trait: str = "groupby") -> Model:
     """Over the observations that the design uses: a mean for each group, blocks and covariates."""
@@ -48,7 +51,7 @@ def _contrasts(design: Design, unit: Floats) -> list[Floats]:
 def contrast_design(model: Model, name: str, used: Bools) -> Design | None:
     """The contrast as two groups or a trait, with the rest of the model as covariates.
 
-    None if it is an F test, or if it involves the intercept.
+    None if it is an F test, an interaction of factors, or involves the intercept.
     """
     contrast = model.contrasts[name]
     others = model.matrix @ linalg.null_space(contrast)
@@ -64,11 +67,20 @@ def contrast_design(model: Model, name: str, used: Bools) -> Design | None:
         centred = others - others.mean(axis=0)
         covariates = np.linalg.svd(centred, full_matrices=False).U[:, : others.shape[1] - 1]
     adjusted = np.zeros((used.size, covariates.shape[1]))
-    adjusted[used] = covariates
-    steps = np.round(tested - tested[used].min(), 9)
+    adjusted[used], tested = covariates.round(9), tested.round(9)
+
+    # Observations that share their factors' levels tell nothing unless they differ in the contrast.
+    factors = [each for each in adjusted[used].T if np.unique(each).size <= _MOST_LEVELS]
+    if factors:
+        varies = pd.Series(tested[used]).groupby(factors).transform("nunique") > 1
+        used = used.copy()
+        used[used] = varies
+    if not used.any():
+        return None
+    adjusted = (adjusted * used[:, None])[:, np.ptp(adjusted[used], axis=0) > 0]
+    covariates = adjusted if adjusted.size else None
+    steps = np.round(tested - tested[used].min(), 8)
     if set(np.unique(steps[used])) == {0, 1}:
         codes = np.where(used, steps, -1).astype(np.int64)
-        return Design(("", name), codes, (1,), 0, covariates=adjusted if adjusted.size else None)
-    return Design(
-        (name,), np.where(used, 0, -1), trait=tested, covariates=adjusted if adjusted.size else None
-    )
+        return Design(("", name), codes, (1,), 0, covariates=covariates)
+    return Design((name,), np.where(used, 0, -1), trait=tested, covariates=covariates)

@@ -21,6 +21,7 @@ ObservationKind = Literal["auto", "samples", "cells"]
 Normalization = Literal["auto", "tmm", "median_ratio", "total"]
 
 _SAMPLED_ROWS = 64
+_LEAST_INTENSITY = 1e3
 # Studies of cells are rarely this small, and studies of shallow samples never this large.
 _FEWEST_CELLS, _MOST_SHALLOW_SAMPLES, _DEEP = 20, 2000, 1e6
 # Of the genes seen at all, a sample counts a quarter or more ten times, and a cell under a tenth.
@@ -103,12 +104,14 @@ def identify(stored: Matrix, stated: Values, recorded: Recorded, *, recover: boo
     if not values.size or values.min() < 0 or np.isinf(values.max()) or scale == "scaled":
         return replace(contents, cells=stated.observations == "cells")
 
-    if missing is not None and scale in (None, "linear") and np.median(values) > LARGEST_LOG:
-        return replace(contents, scale="linear", intensities=True)
     whole = bool((values == np.rint(values)).all())
+    zeros_count = missing != 0  # a count of zero is a measurement
+    large = missing is not None and np.median(values) > LARGEST_LOG
+    if large and (scale == "linear" or (scale is None and not (whole and zeros_count))):
+        return replace(contents, scale="linear", intensities=True)
     if scale == "counts":
         contents = replace(contents, counts=as_counts(matrix))
-    elif whole and scale is None and missing is None:
+    elif whole and scale is None and zeros_count and not _has_gaps(head):
         counts = recover_counts(matrix) or _whole_with_gaps(matrix)
         contents = replace(contents, counts=counts, scale="counts" if counts else None)
     elif not whole and missing is None:
@@ -118,7 +121,8 @@ def identify(stored: Matrix, stated: Values, recorded: Recorded, *, recover: boo
         # Fractions of cells are FPKM or the like, and sampling noise doesn't describe them.
         estimated = recover and kind != "cells" and _like_estimated_counts(head, values)
         guessed = estimated and (kind == "samples" or not _are_cells(head, stored.shape[0]))
-        if (asks_for_sizes := stated.size_method not in ("auto", "none")) or guessed:
+        asks_for_sizes = stated.size_method not in ("auto", "none") and values.max() > LARGEST_LOG
+        if asks_for_sizes or guessed:
             counts = as_counts(matrix)
             contents = replace(contents, scale="counts", counts=counts, guessed=not asks_for_sizes)
     if kind:
@@ -153,6 +157,17 @@ def _fits(recorded: Recorded, values: Floats) -> bool:
     if recorded.scale == "counts" and recorded.observations != "samples":
         return whole and values.min() >= 0
     return values.min() >= 0 and (whole or (recorded.log1p is None and values.max() > LARGEST_LOG))
+
+
+def _has_gaps(head: sparse.csr_array) -> bool:
+    """Whether many genes are zero in some rows and huge in the others, as no counts are."""
+    if not head.data.max() > _LEAST_INTENSITY:
+        return False
+    columns = head.tocsc()
+    found = np.diff(columns.indptr)
+    least = np.fmin.reduceat(columns.data, columns.indptr[:-1][found > 0])
+    mixed = found[found > 0] < head.shape[0]
+    return bool(mixed.mean() > 0.1 and np.median(least[mixed]) > _LEAST_INTENSITY)
 
 
 def _whole_with_gaps(matrix: Matrix) -> Counts | None:

@@ -40,9 +40,7 @@ def decide_scale(known: str | None, recorded_log1p: str | None, facts: GeneFacts
     if known is not None:
         _check_stated(known, lowest, highest, count_like)
         return known
-    if count_like:
-        return "counts" if lowest == 0 or facts.n.min() == facts.n.max() else None
-    return recorded_log1p if lowest >= 0 and highest <= LARGEST_LOG else None
+    return recorded_log1p if lowest >= 0 and highest <= LARGEST_LOG and not count_like else None
 
 
 def could_be_either(facts: GeneFacts) -> bool:

@@ -10,9 +10,6 @@ from ..matrix._moments import Moments, allow_undefined
 _HARMFUL_INFLATION = 1.2
 # This moves the z of a gene that a third of the cells express by about 0.9.
 _HARMFUL_DEPTH_SHIFT = 1.4
-# Zeros are taken for gaps where the other values of their genes lie this many sd above zero.
-_GAP_IN_SD, _LEAST_LOG_INTENSITY, _LEAST_INTENSITY = 4, 4, 1e3
-_FEWEST_GAPS, _MOST_GAPS = 0.005, 0.6
 
 
 @allow_undefined()
@@ -21,7 +18,7 @@ def variance_inflation(moments: Moments, design: Design) -> float | None:
 
     With equal variances the mean over genes is 1, whatever the groups' sizes.
     """
-    if not design.groups or design.blocks is not None:
+    if not design.groups:
         return None
     sample = moments[:, :: max(1, moments.n.size // 2**18)]
     group, reference = sample.sides(design)
@@ -59,21 +56,3 @@ def follows_trait(depth: Floats, design: Design) -> bool:
     slope = np.cov(depth, trait)[0, 1] / trait.std(ddof=1) / depth.mean()
     by_chance = depth.std() / depth.mean()
     return bool(abs(slope) * np.sqrt(depth.size) > np.hypot(_HARMFUL_DEPTH_SHIFT, 3 * by_chance))
-
-
-@allow_undefined()
-def zeros_look_missing(moments: Moments, lowest: Floats) -> bool:
-    """Whether zeros stand far apart from values that are otherwise those of intensities."""
-    n, nonzero = moments.n.sum(axis=0), moments.nonzero.sum(axis=0)
-    mixed = (lowest == 0) & (nonzero > 1)
-    if mixed.sum() < 5 or not _FEWEST_GAPS < (n - nonzero)[mixed].sum() / n.sum() < _MOST_GAPS:
-        return False
-    moments, nonzero = moments[:, mixed], nonzero[mixed]
-    mean = (moments.n * moments.mean).sum(axis=0) / nonzero
-    squares = (moments.squares + moments.n * moments.mean**2).sum(axis=0)
-    sd = np.sqrt(np.maximum(squares - nonzero * mean**2, 0) / (nonzero - 1))
-    typical = np.median(mean)
-    return bool(
-        typical > _LEAST_INTENSITY
-        or (typical > _LEAST_LOG_INTENSITY and np.median(mean / sd) > _GAP_IN_SD)
-    )

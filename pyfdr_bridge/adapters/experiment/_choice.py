@@ -33,6 +33,7 @@ def describe_choice(params: dict[str, Any]) -> str:
     if params.get("observations") == "samples":
         what = "look like estimated" if params["scale_guessed"] else "are"
         what = f"These {what} counts of samples, so they got"
+        what = "These are intensities with gaps, so they got" if "logged" in params else what
         sizes = _SIZE_FACTORS.get(params["size_factors"], "the given")
         return (
             f"{'The counts of cells were summed to samples, which got' if summed else what} "

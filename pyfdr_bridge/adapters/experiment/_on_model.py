@@ -8,6 +8,7 @@ from ..._util._typing import Bools, Floats, Ints
 from ..._util._warnings import warn
 from ...aggregation._filter import expressed_genes
 from ...aggregation._normalization import FEWEST_GENES, sizes_of
+from ...design._as_model import contrast_design
 from ...design._design import Design
 from ...design._labels import encode
 from ...design._model import Model
@@ -15,11 +16,13 @@ from ...matrix._edits import dense
 from ...matrix._matrix import Matrix
 from ...matrix._moments import GeneFacts, Moments, allow_undefined, group_moments
 from ...matrix._scale import is_zero_heavy, log2_fold_change, log2_per_unit
+from ...matrix._survey import Survey
+from ...scoring._cautions import variance_inflation
 from ...scoring._result import GenewiseResult, for_all_genes
 from ...scoring._run_model import fit_model, model_arrays
 from ...scoring.models._moderated_model import ModelTests
 from .._request import Request
-from ._on_values import survey_stratum
+from ._on_values import survey_stratum, warn_of_variances
 from ._stratum import Stratum
 
 # TPM and FPKM have no whole values, and one read is worth about this much of them, or more.
@@ -91,6 +94,8 @@ def run_model(
             "above all for small groups, and takes depth for expression. Pass sample_key, so that "
             "samples are the replicates."
         )
+    elif stratum.detection is None:
+        _check_variances(survey, design, model, used)
     random = _random(stratum, used)
     tests = fit_model(survey.matrix, used, model, request.options, request.modelling, random=random)
     arrays = model_arrays(tests, survey.facts.lowest == survey.facts.highest)
@@ -98,6 +103,17 @@ def run_model(
     scale = survey.scale
     arrays |= _fold_change(arrays, scale, log2_per_unit(scale), request.options.pseudocount)
     return _result(stratum, request, model, tests, arrays, survey.tested, survey.params)
+
+
+def _check_variances(survey: Survey, design: Design | None, model: Model, used: Bools) -> None:
+    moments = survey.moments
+    if design is None:  # of a formula, the first contrast, if it is one of two groups
+        design = contrast_design(model, next(iter(model.contrasts)), used)
+        if design is None or not design.groups:
+            return
+        moments = group_moments(survey.matrix, design.codes, 2)[0]
+    if inflation := variance_inflation(moments, design):
+        warn_of_variances(inflation, adjusted=True)
 
 
 def _worth_of_a_count(values: Floats) -> float:
@@ -126,7 +142,7 @@ def _sides(moments: Moments, facts: GeneFacts, design: Design | None) -> dict[st
 def _fold_change(
     arrays: dict[str, Floats], scale: str | None, per_unit: float | None, pseudocount: float | None
 ) -> dict[str, Any]:
-    """The model's own effect where that is a logarithm, and otherwise the ratio of the means."""
+    """The model's own effect where that is a logarithm, and otherwise a ratio of adjusted means."""
     effect, has_means = arrays["effect"], "mean_group" in arrays
     if np.isnan(effect).all():
         return {}
@@ -134,7 +150,15 @@ def _fold_change(
         return {"log2_fold_change": effect * per_unit}
     if not has_means:
         return {}
-    means = arrays["mean_group"], arrays["mean_reference"]
+    # The raw means ignore the covariates. The higher stands, and the effect gives the lower.
+    up = effect > 0
+    higher = np.where(up, arrays["mean_group"], arrays["mean_reference"])
+    lower = (
+        higher / 2 ** np.abs(effect)
+        if scale == "counts"
+        else np.maximum(higher - np.abs(effect), 0)
+    )
+    means = np.where(up, higher, lower), np.where(up, lower, higher)
     return {"log2_fold_change": log2_fold_change(scale, effect, *means, pseudocount)}
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from ..._util._warnings import collect_warnings, warn
 from ...design._design import Design
 from ...matrix._contents import Contents
+from ...matrix._missing import warn_of_gaps
 from ...matrix._moments import Moments
 from ...matrix._rescaling import row_totals
 from ...matrix._scale import could_be_either, is_zero_heavy, least_value
@@ -32,12 +33,9 @@ def survey_stratum(stratum: Stratum, request: Request, codes: np.ndarray) -> Sur
     if stratum.detection is not None:
         return survey._replace(averaged=True)
     unexplained = survey.scale != "counts" and not contents.hides_counts
-    if unexplained and _cautions.zeros_look_missing(survey.moments, survey.facts.lowest):
-        warn(
-            "These look like intensities with zeros for what wasn't measured. Taken as values, "
-            "such zeros hide real changes. Pass missing=0."
-        )
-    elif survey.scale is None and could_be_either(survey.facts):
+    if unexplained and warn_of_gaps(survey.moments, survey.facts.lowest):
+        return survey
+    if survey.scale is None and could_be_either(survey.facts):
         survey.params["scale_asked"] = True
         warn(
             "There is no fold change, since these values could be linear, or logarithms to any "
@@ -55,13 +53,11 @@ def run_values(stratum: Stratum, request: Request, design: Design) -> GenewiseRe
             options = replace(options, pseudocount=0.5 * unit / smaller)
     pooled_t = options.row.one_variance and choose_null(survey, design, options) == "parametric"
     if pooled_t and (inflation := _cautions.variance_inflation(survey.moments, design)):
-        if request.auto:
+        if request.auto and design.blocks is None and design.covariates is None:
             options = replace(options, test="welch")
         elif stratum.detection is None:  # uneven profiles have a warning of their own
-            warn(
-                f"The smaller group varies more, so test={options.test!r} understates the variance "
-                f"of a difference about {inflation:.1f} times, and gives too many small p-values. "
-                "Use test='welch'."
+            warn_of_variances(
+                inflation, adjusted=design.blocks is not None or bool(request.model_options)
             )
     with collect_warnings() as messages:
         result = run_test(survey, stratum.genes, design, options, {})
@@ -71,6 +67,14 @@ def run_values(stratum: Stratum, request: Request, design: Design) -> GenewiseRe
     for message in messages:
         warn(message)
     return result
+
+
+def warn_of_variances(inflation: float, *, adjusted: bool) -> None:
+    warn(
+        "The smaller group varies more, so a test with one variance understates that of a "
+        f"difference about {inflation:.1f} times, and gives too many small p-values. Use "
+        f"test='welch'{', which takes no block, covariates or design' * adjusted}."
+    )
 
 
 def warn_of_depth(moments: Moments, design: Design, contents: Contents) -> bool:

@@ -15,6 +15,7 @@ _FROM_EXPRESSION = re.compile(
     r"subclass|annot|ident(?<!orig\.ident)|label|lineage|phase|guide|grna|perturb",
     re.IGNORECASE,
 )
+_REPLICATE = re.compile(r"donor|sample|patient|subject|individual|mouse|animal|replicate", re.I)
 _FEWEST_CELLS_PER_SAMPLE = 10
 
 CLUSTER_NOTE = (
@@ -41,13 +42,18 @@ def warn_of_nested_samples(data: Data, source: Source) -> bool:
 
 def nested_samples(data: Data, source: Source) -> str | None:
     """A column of `obs` of which each level lies in one group, several to a group."""
-    if isinstance(source.groupby, str) and _FROM_EXPRESSION.search(source.groupby):
-        return None
-    groups, levels = pd.factorize(data.labels)
+    if (labels := data.labels) is None:  # of a formula, the last factor is the one usually tested
+        labels = data.observations.variables.iloc[:, -1]
+    of_clusters = _FROM_EXPRESSION.search(
+        str(source.groupby if isinstance(source.groupby, str) else labels.name)
+    )
+    groups, levels = pd.factorize(labels)
     most_levels = len(groups) // _FEWEST_CELLS_PER_SAMPLE
-    used = source.columns(data.obs.columns) if source.design is None else [source.random]
+    used = source.columns(data.obs.columns)
     for name in data.obs.columns if len(levels) < most_levels else ():
-        if not isinstance(name, str) or name in used or _FROM_EXPRESSION.search(name):
+        if not isinstance(name, str) or name in used:
+            continue
+        if (of_clusters or _FROM_EXPRESSION.search(name)) and not _REPLICATE.search(name):
             continue
         if data.obs[name].dtype.kind in "fb":
             continue

@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ..._util._typing import Bools
 from ..._util._warnings import warn
@@ -14,6 +15,7 @@ from ...design._formula import formula_model
 from ...design._labels import REST, label_text, make_design, merge_bystanders
 from ...design._model import Model, as_factor
 from ...design._observations import Observations
+from ...matrix._counts import as_counts
 from ...matrix._edits import edited
 from ...matrix._survey import check_size
 from ...scoring._result import GenewiseResult
@@ -37,6 +39,10 @@ def run_stratum(stratum: Stratum, request: Request) -> GenewiseResult:
     if stratum.observations.samples is not None:
         stratum, request, params = as_profiles(stratum, request)
     contents, observations = stratum.contents, stratum.observations
+    if request.auto and contents.intensities and len(stratum.genes) >= FEWEST_GENES:
+        # Like counts, they need size factors, logarithms, and weights that follow their size.
+        contents = replace(contents, counts=replace(as_counts(contents.matrix), scale="linear"))
+        stratum, params["logged"] = replace(stratum, contents=contents), True
     used = observations.complete
     counts = _usable_counts(stratum, request)
     if counts is not None and not contents.cells:
@@ -129,7 +135,19 @@ def design_or_model(
             table[source.groupby] = factor.reorder_categories(
                 [first, *factor.categories.drop(first)]
             )
-    return None, formula_model(source.design, contrast, table[used])
+    model = formula_model(source.design, contrast, table[used])
+    if observations.strata is not None:
+        _check_baselines(table, used, model)
+    return None, model
+
+
+def _check_baselines(table: pd.DataFrame, used: Bools, model: Model) -> None:
+    """A stratum that lacks a factor's first level would test another contrast by the same name."""
+    tested = np.compress(np.vstack([*model.contrasts.values()]).any(axis=0), model.names)
+    for name, column in table.select_dtypes("category").items():
+        first = column.cat.categories[0]
+        if any(f"{name}[T." in each for each in tested) and not (column[used] == first).any():
+            raise ValueError(f"It has no observation of {first!r}, the reference level of {name}.")
 
 
 def _finished(

@@ -15,6 +15,7 @@ from ...aggregation._assign import assign_profiles
 from ...aggregation._normalization import FEWEST_GENES
 from ...aggregation._sums import Detection, sum_cells
 from ...design._labels import encode, leave_out_missing, pool_reference, with_fixed_reference
+from ...design._model import as_factor
 from ...design._observations import Observations
 from ...matrix._contents import Contents, identify
 from ...matrix._counts import Counts, as_counts
@@ -35,15 +36,16 @@ _MOST_NUMERIC_GROUPS = 20
 def run_experiment(data: Data, request: Request) -> GenewiseResult:
     observations, request = prepare_labels(data.observations, request)
     stated, source = request.values, request.source
-    if observations.samples is not None and stated.observations == "auto":
-        stated = replace(stated, observations="cells")
     # A named test that needs neither keeps the profiles, and so the numbers, of release 0.1.
     sums = request.auto or bool(request.model_options) or stated.size_method not in ("auto", "none")
     sums = observations.samples is not None and (sums or request.modelling.engine is not None)
     recover = sums or request.auto or request.options.row.on_counts
     contents = identify(Matrix(data.matrix, source.n_jobs), stated, data.recorded, recover=recover)
     if contents.counts is None and stated.size_method not in ("auto", "none"):
-        raise ValueError("normalize gives counts their size factors, but these aren't raw counts.")
+        raise ValueError(
+            "normalize gives counts their size factors, but these don't look like raw counts. "
+            "If they are, state scale='counts'."
+        )
     narrow = len(data.genes) < FEWEST_GENES and stated.size_method == "auto"
     if narrow and contents.hides_counts and not (sums or request.options.row.on_counts):
         contents = replace(contents, counts=None)  # these few genes were normalised among more
@@ -57,7 +59,7 @@ def run_experiment(data: Data, request: Request) -> GenewiseResult:
     else:
         result = _test_each(strata, request)
     params = {**result.params, **_recorded_options(request), "n_missing_labels": n_missing}
-    on_cells = contents.cells and observations.samples is None and observations.labels is not None
+    on_cells = contents.cells and observations.samples is None
     if on_cells and not warn_of_nested_samples(data, source) and are_markers(result, source):
         params["note"] = CLUSTER_NOTE
     return replace(result, params=params, symbols=data.symbols)
@@ -65,6 +67,13 @@ def run_experiment(data: Data, request: Request) -> GenewiseResult:
 
 def prepare_labels(observations: Observations, request: Request) -> tuple[Observations, Request]:
     labels, question = observations.labels, request.question
+    if observations.strata is not None and (table := observations.variables) is not None:
+        factors = {
+            name: as_factor(x)
+            for name, x in table.items()
+            if x.infer_objects().dtype.kind not in "iuf"
+        }
+        observations = replace(observations, variables=table.assign(**factors))
     if labels is None:
         if request.source.design is None:
             raise TypeError("groupby is needed: a column of obs, or a label for each observation.")
@@ -72,16 +81,26 @@ def prepare_labels(observations: Observations, request: Request) -> tuple[Observ
             raise ValueError("reference needs groupby. With a design alone, choose by contrast.")
         return observations, request
     named_groups = question.reference is not None or question.groups is not None
-    if request.auto and not named_groups and labels.dtype.kind in "iuf":
-        whole = bool((labels.dropna() % 1 == 0).all())
-        if labels.nunique() > min(np.inf if whole else _MOST_NUMERIC_GROUPS, len(labels) / 2):
-            question = replace(question, kind="correlation")
+    if request.auto and not named_groups and _is_measurement(labels, observations.samples):
+        question = replace(question, kind="correlation")
     if question.kind == "contrast":
         labels, question = pool_reference(labels, question)
     if observations.strata is not None and request.source.design is None:
         question = with_fixed_reference(labels, question)
         labels = labels if question.kind == "correlation" else labels.astype("category")
     return replace(observations, labels=labels), replace(request, question=question)
+
+
+def _is_measurement(labels: pd.Series, samples: pd.Series | None) -> bool:
+    if labels.dtype.kind not in "iuf":
+        return False
+    if samples is not None:
+        labels = labels[~pd.DataFrame({"label": labels, "sample": samples}).duplicated()]
+    sizes = labels.value_counts()
+    fractions = bool((labels.dropna() % 1 != 0).any())
+    return sizes[sizes > 1].sum() < sizes.sum() / 2 or (
+        fractions and len(sizes) > _MOST_NUMERIC_GROUPS
+    )
 
 
 def _rows_by_stratum(observations: Observations) -> dict[str, Ints]:

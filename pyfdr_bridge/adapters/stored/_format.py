@@ -110,6 +110,8 @@ def _read_version_1(adata: Any, key: str) -> Analysis:
         columns = {column: np.asarray(adata.varm[name]) for column, name in names.items()}
     families = zip(*(_plain(record[n]) for n in ("pi0", "n_tests", "method_params")), strict=True)
     params = {name: _plain(value) for name, value in record["params"].items()}
+    if "design" in params:  # scanpy needs one, but a formula has none
+        del params["reference"]
     if "numeric_groupby" in params:
         params["groupby"] = params.pop("numeric_groupby")
     return Analysis(
@@ -143,6 +145,8 @@ def _symbols(record: Mapping[str, Any], genes: pd.Index, name: str | None) -> pd
 def _current_labels(record: Mapping[str, Any]) -> tuple[str, ...]:
     """`AnnData.rename_categories` renames the fields of scanpy's layout, and nothing else here."""
     written = tuple(_plain(record["contrasts"]))
+    if "strata" in record or "design" in record["params"]:
+        return written
     fields = record["names"].dtype.names if "names" in record else None
     if fields and len(fields) == len(written) + 1:  # the reference's mirror image comes last
         fields = fields[:-1]

@@ -59,6 +59,8 @@ def scanpy_layout(analysis: Analysis) -> dict[str, Any]:
     if _needs_mirror(analysis):
         analysis = _with_mirror(analysis)
         contrasts, columns = analysis.contrasts, analysis.columns
+    if analysis.strata or analysis.params.get("design"):  # zarr takes no colon in a field's name
+        contrasts = tuple(name.replace(": ", " | ").replace(":", " x ") for name in contrasts)
     scores = _scores(analysis)
     order = _descending(scores)
     scores = _finite(scores)
@@ -113,11 +115,16 @@ def text_labels(adata: Any, record: dict[str, Any]) -> pd.Series | None:
     labels = pd.Categorical(adata.obs[params["groupby"]])
     if all(isinstance(level, str) for level in labels.categories):
         return None
-    earlier = adata.uns.get(record["key"], {}).get("params", {}).get("groupby")
-    if name in adata.obs.columns and earlier != name:
+    if name in adata.obs.columns and name != stand_in_column(adata, record["key"]):
         return None
     params["groupby"], params["numeric_groupby"] = name, params["groupby"]
     return pd.Series(labels.rename_categories(label_text), adata.obs.index, name=name)
+
+
+def stand_in_column(adata: Any, key: str) -> str | None:
+    """The `obs` column that `text_labels` gave the result now stored under this key."""
+    params = adata.uns.get(key, {}).get("params", {})
+    return params["groupby"] if "numeric_groupby" in params else None
 
 
 def _fold_change_column(analysis: Analysis) -> str:

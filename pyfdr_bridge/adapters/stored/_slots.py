@@ -10,6 +10,7 @@ import pandas as pd
 from ..._util._checks import some_names
 from .._containers import is_anndata
 from ._format import RECORD_KEYS, is_record, slot_names
+from ._scanpy_layout import stand_in_column
 
 # Writing replaces whole slots, so two threads at once would each drop the other's result.
 _writing = threading.Lock()
@@ -66,7 +67,10 @@ def write(
     labels: pd.Series | None = None,
 ) -> None:
     with _writing:
+        stale = stand_in_column(adata, key)
         _write(adata, key, record, arrays)
+        if stale not in (None, record["params"]["groupby"]) and isinstance(adata.obs, pd.DataFrame):
+            adata.obs = adata.obs.drop(columns=stale, errors="ignore")
         if labels is not None:
             adata.obs = adata.obs.assign(**{str(labels.name): labels})
 

@@ -54,6 +54,7 @@ ADVICE = {
         {"test": "welch"},
     ),
     "sample_key='donor'": ({"data": CELLS, "groupby": "condition"}, {"sample_key": "donor"}),
+    "Pass sample_key='donor'": ({"data": CELLS, "design": "~ condition"}, {"sample_key": "donor"}),
     "linear model.*Pass sample_key": (
         {"data": CELLS, "groupby": "half", "min_effect": 0.5},
         {"sample_key": "donor"},
@@ -96,7 +97,7 @@ def test_the_advice_ends_the_warning(message):
 
 def test_markers_get_a_note_and_subclusters_no_warning():
     data = CELLS.copy()
-    data.obs = data.obs.rename(columns={"condition": "leiden"})
+    data.obs = data.obs.rename(columns={"condition": "leiden", "donor": "fine"})
     result = fdr.genewise(data, "leiden")
     assert "rank markers" in result.params["note"] and "rank markers" in repr(result)
     assert "note" not in fdr.genewise(data, "half").params

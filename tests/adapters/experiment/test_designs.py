@@ -1,6 +1,7 @@
 """Covariates and formulas, against statsmodels and limma."""
 
 import numpy as np
+import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
@@ -69,8 +70,43 @@ def test_zeros_that_stand_for_gaps_are_missing():
     table = fdr.analyze(np.where(gaps, 0, values), labels, missing=0)
     assert set(range(100)) <= found(table)
     assert_allclose(table["pvalue"], fdr.analyze(np.where(gaps, np.nan, values), labels)["pvalue"])
-    intensities = fdr.analyze(np.where(gaps, 0, np.rint(2**values)), labels, missing=0)
-    assert_allclose(intensities["log2_fold_change"], table["effect"], atol=1e-3)
+    intensities = np.where(gaps, 0, np.rint(2**values * np.where(labels, 1.5, 1)[:, None]))
+    with pytest.warns(fdr.FDRWarning, match="missing=0"):
+        fdr.genewise(intensities, labels)
+    table = fdr.analyze(intensities, labels, missing=0, method="bh")
+    assert set(range(100)) <= found(table) and len(found(table)) <= 112
+    assert_allclose(table["log2_fold_change"][:100].median(), 3, atol=0.1)
+
+
+def test_counts_with_a_code_for_gaps_are_still_counts():
+    data = bulk()
+    data.X[0, :20] = np.nan
+    wanted = fdr.genewise(data, "group").pvalues
+    data.X[0, :20] = -1
+    assert_allclose(fdr.genewise(data, "group", missing=-1).pvalues, wanted)
+
+
+@pytest.mark.parametrize("options", [{"pseudocount": 1}, {"scale": "linear"}])
+def test_a_fold_change_is_adjusted_as_the_test_is(options):
+    data = bulk(n=20)
+    data.obs["batch"] = ["p"] * 8 + ["q"] * 2 + ["p"] * 2 + ["q"] * 8
+    raised = np.where(data.obs["batch"] == "q", 1000, 0) - np.where(
+        data.obs["group"] == "b", 100, 0
+    )
+    data.X[:, -1] = np.rint((200 + raised) * data.X.sum(axis=1) / data.X.sum(axis=1).mean())
+    result = fdr.genewise(data, "group", covariates="batch", **options)
+    assert result.mean_group[-1] > result.mean_reference[-1]
+    assert (np.sign(result.log2_fold_change) == np.sign(result.effect))[-1]
+
+
+def test_formulas_on_cells_take_differences_and_interactions():
+    data = cells()
+    data.obs["third"] = np.random.default_rng(0).choice(list("abc"), data.n_obs)
+    wanted = fdr.genewise(data, "third", groups="c", reference="b").pvalues
+    for design in ("~ third", "~ 0 + third"):
+        assert_allclose(fdr.genewise(data, design=design, contrast="c - b").pvalues, wanted, 1e-6)
+    with pytest.warns(fdr.FDRWarning, match="linear model"):
+        assert np.isfinite(fdr.genewise(data, design="~ kind * half").pvalues).all()
 
 
 def test_a_small_group_that_varies_more_gets_welchs_test():
@@ -79,6 +115,22 @@ def test_a_small_group_that_varies_more_gets_welchs_test():
     table = fdr.analyze(values, np.arange(110) < 10)
     assert table.attrs["params"]["test"] == "welch" and not found(table)
     assert fdr.genewise(fdr.datasets.golub(), "leukemia").params["test"] == "t"
+
+
+@pytest.mark.parametrize("how", ["covariates", "block", "design"])
+def test_unequal_variances_warn_where_welch_is_no_choice(how):
+    values = np.random.default_rng(0).normal(size=(110, 300))
+    values[:10] *= 2
+    table = pd.DataFrame({"batch": np.arange(110) % 2, "group": np.arange(110) < 10})
+    options = {"groupby": table["group"], how: table["batch"]}
+    options = {"design": "~ group", "covariates": table} if how == "design" else options
+    with pytest.warns(fdr.FDRWarning, match="smaller group varies more"):
+        fdr.genewise(values, **options)
+
+
+def test_logarithms_get_no_size_factors():
+    with pytest.raises(ValueError, match="don't look like raw counts"):
+        fdr.genewise(arrays(), "group", normalize="tmm")
 
 
 def test_a_least_effect_drops_the_small_changes():

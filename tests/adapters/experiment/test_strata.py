@@ -1,12 +1,12 @@
 """`by`, `sample_key` and `pseudobulk`, on every kind of storage."""
 
-import anndata as ad
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import pyfdr_bridge as fdr
+from tests.adapters.annotated import round_trip
 from tests.adapters.experiment.experiments import CHANGED, bulk, cells, found, logged
 from tests.array_types import ARRAY_TYPES
 
@@ -95,11 +95,31 @@ def test_a_stratum_with_too_few_samples_is_skipped_and_named():
         fdr.genewise(data, **BY_DONOR, by="donor")
 
 
-def test_strata_are_stored(tmp_path):
+def test_a_stratum_without_the_baseline_is_skipped():
+    data = bulk(n=24)
+    data.obs["dose"] = list("abc") * 4 + list("bc") * 6
+    with pytest.warns(fdr.FDRWarning, match="Skipping.*'b'.*reference level of dose"):
+        assert fdr.genewise(data, design="~ dose", contrast="c", by="group").strata == ("a",)
+
+
+def test_samples_of_estimated_counts_are_summed_and_normalised():
+    data = bulk()
+    data.X += 0.3 * (data.X > 0)
+    summed = fdr.genewise(data, "group", sample_key=data.obs_names)
+    assert_allclose(summed.pvalues, fdr.genewise(data, "group").pvalues)
+
+
+def test_the_age_of_donors_is_a_slope():
+    data = CELLS.copy()
+    data.obs["age"] = 20 + data.obs["donor"].str[1].astype(int) ** 2
+    assert fdr.genewise(data, "age", sample_key="donor").contrasts == ("all",)
+
+
+@pytest.mark.parametrize("kind", ["h5ad", "zarr"])
+def test_strata_are_stored(kind, tmp_path):
     data = LOGGED.copy()
     fdr.annotate(data, **BY_DONOR, by="kind", method="bh")
-    data.write_h5ad(tmp_path / "out.h5ad")
-    stored = fdr.results(ad.read_h5ad(tmp_path / "out.h5ad"))
+    stored = fdr.results(round_trip(data, tmp_path, kind))
     pd.testing.assert_frame_equal(stored, fdr.analyze(LOGGED, **BY_DONOR, by="kind", method="bh"))
     assert list(stored.attrs["pi0"]) == ["B: treated", "T: treated"]
 
