@@ -25,7 +25,7 @@ _LOG_OF_BASE: dict[CountScale, float] = {
     "log1p_2": np.log(2),
     "log1p_10": np.log(10),
 }
-_SAMPLED_ROWS = 64
+_SAMPLED_ROWS, _FEWEST_ROWS, _SAMPLED_VALUES = 64, 8, 20_000
 # Half or more of a cell's detected genes have one UMI, and about a tenth of a bulk sample's.
 _LEAST_SHARE_OF_ONES = 0.2
 # Each value above its cell's least is whole by chance about one time in twenty.
@@ -73,6 +73,7 @@ def recover_counts(matrix: Matrix) -> Counts | None:
 def stored_scale(matrix: Matrix) -> CountScale | None:
     """What the values are, if the first rows are whole or normalised UMIs."""
     sample = first_rows(matrix, _SAMPLED_ROWS)
+    sample = sample[: max(np.searchsorted(sample.indptr, _SAMPLED_VALUES), _FEWEST_ROWS)]
     if not (sample.nnz and np.isfinite(sample.data).all() and sample.data.min() > 0):
         return None
     return "counts" if (sample.data == np.rint(sample.data)).all() else _find_scale(sample)

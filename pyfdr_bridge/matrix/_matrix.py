@@ -8,6 +8,7 @@ import numpy as np
 
 from .._util._parallel import thread_count
 from .._util._typing import Bools
+from ._tiles import Tile
 from .storage._local import GeneFunction, Output, Sums
 from .storage._table import is_dask, storage_of
 
@@ -21,6 +22,7 @@ class Matrix:
         self._n_observations = int(array.shape[0])
         self._selected = np.ones(array.shape[1], dtype=bool)
         self._storage = storage_of(array, n_jobs)
+        self._heads: dict[int, Tile] = {}  # which a matrix stored by gene takes a pass to read
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -32,6 +34,12 @@ class Matrix:
         selection._selected = self._selected.copy()
         selection._selected[self._selected] = keep
         return selection
+
+    def head(self, height: int) -> Tile:
+        """The first rows, over every gene, selected or not. It must not be written to."""
+        if height not in self._heads:
+            self._heads[height] = self._storage.head(height)
+        return self._heads[height]
 
     def accumulate(self, start: Callable[[int], Sums]) -> list[Sums]:
         """One pass in storage order over every gene, selected or not.

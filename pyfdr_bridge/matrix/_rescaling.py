@@ -13,13 +13,11 @@ from .._util._compiled import compiled
 from .._util._parallel import thread_map
 from .._util._typing import Floats, Ints
 from ._matrix import Matrix
-from ._tiles import Tile, major_slice, spans
+from ._tiles import PlacedTile, Tile, pieces
 from .storage._local import GeneFunction, Output, Sums
 
 # A recovered count may be this far from whole, relatively: values are often kept to 3 decimals.
 TOLERANCE = 0.01
-# Values that are converted at once, few enough to stay in the processor's cache.
-_VALUES_AT_ONCE = 2**18
 
 
 class Rescaling(NamedTuple):
@@ -46,6 +44,9 @@ class Rescaled(Matrix):
         vars(self).update(vars(stored))
         self.stored, self._rescaling = stored, rescaling
 
+    def head(self, height: int) -> Tile:
+        return self._rescaling.apply(super().head(height), slice(0, height))
+
     def accumulate(self, start: Callable[[int], Sums]) -> list[Sums]:
         converting = partial(_Converting, self._rescaling, start)
         return [each.sums for each in super().accumulate(converting)]
@@ -65,7 +66,11 @@ class _Converting:
         self._rescaling, self.sums = rescaling, start(n_genes)
 
     def add(self, tile: Tile, rows: slice, genes: slice, n_jobs: int = 1) -> None:
-        self.sums.add(self._rescaling.apply(tile, rows), rows, genes, n_jobs)
+        for piece in thread_map(self._convert, pieces(PlacedTile(rows, genes, tile)), n_jobs):
+            self.sums.add(piece.tile, piece.rows, piece.genes)
+
+    def _convert(self, piece: PlacedTile) -> PlacedTile:
+        return piece._replace(tile=self._rescaling.apply(piece.tile, piece.rows))
 
     def merge(self, other: Self) -> Self:
         total = copy(self)
@@ -106,26 +111,16 @@ class _RowSummary:
         self.values = np.repeat(neutral[:, None], n_rows, axis=1)
 
     def add(self, tile: Tile, rows: slice, genes: slice, n_jobs: int = 1) -> None:
-        def summarise(piece: tuple[Tile, slice]) -> tuple[slice, Floats]:
-            return piece[1], self._summarise(*piece)
+        def summarise(piece: PlacedTile) -> tuple[slice, Floats]:
+            return piece.rows, self._summarise(piece.tile, piece.rows)
 
-        for own, part in thread_map(summarise, _pieces(tile, rows), n_jobs):
+        for own, part in thread_map(summarise, pieces(PlacedTile(rows, genes, tile)), n_jobs):
             self._join(self.values[:, own], part, out=self.values[:, own])
 
     def merge(self, other: Self) -> Self:
         total = copy(self)
         total.values = self._join(self.values, other.values)
         return total
-
-
-def _pieces(tile: Tile, rows: slice) -> Iterator[tuple[Tile, slice]]:
-    if not sparse.issparse(tile):
-        yield tile, rows
-        return
-    by_row = tile.format == "csr"
-    for span in spans(np.diff(tile.indptr), max(4 * _VALUES_AT_ONCE, tile.shape[0])):
-        own = slice(rows.start + span.start, rows.start + span.stop) if by_row else rows
-        yield major_slice(tile, span), own
 
 
 def _flatten(tile: Tile) -> tuple[Floats, Ints, Ints, bool]:

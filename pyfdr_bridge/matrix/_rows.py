@@ -1,6 +1,5 @@
 """Reads some rows of a matrix into memory, wherever it is stored."""
 
-from contextlib import suppress
 from functools import partial
 from typing import Any, Self
 
@@ -22,34 +21,18 @@ def first_rows(matrix: Matrix, count: int) -> sparse.csr_array:
     """The first `count` rows that aren't empty, or all such rows if there are fewer."""
     height = count
     while True:
-        head = _head(matrix, min(height, matrix.shape[0]))
+        head = sparse.csr_array(matrix.head(min(height, matrix.shape[0])), dtype=float, copy=True)
+        head.eliminate_zeros()
+        head.sort_indices()
         filled = np.flatnonzero(np.diff(head.indptr))
         if filled.size >= count or height >= matrix.shape[0]:
             return head[filled[:count]]
         height *= 2 if filled.size else 16
 
 
-def _head(matrix: Matrix, height: int) -> sparse.csr_array:
-    if matrix.is_dask:
-        return take_rows(Matrix(matrix._storage._array[:height], matrix.n_jobs), np.arange(height))
-    made: list[_Rows] = []
-
-    def start(n_genes: int) -> _Rows:
-        made.append(_Rows(np.arange(height), n_genes, stop_early=True))
-        return made[0]
-
-    with suppress(_AllReadError):
-        matrix.accumulate(start)
-    return made[0].joined()
-
-
-class _AllReadError(Exception):
-    """Ends a pass over the matrix whose remaining tiles aren't needed."""
-
-
 class _Rows:
-    def __init__(self, wanted: Ints, n_genes: int, stop_early: bool = False) -> None:
-        self._wanted, self._n_genes, self._stop_early = wanted, n_genes, stop_early
+    def __init__(self, wanted: Ints, n_genes: int) -> None:
+        self._wanted, self._n_genes = wanted, n_genes
         self._entries: list[tuple[Any, Any, Any]] = [(np.empty(0), *np.empty((2, 0), np.intp))]
 
     def add(self, tile: Tile, rows: slice, genes: slice, n_jobs: int = 1) -> None:
@@ -57,8 +40,6 @@ class _Rows:
         if first < stop:
             part = sparse.coo_array(tile[self._wanted[first:stop] - rows.start])
             self._entries.append((part.data, part.row + first, part.col + genes.start))
-        if self._stop_early and stop == len(self._wanted) and genes.stop == self._n_genes:
-            raise _AllReadError
 
     def merge(self, other: Self) -> Self:
         total = type(self)(self._wanted, self._n_genes)

@@ -1,7 +1,7 @@
 """The single pass over a matrix: running sums for each group and gene."""
 
 from functools import partial, reduce
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numba import njit
@@ -15,10 +15,12 @@ from ._tiles import Tile, spans
 # Along the last axis of `GroupSums.sums`. The sums are of the non-zero values less SHIFT, the
 # first of them, so they lose no digits to a large mean and are exactly 0 for a constant.
 NONZERO, SHIFT, SUM, SQUARES = range(4)
-# Along the last axis of `GroupSums.extremes`, over a gene's non-zero values in all groups.
+# Along the last axis of `GroupSums.extremes`, over a gene's non-zero values in all groups; but
+# LOWEST may be 0 already, and then AT_LOWEST means nothing.
 LOWEST, AT_LOWEST, HIGHEST, FRACTIONAL = range(4)
 # With fewer, starting a thread costs more than it saves.
 _VALUES_PER_THREAD = 2**19
+_ROWS_FOR_ZEROS = 32
 
 
 class GroupSums:
@@ -51,12 +53,13 @@ class GroupSums:
 
     def _add_by_group(self, tile: Tile, codes: Ints, first: int, n_jobs: int) -> None:
         if sparse.issparse(tile):
-            add = partial(_add_csr, tile.data, tile.indices, tile.indptr)
+            _note_zeros(tile, codes, self.extremes[first : first + tile.shape[1]])
+            add = partial(_add_sparse_rows, tile)
         else:
             add = partial(_add_dense, np.ascontiguousarray(tile))
 
         shares = _share_groups(codes, n_jobs)
-        extremes = [self.extremes, *(_no_extremes(len(self.extremes)) for _ in shares[1:])]
+        extremes = [self.extremes, *(self.extremes * [1, 0, 1, 1] for _ in shares[1:])]
 
         def add_rows(share: int) -> None:
             add(shares[share], codes, first, self.sums, self.missing, extremes[share])
@@ -82,6 +85,19 @@ class GroupSums:
 
 def _no_extremes(n_genes: int) -> Floats:
     return np.tile([np.inf, 0, -np.inf, 0], (n_genes, 1))
+
+
+def _note_zeros(tile: Tile, codes: Ints, extremes: Floats) -> None:
+    """A gene that some labelled row lacks has a lowest of 0 at most, which `_add_csr` exploits."""
+    rows = np.flatnonzero(codes >= 0)[:_ROWS_FOR_ZEROS]
+    stored = [tile.indices[tile.indptr[row] : tile.indptr[row + 1]] for row in rows]
+    if stored:
+        lacking = np.bincount(np.concatenate(stored), minlength=tile.shape[1]) < len(rows)
+        extremes[lacking & (extremes[:, LOWEST] > 0), LOWEST : AT_LOWEST + 1] = 0
+
+
+def _add_sparse_rows(tile: Tile, *state: Any) -> None:
+    _add_csr(tile.data, tile.indices, tile.indptr, *state, np.zeros(tile.shape[1], tile.dtype))
 
 
 def _join_extremes(first: Floats, second: Floats) -> Floats:
@@ -110,18 +126,23 @@ _kernel = compiled(_nrt=False)
 
 
 @njit(inline="always")
+def _add_to_sums(value: float, gene: int, sums: Floats) -> None:
+    if sums[gene, NONZERO] == 0:
+        sums[gene, SHIFT] = value
+    deviation = value - sums[gene, SHIFT]
+    sums[gene, NONZERO] += 1
+    sums[gene, SUM] += deviation
+    sums[gene, SQUARES] += deviation * deviation
+
+
+@njit(inline="always")
 def _add_value(
     value: float, group: int, gene: int, sums: Floats, missing: Ints, extremes: Floats
 ) -> None:
     if value != value:
         missing[group, gene] += 1
     elif value != 0:
-        if sums[group, gene, NONZERO] == 0:
-            sums[group, gene, SHIFT] = value
-        deviation = value - sums[group, gene, SHIFT]
-        sums[group, gene, NONZERO] += 1
-        sums[group, gene, SUM] += deviation
-        sums[group, gene, SQUARES] += deviation * deviation
+        _add_to_sums(value, gene, sums[group])
         lowest = extremes[gene, LOWEST]
         ties = extremes[gene, AT_LOWEST] + (value == lowest)
         extremes[gene, AT_LOWEST] = 1.0 if value < lowest else ties
@@ -141,12 +162,34 @@ def _add_csr(
     sums: Floats,
     missing: Ints,
     extremes: Floats,
+    ceilings: Floats,
 ) -> None:
+    """A positive value up to its gene's ceiling changes no extreme, so those stay out of cache."""
+    whole = True  # so far, in which case the ceilings say nothing of fractions
     for row in order:
         group = np.uint64(codes[row])
+        own = sums[group, first:]
+        if whole and _has_fraction(data[indptr[row] : indptr[row + 1]]):
+            whole = False
+            for column in range(len(ceilings)):
+                ceilings[column] = 0
         for at in range(np.uint64(indptr[row]), np.uint64(indptr[row + 1])):
-            gene = np.uint64(first + indices[at])
-            _add_value(np.float64(data[at]), group, gene, sums, missing, extremes)
+            index, value = np.uint64(indices[at]), data[at]
+            if 0 < value <= ceilings[index]:
+                _add_to_sums(np.float64(value), index, own)
+                continue
+            gene = np.uint64(first) + index
+            _add_value(np.float64(value), group, gene, sums, missing, extremes)
+            if extremes[gene, LOWEST] <= 0 and (whole or extremes[gene, FRACTIONAL]):
+                ceilings[index] = max(extremes[gene, HIGHEST], 0)
+
+
+@_kernel
+def _has_fraction(values: Floats) -> bool:
+    found = False
+    for at in range(len(values)):
+        found |= values[at] != np.floor(values[at])
+    return found
 
 
 @_kernel

@@ -9,7 +9,7 @@ from scipy import sparse
 from .._util._typing import Bools, Floats
 from ._matrix import Matrix
 from ._moments import allow_undefined
-from ._tiles import Tile
+from ._tiles import PlacedTile, Tile, pieces
 
 
 @allow_undefined()
@@ -32,6 +32,10 @@ class _Powers:
 
     @np.errstate(over="ignore", invalid="ignore")
     def add(self, tile: Tile, rows: slice, genes: slice, n_jobs: int = 1) -> None:
+        for piece in pieces(PlacedTile(rows, genes, tile)):
+            self._add(piece.tile, piece.rows, piece.genes)
+
+    def _add(self, tile: Tile, rows: slice, genes: slice) -> None:
         weights, tile = self._used[rows].astype(np.float64), tile.astype(np.float64)
         values = tile.data if sparse.issparse(tile) else tile
         values[:], missing = np.where(np.isnan(values), 0, values), np.isnan(values)

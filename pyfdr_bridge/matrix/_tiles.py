@@ -14,6 +14,7 @@ from .._util._typing import Floats, Ints
 # without duplicates.
 Tile: TypeAlias = Any
 
+_VALUES_AT_ONCE = 2**21
 _DAMAGED = "The sparse matrix is damaged: its indices don't fit its shape."
 
 
@@ -35,9 +36,13 @@ class Compressed(NamedTuple):
     indptr: Ints
 
 
+def float_type(piece: Any) -> type[np.floating[Any]]:
+    return np.float32 if np.can_cast(piece.dtype, np.float32) else np.float64
+
+
 def as_tile(piece: Any) -> Tile:
     """Never changes `piece`, and never makes a sparse one dense."""
-    dtype = np.float32 if np.can_cast(piece.dtype, np.float32) else np.float64
+    dtype = float_type(piece)
     if isinstance(piece, np.ma.MaskedArray):
         return np.asarray(np.ma.filled(piece.astype(dtype), np.nan))
     if not sparse.issparse(piece):
@@ -88,6 +93,19 @@ def major_slice(matrix: Any, span: slice) -> Any:
     tile.data, tile.indices = data, indices.astype(index_type, copy=False)
     tile.indptr = (ends - ends[0]).astype(index_type)
     return tile
+
+
+def pieces(whole: PlacedTile) -> Iterator[PlacedTile]:
+    """A sparse tile may be a view of most of a matrix, which is too much to copy at once."""
+    tile = whole.tile
+    if not sparse.issparse(tile):
+        yield whole
+        return
+    by_row = tile.format == "csr"
+    first = (whole.rows if by_row else whole.genes).start
+    for span in spans(np.diff(tile.indptr), max(_VALUES_AT_ONCE, tile.shape[0])):
+        own, piece = slice(first + span.start, first + span.stop), major_slice(tile, span)
+        yield PlacedTile(own, whole.genes, piece) if by_row else PlacedTile(whole.rows, own, piece)
 
 
 def gene_major(tile: Tile) -> Tile:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._util._typing import Bools, Floats
+from .._util._typing import Floats
 from .._util._warnings import warn
 from ..design._design import Design
 from ..matrix._moments import Moments, allow_undefined, map_moments
@@ -14,7 +14,7 @@ from ..matrix._scale import log2_fold_change
 from ..matrix._survey import Survey
 from ._job import Job, is_plain
 from ._options import Options
-from ._result import GenewiseResult
+from ._result import GenewiseResult, for_all_genes
 from ._shape import flaw_of
 from .nulls._table import NULLS
 
@@ -40,7 +40,7 @@ def run_test(
     outcome = NULLS[null].module.run(job)
     arrays = _describe(job, outcome.arrays["statistic"]) | outcome.arrays
     if "mean_group" in arrays:
-        sides = (arrays[name] for name in ("effect", "mean_group", "mean_reference"))
+        sides = arrays["effect"], arrays["mean_group"], arrays["mean_reference"]
         arrays["log2_fold_change"] = log2_fold_change(survey.scale, *sides, options.pseudocount)
     arrays.setdefault("mean_expression", np.broadcast_to(job.facts.mean, arrays["pvalues"].shape))
     if survey.averaged and null == "parametric":
@@ -51,7 +51,7 @@ def run_test(
     used = {"test": options.test, "null": null, "alternative": options.alternative}
     own = {name: getattr(options, name) for name in options.row.options}
     fields: Arrays = {
-        name: _for_all_genes(a, survey.tested) for name, a in arrays.items() if a is not None
+        name: for_all_genes(a, survey.tested) for name, a in arrays.items() if a is not None
     }
     return GenewiseResult(
         genes=genes,
@@ -137,11 +137,3 @@ def _review(arrays: Arrays, job: Job) -> None:
             "so the statistic is infinite and the p-value is 0 (or 1, if one-sided the other way). "
             "A permutation null or test='moderated' gives them a fair p-value."
         )
-
-
-def _for_all_genes(array: np.ndarray, tested: Bools) -> np.ndarray:
-    if tested.all():
-        return array.T
-    spread = np.full((len(array), tested.size), False if array.dtype == bool else np.nan)
-    spread[:, tested] = array
-    return spread.T

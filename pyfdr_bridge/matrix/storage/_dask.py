@@ -38,6 +38,11 @@ class DaskStorage:
         self._client = active_client()
         self._genes = consecutive(array.chunks[1])
 
+    def head(self, height: int) -> Tile:
+        chunks = self._array[:height].to_delayed()
+        panels = self._compute([dask.delayed(_join)(list(column)) for column in chunks.T])
+        return sparse.hstack([sparse.csr_array(panel) for panel in panels], format="csr")
+
     def accumulate(self, start: Callable[[int], Sums]) -> list[Sums]:
         totals, shipped = [], _ship(start)
         for genes, bands in self._bands:

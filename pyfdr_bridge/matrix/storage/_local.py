@@ -15,7 +15,7 @@ from ._by_gene import GeneReader, GeneStore
 # Stored values in a tile or a tile of genes.
 TILE_VALUES = 2**21
 # Tiles that are mere views take no memory, and longer ones keep a group's sums in the cache longer.
-_VIEW_FACTOR = 8
+_VIEW_FACTOR = 32
 
 Output = TypeVar("Output")
 GeneFunction = Callable[[Tile, slice], Output]
@@ -45,6 +45,12 @@ class LocalStorage:
             array.tocsr() if self._sparse and array.format not in ("csr", "csc") else array
         )
         self._by_gene = (self._sparse and self._array.format == "csc") != transposed
+
+    def head(self, height: int) -> Tile:
+        if not self._by_gene:
+            return self._read_major(slice(0, height))
+        tiles = self._tiles("Reading", TILE_VALUES)
+        return sparse.hstack([sparse.csr_array(each.tile[:height]) for each in tiles], format="csr")
 
     def accumulate(self, start: Callable[[int], Sums]) -> list[Sums]:
         sums = start(self._shape[1])

@@ -23,7 +23,7 @@ NULLS = {
     "parametric": Null(
         "_parametric",
         if_skewed="and there the parametric {test} test gives far too many small p-values, "
-        "above all for small groups. The defaults, test='t' and null='auto', hold the level.",
+        "above all for small groups. Leave out test and null: the defaults hold the level.",
     ),
     "saddlepoint": Null("saddlepoint._sum_tests"),
     "permutation": Null("permutation._engine", resamples=True),
