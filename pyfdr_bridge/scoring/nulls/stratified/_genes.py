@@ -55,6 +55,7 @@ _POWERS_OF_EXPOSURE = np.zeros(COLUMNS, np.int64)
 _POWERS_OF_EXPOSURE[[U, DETECTED_U, AU, A2U, A3U, U2, AU2, A2U2, U3, AU3, U4]] = (
     [1] * 5 + [2] * 3 + [3] * 2 + [4]
 )
+_SYMMETRIC, _SKEWED, _JUNCTION = 0.02, 0.3, 0.025
 _SMALLEST_P = np.finfo(np.float64).tiny
 
 
@@ -165,7 +166,9 @@ def _test_gene(plan: Plan, counts: bool, tails: int, gene: _Gene, work: _Work, o
 
             near = quick_tails(null, excess)
             mirror, tied = _mirror(excess, null)
-            far = quick_tails(null, mirror) if tails == MIRRORED else (0.0, 0.0, 0.0)
+            junction = _junction(null, tails)
+            mirrored = junction < 1 and not near[0] <= junction
+            far = quick_tails(null, mirror) if mirrored else (0.0, 0.0, 0.0)
             if near[0] != near[0] or far[0] != far[0]:
                 if base_atoms < 0:
                     base_atoms = _gather(gene, base, level, work.base, work, np.int64(0))
@@ -181,9 +184,13 @@ def _test_gene(plan: Plan, counts: bool, tails: int, gene: _Gene, work: _Work, o
                 width = 1.0 if grouped else 2.0
                 if near[0] != near[0]:
                     near = _tails(atoms, size, labels, width, excess, null)
-                if far[0] != far[0]:
+                mirrored = mirrored and near[0] > junction
+                if mirrored and far[0] != far[0]:
                     far = _tails(atoms, size, labels, width, mirror, null)
-            _record(excess, near, far[0], far[1] if tied else far[0], null, tails, out[at])
+            far_tails = far[0], far[1] if tied else far[0]
+            _record(
+                excess, near, far_tails, junction, null, MIRRORED if mirrored else tails, out[at]
+            )
 
 
 @kernel(forceinline=True)
@@ -340,6 +347,18 @@ def _adjust(
 
 
 @kernel(forceinline=True)
+def _junction(null: Null, tails: int) -> float:
+    """A tail above this is added to its mirror image, and any other is doubled or one-sided.
+
+    Doubling gives a skewed sum's short side its power. But it ranks a discrete sum's values
+    loosely, which hides changed genes from pi0, so it is kept to where it is needed.
+    """
+    if tails == MIRRORED or (tails == DOUBLED and abs(null.skewness) < _SYMMETRIC):
+        return -1.0
+    return _JUNCTION if tails == DOUBLED and null.step and abs(null.skewness) < _SKEWED else 1.0
+
+
+@kernel(forceinline=True)
 def _mirror(excess: float, null: Null) -> tuple[float, bool]:
     """The nearest sum on the other side that is as far from the mean, and whether just as far."""
     if null.step == 0:
@@ -353,8 +372,8 @@ def _mirror(excess: float, null: Null) -> tuple[float, bool]:
 def _record(
     excess: float,
     near: tuple[float, float, float],
-    mirrored: float,
-    beyond_mirror: float,
+    far: tuple[float, float],
+    junction: float,
     null: Null,
     tails: int,
     out: Floats,
@@ -370,7 +389,9 @@ def _record(
     least = min(own_least, other_least)
     if tails == MIRRORED:
         central = abs(excess) < TIE * math.sqrt(null.variance)
-        p, below = 1.0 if central else inclusive + mirrored, strict + beyond_mirror
+        doubled = junction if other_least <= junction else 0.0  # the other side's, which come first
+        p = 1.0 if central else inclusive + max(far[0], doubled)
+        below = strict + max(far[1], doubled)
     elif tails == DOUBLED and inclusive + strict <= 1:
         p, below = both_sides(inclusive, strict, own_least, other_least)
     elif tails == DOUBLED:

@@ -10,7 +10,7 @@ from scipy import sparse, stats
 import pyfdr_bridge as fdr
 from pyfdr_bridge.design._design import Design
 from pyfdr_bridge.matrix._matrix import Matrix
-from pyfdr_bridge.matrix._survey import Values, survey_matrix
+from pyfdr_bridge.matrix._survey import survey_matrix
 from pyfdr_bridge.scoring._options import Options
 from pyfdr_bridge.scoring._run import run_test
 
@@ -31,7 +31,7 @@ def experiment(n_cells=240, n_genes=40, share=0.15):
 
 def run(values, design, test, **options):
     genes, everything = pd.RangeIndex(values.shape[1]), np.ones(values.shape[1], dtype=bool)
-    survey = survey_matrix(Matrix(values), design.codes, genes, everything, Values(), None)
+    survey = survey_matrix(Matrix(values), design.codes, genes, everything, None)
     return run_test(survey, genes, design, Options(test=test, **options), {})
 
 
