@@ -55,7 +55,7 @@ _POWERS_OF_EXPOSURE = np.zeros(COLUMNS, np.int64)
 _POWERS_OF_EXPOSURE[[U, DETECTED_U, AU, A2U, A3U, U2, AU2, A2U2, U3, AU3, U4]] = (
     [1] * 5 + [2] * 3 + [3] * 2 + [4]
 )
-_SYMMETRIC, _SKEWED, _JUNCTION = 0.02, 0.3, 0.025
+_SYMMETRIC, _JUNCTION = 0.02, 0.025
 _SMALLEST_P = np.finfo(np.float64).tiny
 
 
@@ -168,7 +168,11 @@ def _test_gene(plan: Plan, counts: bool, tails: int, gene: _Gene, work: _Work, o
             mirror, tied = _mirror(excess, null)
             junction = _junction(null, tails)
             mirrored = junction < 1 and not near[0] <= junction
-            far = quick_tails(null, mirror) if mirrored else (0.0, 0.0, 0.0)
+            far = 0.0, 0.0, 0.0
+            if not tied and near[0] == near[0] and 2 * abs(excess) < null.step:
+                far = 1 - near[0], 1 - near[0], 0.0  # no sum is nearer the mean
+            elif mirrored:
+                far = quick_tails(null, mirror)
             if near[0] != near[0] or far[0] != far[0]:
                 if base_atoms < 0:
                     base_atoms = _gather(gene, base, level, work.base, work, np.int64(0))
@@ -355,7 +359,7 @@ def _junction(null: Null, tails: int) -> float:
     """
     if tails == MIRRORED or (tails == DOUBLED and abs(null.skewness) < _SYMMETRIC):
         return -1.0
-    return _JUNCTION if tails == DOUBLED and null.step and abs(null.skewness) < _SKEWED else 1.0
+    return _JUNCTION if tails == DOUBLED and null.step else 1.0
 
 
 @kernel(forceinline=True)
