@@ -6,7 +6,6 @@ from anndata import AnnData
 from numba import njit
 from scipy import optimize, sparse
 
-DENSITY = 0.05
 # The negative binomial's size, in a cell of average depth.
 _SIZE = 2.0
 _TARGET_SUM = 1e4
@@ -18,8 +17,9 @@ def simulated_cells(
     n_groups: int = 20,
     differing: float = 0.1,
     seed: int = 0,
+    density: float = 0.05,
 ) -> AnnData:
-    """Negative binomial counts, scaled to 10,000 a cell and logged, as CSR float32, 5% dense.
+    """Negative binomial counts, scaled to 10,000 a cell and logged, as CSR float32.
 
     `obs["group"]` has groups whose sizes span a factor of 20. A share `differing` of the genes,
     marked in `var["differs"]`, has its own mean in each group, about twofold from the average.
@@ -34,10 +34,10 @@ def simulated_cells(
     shape = shape * np.where(differs, rng.lognormal(-0.25, 0.7, (n_groups, n_genes)), 1)
 
     def excess_density(level: float) -> float:
-        return 1 - ((1 + level * shape / _SIZE) ** -_SIZE).mean() - DENSITY
+        return 1 - ((1 + level * shape / _SIZE) ** -_SIZE).mean() - density
 
     means = optimize.brentq(excess_density, 1e-6, 1e3) * shape
-    capacity = int(1.2 * DENSITY * n_cells * n_genes) + 100 * n_genes
+    capacity = int(1.2 * density * n_cells * n_genes) + 100 * n_genes
     arrays = _draw(means, codes, depths, capacity, rng)
     matrix = sparse.csr_matrix(arrays, shape=(n_cells, n_genes))
     obs = pd.DataFrame(

@@ -1,5 +1,6 @@
 """How lopsided the genes' values are, whatever the labels."""
 
+from copy import copy
 from functools import partial
 from typing import Self
 
@@ -30,14 +31,18 @@ class _Powers:
     def __init__(self, used: Bools, n_genes: int) -> None:
         self._used, self.sums = used, np.zeros((4, n_genes))
 
-    @np.errstate(over="ignore", invalid="ignore")
     def add(self, tile: Tile, rows: slice, genes: slice, n_jobs: int = 1) -> None:
         for piece in pieces(PlacedTile(rows, genes, tile)):
             self._add(piece.tile, piece.rows, piece.genes)
 
+    @np.errstate(over="ignore", invalid="ignore")
     def _add(self, tile: Tile, rows: slice, genes: slice) -> None:
-        weights, tile = self._used[rows].astype(np.float64), tile.astype(np.float64)
-        values = tile.data if sparse.issparse(tile) else tile
+        weights = self._used[rows].astype(np.float64)
+        if sparse.issparse(tile):
+            tile = copy(tile)  # SciPy's `astype` would sort the user's indices in place
+            values = tile.data = tile.data.astype(np.float64)
+        else:
+            values = tile = tile.astype(np.float64)
         values[:], missing = np.where(np.isnan(values), 0, values), np.isnan(values)
         stored = values.copy()
         for power in (1, 2, 3):

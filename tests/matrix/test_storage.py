@@ -33,11 +33,12 @@ _LABELS = {
     "spearman": {"groupby": "dose"},
 }
 _RESAMPLED = {"n_permutations": 30, "rng": 1}
+_ON_VALUES = [test for test, row in TESTS.items() if not row.on_counts]
 _NULL_TESTS = {
-    "parametric": [test for test in TESTS if test not in ("fold_change", "z")],
-    "saddlepoint": ["t", "fold_change", "wilcoxon"],
-    "permutation": TESTS,
-    "pooled": TESTS,
+    "parametric": [test for test in _ON_VALUES if test not in ("fold_change", "z")],
+    "saddlepoint": ["t", "fold_change", "wilcoxon", "paired", "f", "spearman"],
+    "permutation": _ON_VALUES,
+    "pooled": _ON_VALUES,
 }
 CALLS = {
     **{
@@ -126,6 +127,35 @@ def test_threads_change_no_bit_of_the_moments(form, n_jobs, tmp_path, monkeypatc
     np.testing.assert_equal(vars(moments), vars(alone))
     np.testing.assert_equal(facts._asdict(), facts_alone._asdict())
     assert facts.at_lowest[2] == np.sum(cells.X[codes >= 0, 2] == -2) > 1
+
+
+@pytest.mark.parametrize("dtype", [np.int16, np.float32])
+def test_genes_gathered_from_sorted_rows_are_scipys_columns(dtype, monkeypatch):
+    monkeypatch.setattr(_storage, "TILE_VALUES", 1500)
+    monkeypatch.setattr(_gene_store.GeneStore, "add", lambda *_: pytest.fail("copied"))
+    rng = np.random.default_rng(0)
+    values = rng.poisson(rng.random(600) * (rng.random((40, 1)) < 0.9)).astype(dtype)
+    keep = (rng.random(600) < 0.7) & (np.arange(600) % 590 > 3)
+    matrix = Matrix(sparse.csr_array(values), 3).select_genes(keep)
+    tiles, places = zip(*matrix.map_genes(lambda *both: both), strict=True)
+    assert len(tiles) > 2
+    for tile, genes in zip(tiles, places, strict=True):
+        expected = sparse.csc_array(values[:, keep][:, genes])
+        for name in ("data", "indices", "indptr"):
+            np.testing.assert_array_equal(getattr(tile, name), getattr(expected, name))
+    assert places[-1].stop == keep.sum()
+
+
+@pytest.mark.parametrize("fractions_from", [0, 50, 200])
+def test_sparse_rows_give_each_genes_extremes(fractions_from):
+    rng = np.random.default_rng(0)
+    values = rng.poisson(np.geomspace(0.1, 20, 30), (200, 30)) - 1.0 * (np.arange(30) % 7 == 0)
+    values[fractions_from:, ::2] *= 0.75
+    facts = _moments.group_moments(Matrix(sparse.csr_array(values)), np.zeros(200, int), 1)[1]
+    np.testing.assert_array_equal(facts.lowest, values.min(axis=0))
+    np.testing.assert_array_equal(facts.highest, values.max(axis=0))
+    np.testing.assert_array_equal(facts.at_lowest, (values == values.min(axis=0)).sum(axis=0))
+    np.testing.assert_array_equal(facts.whole, (values % 1 == 0).all(axis=0))
 
 
 def test_stacked_blocks_equal_scipys():
@@ -229,7 +259,7 @@ def test_bare_arrays_on_disk_with_genes_in_rows(form, tmp_path, small_tiles):
         else:
             ad.io.write_elem(file, "X", sparse.csr_array(values).asformat(form))
             stored = ad.io.sparse_dataset(file["X"])
-        assert_same_result(fdr.genewise(stored, labels), fdr.genewise(CELLS.X, labels))
+        assert_same_result(*(fdr.genewise(x, labels, scale="log1p") for x in (stored, CELLS.X)))
 
 
 @pytest.mark.parametrize("reader", ["backed", "lazy"])
@@ -246,7 +276,7 @@ def test_raw_layers_and_views_on_disk(reader, choice, tmp_path):
     if not choice:
         some = (data.obs["donor"] != "w").to_numpy()
         data, stored = data[some], stored[some]
-    options = {"groupby": "group", "mask_var": "keep", **choice}
+    options = {"groupby": "group", "mask_var": "keep", "scale": "linear", **choice}
     assert_same_result(fdr.genewise(stored, **options), fdr.genewise(data, **options))
 
 
@@ -264,6 +294,14 @@ def untidy(values, kind):
     return getattr(sparse, f"{kind}_matrix")(arrays, shape=values.shape)
 
 
+def only_some_rows(toarray):
+    def checked(matrix, *args, **options):
+        assert matrix.shape[0] < CELLS.n_obs, "made dense"
+        return toarray(matrix, *args, **options)
+
+    return checked
+
+
 @pytest.mark.parametrize("dtype", [np.uint8, np.int64, np.float32, np.float64])
 @pytest.mark.parametrize("kind", ["csr", "csc", "unsorted", "coo"])
 def test_sparse_input_is_read_rightly_and_left_alone(kind, dtype, small_tiles, monkeypatch):
@@ -279,8 +317,8 @@ def test_sparse_input_is_read_rightly_and_left_alone(kind, dtype, small_tiles, m
     calls = [options, {**options, "test": "wilcoxon", **_RESAMPLED}]
     with collect_warnings():
         expected = [fdr.genewise(counts.astype(float), **call) for call in calls]
-        for kind in (sparse.csr_array, sparse.csc_array, type(matrix)):
-            monkeypatch.setattr(kind, "toarray", lambda *_, **__: pytest.fail("made dense"))
+        for kind in {sparse.csr_array, sparse.csc_array, type(matrix)}:
+            monkeypatch.setattr(kind, "toarray", only_some_rows(kind.toarray))
         for call, dense in zip(calls, expected, strict=True):
             assert_same_result(fdr.genewise(matrix, **call), dense)
     for name, array in before.items():

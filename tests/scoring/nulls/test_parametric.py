@@ -9,6 +9,7 @@ from statsmodels.formula.api import ols
 from statsmodels.stats.oneway import anova_oneway
 
 import pyfdr_bridge as fdr
+from pyfdr_bridge.scoring.nulls._parametric import t_pvalues
 
 ALTERNATIVES = ["two-sided", "greater", "less"]
 
@@ -205,3 +206,8 @@ def test_threads_do_not_change_a_digit():
     np.testing.assert_array_equal(one.pvalues, two.pvalues)
     expected = stats.ttest_ind(values[labels == 299], values[labels != 299], equal_var=False)
     assert_matches(two, expected, 299)
+
+
+def test_tails_with_many_degrees_of_freedom_are_scipys():
+    df, t = np.meshgrid(np.geomspace(3, 1e6, 200), np.r_[np.linspace(-37, 5, 200), np.inf, np.nan])
+    np.testing.assert_allclose(t_pvalues(t, df, "less", 1), stats.t.cdf(t, df), rtol=1e-11)
