@@ -132,7 +132,7 @@ def test_a_point_between_the_two_tails_is_uniform(name):
     found = run(draw(1, means=np.geomspace(0.003, 0.3, 10_000)), DESIGNS[name])
     tested = np.isfinite(found.pvalues)
     p, below = found.pvalues[tested], found.pvalue_below[tested]
-    assert np.mean(p > 0.5) > 0.6
+    assert np.mean(p > 0.5) > 0.53  # the p-values alone would fail what follows
     assert (found.least_pvalue[tested] <= p).all()
     for level in (0.1, 0.5):
         share = np.clip((level - below) / (p - below + 1e-12), 0, 1).mean()

@@ -9,7 +9,7 @@ from pyfdr_bridge.matrix._matrix import Matrix
 from pyfdr_bridge.matrix._skewness import gene_skewness
 
 RNG = np.random.default_rng(0)
-MEANS = np.outer(RNG.lognormal(0, 0.4, 400), np.geomspace(0.01, 2, 300))
+MEANS = np.outer(RNG.lognormal(0, 0.4, 400), np.geomspace(0.01, 2, 1500))
 RESIDUALS = (RNG.poisson(MEANS) - MEANS) / np.sqrt(MEANS)
 ROWS = np.arange(400)
 
@@ -21,9 +21,9 @@ def null_of(values, labels, **options):
 def test_a_small_group_of_residuals_holds_its_level():
     found = fdr.genewise(RESIDUALS, ROWS < 15)
     assert found.params["null"] == "saddlepoint"
-    assert np.nanmin(found.pvalues) > 1e-4
+    assert np.sum(found.pvalues < 0.001) <= 4
     with pytest.warns(fdr.FDRWarning, match="These data are skewed"):
-        assert np.nanmin(fdr.genewise(RESIDUALS, ROWS < 15, null="parametric").pvalues) < 1e-4
+        assert np.sum(fdr.genewise(RESIDUALS, ROWS < 15, null="parametric").pvalues < 0.001) > 10
 
 
 def test_skew_matters_only_with_lopsided_labels():

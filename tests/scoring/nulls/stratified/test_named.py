@@ -36,6 +36,7 @@ def run(values, design, test, **options):
 
 
 def assert_like_permutations(values, labels, **options):
+    options["scale"] = "log1p"
     found = fdr.genewise(sparse.csr_array(values), labels, **options)
     counted = fdr.genewise(values, labels, n_permutations=20_000, rng=0, **options)
     assert (found.params["null"], counted.params["null"]) == ("saddlepoint", "permutation")
@@ -144,6 +145,8 @@ def test_detections_within_one_block_give_fishers_test():
     values = np.zeros((300, 6))
     for gene in range(6):
         values[30 - gene - 1 : 42, gene] = 1.5
-    found = fdr.genewise(values, group, test="t", block=np.zeros(300), alternative="greater")
+    found = fdr.genewise(
+        values, group, test="t", block=np.zeros(300), scale="linear", alternative="greater"
+    )
     exact = stats.hypergeom.sf(np.arange(6), 300, 13 + np.arange(6), 30)
     np.testing.assert_allclose(found.pvalues[:, 0], exact, rtol=0.15)
