@@ -276,7 +276,7 @@ def test_raw_layers_and_views_on_disk(reader, choice, tmp_path):
     if not choice:
         some = (data.obs["donor"] != "w").to_numpy()
         data, stored = data[some], stored[some]
-    options = {"groupby": "group", "mask_var": "keep", "scale": "linear", **choice}
+    options = {"groupby": "group", "mask_var": "keep", "scale": "log1p", **choice}
     assert_same_result(fdr.genewise(stored, **options), fdr.genewise(data, **options))
 
 

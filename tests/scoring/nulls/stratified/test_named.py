@@ -82,6 +82,7 @@ def test_pairs_give_the_permutation_pvalue():
     assert_like_permutations(values, side, test="paired", block=pair)
 
 
+@pytest.mark.filterwarnings("ignore:.*sequencing depth")
 @pytest.mark.parametrize("test", ["t", "f", "pearson"])
 def test_there_is_no_floor(test):
     values, group, block, _ = experiment()
