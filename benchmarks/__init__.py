@@ -1,1 +1,1 @@
-"""Every speed and memory figure, beside its peer in the same run. See docs/benchmarks.md."""
+"""Every speed and memory figure, beside its peer in the same run. See README.md."""

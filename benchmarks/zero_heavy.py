@@ -1,4 +1,4 @@
-"""The figures of docs/single-cell.md: the level, accuracy and power of tests on real cells.
+"""The level, accuracy and power of tests on real cells.
 
 python -m benchmarks.zero_heavy [level] [accuracy] [power] [discreteness]
 """

@@ -1,32 +1,31 @@
-"""The API reference is current, and the docstrings behind it are complete."""
+"""The API page lists every public name, and the docstrings behind it are complete."""
 
 import inspect
 import re
+from pathlib import Path
 
 import pytest
 
-from docs import build_reference as reference
+import pyfdr_bridge as fdr
 
-PUBLIC = {
-    name: value
-    for prefix, module in reference.modules().items()
-    for name, value in reference.public_names(prefix, module).items()
-}
+
+def _public_names(module, prefix=""):
+    for name in module.__all__:
+        value = getattr(module, name)
+        if inspect.ismodule(value):
+            yield from _public_names(value, f"{name}.")
+        elif not name.startswith("_"):
+            yield prefix + name, value
+
+
+PUBLIC = dict(_public_names(fdr))
 CLASSES = {name: value for name, value in PUBLIC.items() if inspect.isclass(value)}
 FUNCTIONS = {name: v for name, v in PUBLIC.items() if callable(v) and name not in CLASSES}
 
 
-def test_the_page_is_current():
-    is_current = reference.PAGE.read_text(encoding="utf-8") == reference.page()
-    assert is_current, "Run: python docs/build_reference.py"
-
-
-def test_every_link_reaches_its_own_heading():
-    page = reference.page()
-    anchors = [name.replace(".", "").lower() for name in re.findall(r"^### (.*)", page, re.M)]
-    assert re.findall(r"\]\(#(\w+)\)", page) == anchors
-    assert len(set(anchors)) == len(PUBLIC)
-    assert {"fdr.qvalue", "fdr.r.qvalue", "fdr.io.read_table", "fdr.METHODS"} <= set(PUBLIC)
+def test_the_page_lists_every_function_and_class_once():
+    page = (Path(__file__).parents[1] / "docs" / "api.md").read_text(encoding="utf-8")
+    assert sorted(re.findall(r"^   ([\w.]+)$", page, re.M)) == sorted(CLASSES | FUNCTIONS)
 
 
 def test_every_function_has_an_example_that_runs():
@@ -53,31 +52,9 @@ def test_documented_arguments_exist():
 def test_every_class_and_member_is_described(name):
     cls = CLASSES[name]
     assert cls.__doc__ and not cls.__doc__.startswith(f"{cls.__name__}(")  # a dataclass's default
-    assert [
-        key for key, member in reference.public_members(cls).items() if not member.__doc__
-    ] == []
-
-
-def test_a_docstring_becomes_markdown():
-    docstring = """Twice p * m, where p<q or `a * b`.
-
-    Args:
-        p: one line
-            and another.
-        **options: the rest.
-
-    Returns:
-        A number.
-
-    Examples:
-        >>> 2 * 2
-        4
-    """
-    assert reference.markdown(docstring).split("\n\n") == [
-        r"Twice p \* m, where p\<q or `a * b`.",
-        "**Arguments**",
-        "- `p`: one line and another.\n- `**options`: the rest.",
-        "**Returns**",
-        "A number.",
-        "```pycon\n>>> 2 * 2\n4\n```",
-    ]
+    members = {
+        key: member
+        for key, member in vars(cls).items()
+        if key[0] != "_" and (inspect.isfunction(member) or inspect.isdatadescriptor(member))
+    }
+    assert [key for key, member in members.items() if not member.__doc__] == []

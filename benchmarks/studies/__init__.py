@@ -1,1 +1,1 @@
-"""The simulation studies behind docs/studies.md. Each module has `REPLICATES` and `run`."""
+"""The simulation studies behind README.md. Each module has `REPLICATES` and `run`."""

@@ -19,7 +19,7 @@ STUDIES = (
     "diagnosis",
     "stagewise",
 )
-PAGE = Path(__file__).parents[2] / "docs" / "studies.md"
+PAGE = Path(__file__).with_name("README.md")
 
 
 def replace_tables(page: str, study: str, tables: str) -> str:
@@ -34,7 +34,7 @@ def main(arguments: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.studies", description=__doc__)
     parser.add_argument("studies", nargs="*", help=f"any of {', '.join(STUDIES)}; all by default")
     parser.add_argument("--replicates", type=int, help="data sets, instead of each study's own")
-    parser.add_argument("--write", action="store_true", help="put the tables in docs/studies.md")
+    parser.add_argument("--write", action="store_true", help="put the tables in README.md")
     options = parser.parse_args(arguments)
     if unknown := set(options.studies) - set(STUDIES):
         parser.error(f"unknown study {min(unknown)!r}; choose from {', '.join(STUDIES)}")

@@ -16,6 +16,7 @@ from jupyter_client.kernelspec import KernelSpecManager
 from nbclient import NotebookClient
 
 VIGNETTES = Path(__file__).parents[2] / "vignettes"
+NOTEBOOK = VIGNETTES.parent / "docs" / "validate_against_r.ipynb"
 # A warning starts with the kernel's temporary file, and ends with the line that raised it.
 _WARNING = re.compile(r"^\S+\.py:\d+: (\w*Warning: .*\n)(?:  .*\n)?", re.MULTILINE)
 
@@ -69,7 +70,7 @@ def refresh(path):
             output.text = _WARNING.sub(r"\1", output.text)
     notebook.metadata = {
         "kernelspec": {"name": "python3", "display_name": "Python 3", "language": "python"},
-        "language_info": {"name": "python"},
+        "language_info": {"name": "python", "pygments_lexer": "ipython3"},
     }
     nbformat.write(notebook, path)
 
@@ -82,6 +83,6 @@ def is_progress_bar(output):
 
 
 if __name__ == "__main__":
-    for notebook_path in sys.argv[1:] or sorted(VIGNETTES.glob("*.ipynb")):
+    for notebook_path in sys.argv[1:] or [NOTEBOOK]:
         print(f"Running {Path(notebook_path).name}", flush=True)
         refresh(notebook_path)

@@ -7,9 +7,8 @@ import pytest
 
 import pyfdr_bridge as fdr
 from tests.r.processes import run_rscript
-from tests.vignettes.runner import VIGNETTES, count_figures, execute, outputs, text_of
+from tests.vignettes.runner import NOTEBOOK, VIGNETTES, count_figures, execute, outputs, text_of
 
-_NOTEBOOK = VIGNETTES / "validate_against_r.ipynb"
 _R_MARKDOWN = VIGNETTES / "calling_from_r.Rmd"
 _RENDERED = _R_MARKDOWN.with_suffix(".md")
 _DISCOVERIES = 176  # in ALL's BCR/ABL against NEG, by R's rowttests and qvalue
@@ -34,7 +33,7 @@ def _check_rendered(path):
 
 @pytest.mark.r("ALL", "genefilter", "qvalue")
 def test_the_mixed_notebook_runs():
-    notebook = execute(_NOTEBOOK)
+    notebook = execute(NOTEBOOK)
     _check_notebook(notebook)
     assert ("twilight_pval: passed" in text_of(notebook)) == fdr.r.available("twilight")
 
@@ -60,9 +59,10 @@ def test_the_r_markdown_knits(tmp_path):
 
 
 def test_the_saved_notebook_shows_its_results():
-    notebook = nbformat.read(_NOTEBOOK, as_version=4)
+    notebook = nbformat.read(NOTEBOOK, as_version=4)
     _check_notebook(notebook)
     assert not [output for output in outputs(notebook) if output.get("name") == "stderr"]
+    assert not re.search(r"site-packages|ipykernel_|(?<![\w.])/\w+/\w+/", text_of(notebook))
 
 
 def test_the_saved_rendering_has_the_current_code_and_its_figure():
