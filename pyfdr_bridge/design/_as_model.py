@@ -78,9 +78,9 @@ def contrast_design(model: Model, name: str, used: Bools) -> Design | None:
     if not used.any():
         return None
     adjusted = (adjusted * used[:, None])[:, np.ptp(adjusted[used], axis=0) > 0]
-    covariates = adjusted if adjusted.size else None
+    kept = adjusted if adjusted.size else None
     steps = np.round(tested - tested[used].min(), 8)
     if set(np.unique(steps[used])) == {0, 1}:
         codes = np.where(used, steps, -1).astype(np.int64)
-        return Design(("", name), codes, (1,), 0, covariates=covariates)
-    return Design((name,), np.where(used, 0, -1), trait=tested, covariates=covariates)
+        return Design(("", name), codes, (1,), 0, covariates=kept)
+    return Design((name,), np.where(used, 0, -1), trait=tested, covariates=kept)
