@@ -90,7 +90,7 @@ def _given(params: Params) -> Iterator[str]:
 def _values(params: Params) -> Iterator[str]:
     if "missing" in params:
         yield f"Values of {params['missing']:g} were taken as not measured."
-    if "observations" in params and params["scale"] != "counts":
+    if "observations" in params and params["scale"] != "counts" and not params.get("logged"):
         yield "Counts were recovered from the normalised values."
     if "n_profiles" in params:
         summed = "observations" in params or params["scale"] == "counts"
@@ -105,15 +105,19 @@ def _values(params: Params) -> Iterator[str]:
             yield "The sums were scaled by size factors, and their logarithms taken to base 2."
         if "observations" not in params and params.get("min_cells") != 0:
             yield "A gene was left out of any profile too shallow to expect three counts of it."
-    if params.get("logged"):
+    if params.get("logged") and "weights" not in params:
         yield "Logarithms of the values were taken to base 2."
+
+
+def _what(params: Params) -> str:
+    return "intensities" if params.get("logged") else "counts"
 
 
 def _size_factors(params: Params) -> Iterator[str]:
     if (method := params.get("size_factors")) is None:
         return
     if method == "none":
-        yield "Counts were not normalised."
+        yield f"{_what(params).capitalize()} were not normalised."
         return
     row = TESTS.get(params["test"])
     on_counts = row is not None and row.on_counts
@@ -121,7 +125,7 @@ def _size_factors(params: Params) -> Iterator[str]:
     recentred |= on_counts and method == "total" and "normalize" not in params
     logged = "coefficients" in params and "weights" not in params
     yield (
-        f"Counts were normalised {_SIZE_FACTORS[method]}"
+        f"{_what(params).capitalize()} were normalised {_SIZE_FACTORS[method]}"
         + ", with a correction that centres each contrast on the unchanged genes" * recentred
         + ", and transformed to log2(1 + count)" * logged
         + "."
@@ -136,8 +140,8 @@ def _filter(params: Params) -> Iterator[str]:
         yield f"Genes detected in fewer than {least} observations were left out{number}."
     elif np.any(removed) and params.get("auto") and params.get("min_cells") is None:
         yield (
-            f"Genes with few counts{number} were left out by a filter that ignores the labels "
-            "(after Chen et al. 2016)."
+            f"Genes with low {_what(params)}{number} were left out by a filter that ignores the "
+            "labels (after Chen et al. 2016)."
         )
     elif np.any(removed):
         yield f"Genes without a count were left out{number}."
@@ -175,8 +179,8 @@ def _contrasts_text(given: object, names: list[str]) -> str:
 def _model(params: Params) -> Iterator[str]:
     if params.get("weights") == "voom":
         yield (
-            "The linear model was fitted to log2 counts per million, with precision weights from "
-            "their mean-variance trend (voom; Law et al. 2014)."
+            f"The linear model was fitted to log2 {_what(params)} per million, with precision "
+            "weights from their mean-variance trend (voom; Law et al. 2014)."
         )
     if params.get("covariates"):
         yield f"The test adjusted for {quoted(params['covariates'])}."

@@ -88,6 +88,13 @@ def test_the_methods_say_what_was_done_and_nothing_else(counts, section, options
     assert section(fdr.results(annotated), "methods") == whole
 
 
+def test_intensities_are_not_called_counts(counts, section):
+    intensities = anndata.AnnData(counts.X * 1234.5, counts.obs)
+    text = section(fdr.analyze(intensities, "group", missing=0))
+    assert "Intensities were normalised by the trimmed mean" in text
+    assert "counts" not in text.lower()
+
+
 @ignore_doubts
 def test_the_summary_and_the_warnings_survive_a_file(counts, section, tmp_path):
     adata = counts.copy()
