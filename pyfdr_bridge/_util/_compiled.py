@@ -15,7 +15,8 @@ def compiled(**options: Any) -> Callable[[Callable[..., Any]], Any]:
     """`njit`, releasing the GIL, and cached on disk wherever some folder can be written to."""
 
     def decorate(function: Callable[..., Any]) -> Any:
-        dispatcher = njit(nogil=True, **options)(function)
+        # Nothing calls these from C, and compiling a wrapper for that takes time.
+        dispatcher = njit(nogil=True, no_cfunc_wrapper=True, **options)(function)
         with suppress(RuntimeError):  # a read-only install and home, as in many containers
             dispatcher._cache = _Cache(function)
         return dispatcher

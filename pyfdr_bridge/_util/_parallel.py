@@ -6,7 +6,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import Any, TypeVar
 
 import numpy as np
@@ -18,7 +18,6 @@ Output = TypeVar("Output")
 
 _worker = threading.local()
 _blas_lock = threading.Lock()
-_blas_limits: list[Any] = []
 
 
 def thread_count(n_jobs: int | None) -> int:
@@ -71,18 +70,17 @@ def thread_map(
 
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
-    """The limit is the whole process's, so the last of several overlapping calls lifts it."""
+    """The limit is the whole process's, so only the first of several overlapping calls sets it.
+
+    That call also lifts it, since from threadpoolctl 3.8 no other thread can.
+    """
     from threadpoolctl import threadpool_limits
 
-    with _blas_lock:
-        _blas_limits.append(_blas_limits[0] if _blas_limits else threadpool_limits(1, "blas"))
-    try:
+    with ExitStack() as held:
+        if _blas_lock.acquire(blocking=False):
+            held.callback(_blas_lock.release)
+            held.enter_context(threadpool_limits(1, "blas"))
         yield
-    finally:
-        with _blas_lock:
-            limit = _blas_limits.pop()
-            if not _blas_limits:
-                limit.restore_original_limits()
 
 
 def progress(items: Iterable[Item], total: int, label: str) -> Iterable[Item]:

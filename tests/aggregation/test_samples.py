@@ -213,6 +213,7 @@ def test_designs_that_cannot_work(options, message):
         fdr.genewise(cells, **defaults | options)
 
 
+@pytest.mark.filterwarnings("ignore:Each level of obs")
 def test_pooling_warns_on_zero_heavy_cells():
     with pytest.warns(fdr.FDRWarning, match="zero-heavy.*pooling"):
         fdr.genewise(logged(donors([20] * 4)), "treated", null="pooled", n_permutations=20, rng=0)

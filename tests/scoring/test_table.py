@@ -78,7 +78,7 @@ def test_overlapping_calls_leave_blas_as_it_was():
         with one_blas_thread():
             thread.start()
             entered.wait()
-        during = threads()
+            during = threads()
         release.set()
         thread.join()
         assert (during, threads()) == ({1}, {2})

@@ -190,8 +190,8 @@ def test_unexpressed_genes_warn_until_they_are_left_out():
     values, groups = np.random.default_rng(0).normal(8, 1, (6, 500)), np.arange(6) // 3
     values[:, :20] = 0
     with pytest.warns(fdr.FDRWarning, match="distort the prior"):
-        distorted = fdr.genewise(values, groups, test="moderated")
-    filtered = fdr.genewise(values, groups, test="moderated", min_cells=1)
+        distorted = fdr.genewise(values, groups, test="moderated", scale="log2")
+    filtered = fdr.genewise(values, groups, test="moderated", scale="log2", min_cells=1)
     assert distorted.params["prior_df"][0] < 2 < 20 < filtered.params["prior_df"][0]
 
 
@@ -207,4 +207,4 @@ def test_too_little_to_fit():
 def test_blocks_nested_in_the_groups_are_refused():
     values = np.random.default_rng(0).normal(size=(12, 5))
     with pytest.raises(ValueError, match="No block holds two groups"):
-        fdr.genewise(values, np.arange(12) // 4, test="moderated_f", block=np.arange(12) // 2)
+        fdr.genewise(values, np.arange(12) // 4, test="moderated_f", block=list("aabbccddeeff"))

@@ -42,6 +42,7 @@ def test_two_groups_match_scipy(test, alternative, gaps):
     assert_matches(fdr.genewise(values, labels, test=test, alternative=alternative), expected)
 
 
+@pytest.mark.filterwarnings("ignore:The smaller group varies more")
 @pytest.mark.parametrize("reference", ["rest", 2])
 @pytest.mark.parametrize("test", ["t", "welch"])
 @pytest.mark.parametrize("sizes", [[9, 30, 2, 14], [5, 6, 7, 8, 9, 10, 11]])
