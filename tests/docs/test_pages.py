@@ -1,4 +1,4 @@
-"""The manual's code gives the outputs that it shows."""
+"""The page for R, and the runner with which `make docs` checks the other pages."""
 
 import os
 import subprocess
@@ -10,11 +10,6 @@ from docs import run_pages
 from tests.r.processes import run_rscript
 
 ROOT = Path(__file__).parents[2]
-
-
-@pytest.mark.parametrize("page", run_pages.PAGES, ids=lambda page: page.stem)
-def test_a_page_gives_the_output_shown(page):
-    assert run_pages.differences(page) == ""
 
 
 @pytest.mark.r("reticulate", "ALL")

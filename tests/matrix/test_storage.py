@@ -55,6 +55,11 @@ CALLS = {
 }
 # A call for each way of reading the matrix. The kernels behind them see only blocks.
 EACH_PATH = ["welch-parametric", "filtered", "t-pooled", "blocks-permuted", "samples"]
+# A call for each other kind of work that is sent to a cluster's workers.
+EACH_KERNEL = [
+    *("default", "blocks", "pearson-parametric", "wilcoxon-parametric"),
+    *("t-saddlepoint", "f-saddlepoint", "spearman-permutation", "z-pooled"),
+]
 
 
 def run(data, call):
@@ -99,7 +104,8 @@ def test_each_form_gives_the_same_numbers(form, tmp_path, small_tiles):
 @pytest.mark.parametrize("form", DASK_TYPES)
 def test_a_cluster_gives_the_same_numbers(form, tmp_path, cluster, monkeypatch):
     monkeypatch.setattr(_storage, "TILE_VALUES", 150)
-    assert_same_as_dense(ARRAY_TYPES[form](CELLS, tmp_path), calls_for(form, ("dask-csr",)))
+    calls = dict.fromkeys([*calls_for(form, ()), *EACH_KERNEL * (form == "dask-csr")])
+    assert_same_as_dense(ARRAY_TYPES[form](CELLS, tmp_path), calls)
 
 
 @pytest.mark.parametrize("form", ARRAY_TYPES)
