@@ -244,6 +244,42 @@ def test_matrix_market_needs_the_right_lists():
         assert_array_equal(fdr.io.read_expression("alone.gz").to_df(), COUNTS)
 
 
+def read_entries(field, entries, encoding="utf-8"):
+    text = f"%%MatrixMarket matrix coordinate {field} general\n% A note\n2 1 2\n{entries}"
+    with pytest.warns(fdr.FDRWarning, match="numbered from 1"):
+        return fdr.io.read_expression(BytesIO(text.encode(encoding))).to_df().iloc[0].tolist()
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+@pytest.mark.parametrize(
+    ("field", "entries", "expected"),
+    [
+        ("integer", "1 1 1e+05\n2 1 3\n", [1e5, 3]),
+        ("integer", "1 1 1.5\n2 1 3\n", [1.5, 3]),
+        ("integer", "1\t1\t-2\r\n\r\n 2  1 3 ", [-2, 3]),
+        ("real", "1 1 .5\n2 1 3.5E-1 ", [0.5, 0.35]),
+        ("pattern", "1 1\n2 1", [1, 1]),
+    ],
+)
+def test_matrix_markets_values_are_read_whole(field, entries, expected, encoding):
+    assert read_entries(field, entries, encoding) == expected
+
+
+@pytest.mark.parametrize("last", ["2 1 3,25\n", "2 1 1.234.567\n", "2 1 3 7\n", "2 1 3.5e", "2 1"])
+def test_matrix_market_refuses_what_is_no_entry(last):
+    text = f"%%MatrixMarket matrix coordinate real general\n%\n2 1 2\n1 1 1\n{last}"
+    with pytest.raises(ValueError, match="line 5 holds '2 1"):
+        read(text)
+
+
+@pytest.mark.parametrize("sep", "\t,;")
+def test_an_edited_list_of_features_loses_no_gene(sep):
+    samples.write_10x_folder(DATA)
+    text = "E1|g1|Gene Expression\nE2| g2 |Gene\xa0Expression \nE3|g3|GENE EXPRESSION\n"
+    (DATA / "features.tsv").write_text(text.replace("|", sep), "utf-8")
+    assert fdr.io.read_expression(DATA).var_names.tolist() == GENES
+
+
 def test_an_index_outside_the_matrix_is_damage():
     samples.write_10x_h5(DATA)
     with h5py.File(DATA, "r+") as file:

@@ -1,15 +1,17 @@
 """A Matrix Market file with the lists of names beside it, as in a 10x folder."""
 
 import re
+import tempfile
+from itertools import chain, islice
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import pandas as pd
 from anndata import AnnData
 from scipy import io, sparse
 
 from ..._util._warnings import warn
-from .._source import Content, check_expansion, damaged, decode_lines, open_content
+from .._source import Content, Lines, check_expansion, damaged, decode_lines, open_content
 from ..tables._table import listed
 from ._assembly import assemble, named
 from ._tenx import of_one_type
@@ -17,6 +19,12 @@ from ._tenx import of_one_type
 _GENE_LISTS = ("features.tsv", "genes.tsv", "features.txt", "genes.txt")
 _CELL_LISTS = ("barcodes.tsv", "barcodes.txt")
 _ROW_BYTES = 16  # the least that a row or a column takes, however empty
+_HEADER = re.compile(
+    r"\s*%%MatrixMarket(?P<kind>.*)\n(?:[ \t]*(?:%.*)?\n)*+[ \t]*(?P<size>\d+(?:[ \t]+\d+){1,2})"
+    r"[ \t]*$",
+    re.I | re.M,
+)
+_VALUE = r"(?:-?+(?:\d++\.?+\d*+|\.\d++)(?:[eE][-+]?+\d++)?+|-?(?i:nan|inf(?:inity)?))"
 
 
 def read_matrix_market(content: Content, *, modality: str | None = None) -> AnnData:
@@ -60,27 +68,55 @@ def read_matrix_market(content: Content, *, modality: str | None = None) -> AnnD
 
 
 def _read_matrix(content: Content) -> Any:
-    if not content.start.startswith(b"%%MatrixMarket"):
-        if not content.head.lstrip().lower().startswith("%%matrixmarket"):
-            raise damaged(content.name, "it doesn't begin with %%MatrixMarket")
-        raise ValueError(
-            f"{content.name} must be plain text that begins with %%MatrixMarket. Save it as UTF-8 "
-            "without a byte-order mark, and with nothing above that line."
-        )
-    size = content.on_disk.stat().st_size
-    if declared := re.search(r"^\s*(\d+)\s+(\d+)[ \t]*(\d*)", content.head, re.M):
-        rows, columns = int(declared[1]), int(declared[2])
-        if int(declared[3] or rows * columns // 2) > size:
-            raise damaged(content.name, "it declares more entries than it has room for")
-        check_expansion(size, _ROW_BYTES * max(rows, columns), content.name)
-    try:
-        with content.on_disk.open("rb") as file:
-            matrix = io.mmread(file, spmatrix=False)
-    except (ValueError, OverflowError) as error:
-        raise damaged(content.name, error) from error
-    if matrix.dtype.kind == "c":
+    chunks = decode_lines(content, None)
+    start = "\n".join(lines.text for lines in islice(chunks, 1))
+    if (header := _HEADER.match(start)) is None:
+        cause = "it doesn't begin with %%MatrixMarket and, below any comments, a line of sizes"
+        raise damaged(content.name, cause)
+    kind, sizes = header["kind"].lower(), list(map(int, header["size"].split()))
+    if "complex" in kind:
         raise ValueError(f"{content.name} holds complex numbers, which aren't expression.")
-    return matrix
+    fields = [r"\d++"] * 2 * ("coordinate" in kind) + [_VALUE] * ("pattern" not in kind)
+    entries = Lines(1 + header[0].count("\n"), start[header.end() :])
+    banner, blank = f"%%MatrixMarket{kind}\n{header['size']}", "\n" * (entries.first - 2)
+    with tempfile.TemporaryFile() as file:
+        file.write(banner.replace("\n", f"\n{blank}").encode())
+        whole = [_copy_entries(each, fields, file, content) for each in chain([entries], chunks)]
+        size = file.tell()
+        if (sizes[2] if len(sizes) == 3 else sizes[0] * sizes[1] // 2) > size:
+            raise damaged(content.name, "it declares more entries than it has room for")
+        check_expansion(size, _ROW_BYTES * max(sizes[:2]), content.name)
+        if not all(whole):  # scipy would read the "integer" 1e+05 as 1
+            file.seek(0)
+            file.write(f"%%MatrixMarket{kind.replace('integer', 'real   ')}".encode())
+        file.seek(0)
+        try:
+            return io.mmread(file, spmatrix=False)
+        except (ValueError, OverflowError) as error:
+            raise damaged(content.name, error) from error
+
+
+def _copy_entries(lines: Lines, fields: list[str], file: IO[bytes], content: Content) -> bool:
+    """Check them, and say whether they are plain integers.
+
+    scipy ignores whatever follows a number, so that 1,5 is 1, and crashes on an unfinished line.
+    """
+    data = f"{lines.text}\n".encode()
+    file.write(data)
+    check_expansion(file.tell(), file.tell(), content.name)
+    marks = data.translate(None, b"0123456789")
+    if not marks.replace(b" " * (len(fields) - 1) + b"\n", b"").strip(b"\n"):
+        return True
+    entry = r"[ \t]++".join(fields)
+    good = re.match(rf"(?:[ \t]*+(?:{entry})?+[ \t]*+\n)*+".encode(), data)
+    if (end := good.end() if good else 0) < len(data):
+        line, text = lines.first + data.count(b"\n", 0, end), data[end:].partition(b"\n")[0]
+        raise ValueError(
+            f"{content.name}, line {line} holds {text.decode()[:60]!r}, but an entry has "
+            f"{len(fields)} plain numbers, with points as decimal marks. Mend the line; a last "
+            "line may be cut short."
+        )
+    return not marks.translate(None, b" \t\n-")
 
 
 def _list_beside(matrix: Path | None, names: tuple[str, ...]) -> pd.DataFrame | None:
@@ -95,6 +131,9 @@ def _list_beside(matrix: Path | None, names: tuple[str, ...]) -> pd.DataFrame | 
     for path in filter(Path.is_file, paths):
         with open_content(path) as content:
             text = "\n".join(lines.text for lines in decode_lines(content, None))
-        rows = [line.replace('"', "").split("\t") for line in text.split("\n") if line.strip()]
+        lines = [line for line in text.replace('"', "").split("\n") if line.strip(" \t,;")]
+        shared = [sep for sep in ";," if "\t" not in text and all(sep in line for line in lines)]
+        sep = shared[0] if shared and names is _GENE_LISTS else "\t"
+        rows = [[cell.strip() for cell in line.split(sep)] for line in lines]
         return pd.DataFrame(rows, dtype=object).fillna("")
     return None

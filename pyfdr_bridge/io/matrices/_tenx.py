@@ -7,6 +7,7 @@ from anndata import AnnData
 
 from .._hdf5 import open_hdf5, read_array, read_columns
 from .._source import Content, damaged, refuse_options
+from ..tables._table import simplified
 from ._assembly import assemble, choose_modality, compressed_rows, counts_if_whole, named
 
 # The columns of var, as scanpy names them.
@@ -47,7 +48,9 @@ def of_one_type(
         refuse_options(f"{source} has one type of feature", modality=modality)
     else:
         types = var["feature_types"]
-        kept = (types == choose_modality(modality, types, "Gene Expression", source)).to_numpy()
+        spellings = {simplified(name): name for name in types.unique()}
+        chosen = choose_modality(modality, spellings.values(), "Gene Expression", source)
+        kept = (types.map(simplified) == simplified(chosen)).to_numpy()
         if not kept.all():
             matrix, var = matrix[:, kept], var[kept].copy()
     return assemble(matrix, obs, var, counts_if_whole(matrix))
