@@ -222,6 +222,45 @@ def test_a_count_file_with_a_title_is_not_passed_over():
     assert_array_equal(fdr.io.read_expression(DATA).X, COUNTS)
 
 
+def read_folder(**texts):
+    DATA.mkdir()
+    for name, text in texts.items():
+        (DATA / f"{name}.txt").write_text(text.replace(" ", "\t"))
+    return fdr.io.read_expression(DATA)
+
+
+@pytest.mark.parametrize(
+    "texts",
+    [
+        {"a": "g1 1 2\ng2 3 4\n", "b": "g1 5 6\ng2 7 8\n"},
+        {"a": "g1 9 1 8\ng2 7 3 4\n", "b": "g1 11 5 6\ng2 15 7 8\n"},
+        {"a": "id n tpm\ng1 1 2.5\ng2 3 4.5\n", "b": "id n tpm\ng1 5 6.5\ng2 7 8.5\n"},
+        {"a": "g1 1\ng2 3\n", "b": "g1 5\ng2 7\n", "joined": "id a b\ng1 1 5\ng2 3 7\n"},
+    ],
+    ids=["two samples in each", "STAR", "counts and TPM", "a joined table among them"],
+)
+def test_count_files_with_several_columns_of_numbers_are_refused(texts):
+    with pytest.raises(ValueError, match="several columns of numbers"):
+        read_folder(**texts)
+
+
+def test_count_files_may_have_the_genes_attributes():
+    adata = read_folder(a="g1 A 71 1\ng2 B 72 3\n", b="g2 B 72 7\ng1 A 71 5\n")
+    assert_array_equal(adata.X, [[1, 3], [5, 7]])
+
+
+@pytest.mark.parametrize("format", ["featurecounts", "maxquant", "htseq"])
+def test_a_point_among_counts_may_separate_thousands(format):
+    WRITERS[format](DATA)
+    path = DATA / "s4_counts.txt" if format == "htseq" else DATA
+    path.write_text(path.read_text().replace("\t11", "\t12.345"))
+    with pytest.raises(ValueError, match="'12.345'.*thousands"):
+        fdr.io.read_expression(DATA)
+    assert fdr.io.read_expression(DATA, decimal=",").X[-1, -1] == 12345
+    path.write_text(path.read_text().replace("12.345", "12.33"))
+    assert fdr.io.read_expression(DATA).X[-1, -1] == 12.33
+
+
 def test_modalities():
     samples.write_h5mu(DATA)
     assert_array_equal(fdr.io.read_expression(DATA, modality="protein").X, COUNTS + 1)

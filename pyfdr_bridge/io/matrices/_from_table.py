@@ -11,6 +11,7 @@ from ..._util._warnings import warn
 from .._formats import DIALECTS, function
 from ..tables._layout import HeaderHint, is_identifier_name
 from ..tables._numbers import (
+    check_for_thousands,
     check_for_totals,
     comma_columns,
     decimal_mark,
@@ -90,6 +91,8 @@ def _with_samples_in_columns(
     _refuse_repeats(obs.index.tolist(), table)
     values = _values(table, samples)
     check_for_totals(table, values)
+    if _describer(table.names):
+        check_for_thousands(table, samples, values)
     others = sorted(set(range(len(names))) - set(samples))
     columns = dict(zip(others, table.columns(others), strict=True))
     if others and decimal_mark(table, samples) == ",":  # they will be written beside results

@@ -119,11 +119,12 @@ def _not_a_number(table: Table, position: int, column: int) -> ValueError:
     return ValueError(f"{table.describe(position, column)}, which isn't a number. {cure}")
 
 
-def decimal_mark(table: Table, columns: Sequence[int]) -> str:
+def decimal_mark(table: Table, columns: Sequence[int], *, usually_whole: bool = False) -> str:
     """The mark of the first cell that can be read in one way only, such as 0,5 or 1,234.5."""
     if table.decimal or table.sep is None:
         return table.decimal or "."
-    if table.sep != ";" and not any(s.has_comma(columns) for s in table.segments):
+    doubts_points = usually_whole or table.sep == ";"
+    if not doubts_points and not any(s.has_comma(columns) for s in table.segments):
         return "."
     doubtful: dict[str, int] = {}
     start, bare = 0, False
@@ -140,7 +141,7 @@ def decimal_mark(table: Table, columns: Sequence[int]) -> str:
                     doubtful.setdefault("," if "," in cell else ".", position)
         start += len(cells)
     # Only the likes of 1.234 and 1,234 are left. Whole numbers beside them suggest thousands.
-    if not doubtful or (set(doubtful) == {"."} and not (bare and table.sep == ";")):
+    if not doubtful or (set(doubtful) == {"."} and not (bare and doubts_points)):
         return "."
     if set(doubtful) == {","} and table.sep == ";" and not bare:
         return ","
@@ -166,6 +167,12 @@ def read_numbers(table: Table, columns: Sequence[int]) -> Floats:
             numbers = np.array(slowly)
         values[start : start + len(cells)] = numbers
     return values.reshape(-1, len(columns))
+
+
+def check_for_thousands(table: Table, columns: Sequence[int], values: Floats) -> None:
+    """From a program that writes whole numbers, 12.345 may be a spreadsheet's 12345."""
+    if (values % 1 > 0).any():
+        decimal_mark(table, columns, usually_whole=True)
 
 
 def read_probabilities(table: Table, column: int, *, quiet: bool = False) -> Floats:
