@@ -87,7 +87,10 @@ class RObject:
             levels = self["levels"].values()
             labels = np.array([*levels, None], dtype=object)[np.where(missing, -1, values - 1)]
             return pd.Categorical(labels, categories=levels[pd.notna(levels)].tolist())
-        if self.type == "REAL":
+        if self.type == "REAL" and self["class"] and "integer64" in self["class"].values():
+            values = values.view(values.dtype.str.replace("f", "i"))  # bit64 keeps them as doubles
+            missing = values == np.iinfo(np.int64).min
+        elif self.type == "REAL":
             values[np.isnan(values)] = np.nan  # R's NA is a signalling NaN
         if missing.any():
             return np.where(missing, None if self.type == "LGL" else np.nan, values)  # type: ignore[arg-type]

@@ -346,6 +346,17 @@ def test_a_single_cell_object_has_its_normalised_values_in_x(name):
     assert adata.obs["note"].fillna("missing").tolist() == ["café", "missing", "x", "y"]
 
 
+def test_the_large_integers_of_fread_keep_their_values():
+    adata = fdr.io.read_expression(R_FILES / "integer64.rds")
+    assert_array_equal(adata.X, [[5e10, np.nan, -1], [1, 2, 3]])
+
+
+def test_an_early_summarized_experiment():
+    adata = fdr.io.read_expression(R_FILES / "se2014.rds")
+    assert_array_equal(adata.X, COUNTS)
+    assert adata.var_names.tolist() == GENES
+
+
 def test_nothing_in_an_rds_is_run():
     with pytest.raises(ValueError, match="isn't a plain or sparse matrix"):
         fdr.io.read_expression(R_FILES / "promise.rds")

@@ -103,9 +103,9 @@ def _axis(frame: pd.DataFrame | None, names: Any, length: int, source: str) -> p
 
 def _from_summarized_experiment(saved: RObject, source: str) -> AnnData:
     holder = saved["assays"]  # once a reference class
-    listed = holder["data"] or holder.part("data") or holder.part(".->data")
+    listed = holder["data"] or holder.part(".->data") or holder.part("data")
     assays = dict(sorted(listed["listData"].items(), key=lambda item: item[0] != "logcounts"))
-    ranges = saved["rowRanges"]
+    ranges = saved["rowRanges"] or saved["rowData"]  # its name before Bioconductor 3.2
     columns = (ranges or saved)["elementMetadata"]
     var = columns.frame() if columns.is_frame else None
     names = saved["NAMES"] or ranges["partitioning"]["NAMES"] or ranges["ranges"]["NAMES"]

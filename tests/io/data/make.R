@@ -27,6 +27,15 @@ if (requireNamespace("SingleCellExperiment", quietly = TRUE)) {
   sce <- c(list(assays = list(counts = sparse, logcounts = sparse / 2)), parts)
   save_as(do.call(SingleCellExperiment::SingleCellExperiment, sce), "sce")
   save_as(data.frame(gene = c("a", "b", NA), pvalue = c(0.1 + 0.2, NA, 1e-300)), "pvalues")
+  large <- bit64::as.integer64(c(5e10, NA, -1))
+  save_as(data.frame(gene = rownames(counts), s1 = large, s2 = 1:3), "integer64")
+  # The layout of 2014: a reference class whose field is an active binding.
+  old <- do.call(SummarizedExperiment::SummarizedExperiment, se)
+  fields <- list2env(list(data = identity, ".->data" = old@assays@data), parent = emptyenv())
+  attr(old, "assays") <- fields
+  attr(old, "rowData") <- GenomicRanges::GRanges(setNames(rep("1:1-9", 3), rownames(counts)))
+  attr(old, "NAMES") <- attr(old, "elementMetadata") <- NULL
+  save_as(old, "se2014")
   # Loading this in R, and touching exprs, would stop with an error.
   trap <- Biobase::ExpressionSet(counts)
   trap@assayData <- new.env()
