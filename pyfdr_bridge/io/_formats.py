@@ -32,6 +32,7 @@ class Dialect(NamedTuple):
 
     columns: tuple[str, ...]  # without case or punctuation
     describe: str  # (table, sample sheet) -> Description
+    optional: str = ""  # a pattern for its last columns, which it leaves off a row if empty
 
 
 def _starts(*magic: bytes) -> Callable[[Content], bool]:
@@ -149,7 +150,11 @@ DIALECTS = {
     "featureCounts": Dialect(
         ("geneid", "chr", "start", "end", "strand", "length"), "tables._feature_counts.describe"
     ),
-    "MaxQuant": Dialect(("proteinids", "peptidecountsall"), "tables._maxquant.describe"),
+    "MaxQuant": Dialect(
+        ("proteinids", "peptidecountsall"),
+        "tables._maxquant.describe",
+        optional=r".*site(ids|positions)|taxonomy(ids|names)",
+    ),
 }
 READING = ("sep", "decimal", "encoding", "sheet", "skip_rows", "header", "modality")
 TEXT_FORMATS = ("csv", "tsv")

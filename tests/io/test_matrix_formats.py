@@ -187,6 +187,14 @@ def test_maxquants_other_quantities_and_flags():
     assert "MS/MS count" in adata.var
 
 
+def test_maxquant_may_leave_off_a_rows_empty_sites():
+    header, first, rest = TEXTS["maxquant"].split("\n", 2)
+    header += "\tOxidation (M) site IDs\tOxidation (M) site positions"
+    assert_array_equal(read(f"{header}\n{first}\t0\n{rest}").X, COUNTS)
+    with pytest.raises(ValueError, match="line 4.*cut short"):
+        read(f"{header}\n{first}\t0\n{rest[:-3]}")
+
+
 def test_hundreds_of_gene_columns_draw_no_warning():
     notes = {f"note {j}": "text" for j in range(150)}
     pd.DataFrame(COUNTS.T + 0.5, GENES, SAMPLES).join(pd.DataFrame(notes, GENES)).to_csv(DATA)

@@ -8,8 +8,8 @@ import pandas as pd
 from anndata import AnnData
 
 from ..._util._warnings import warn
-from .._formats import DIALECTS, function
-from ..tables._layout import HeaderHint, is_identifier_name
+from .._formats import function
+from ..tables._layout import HeaderHint, dialect_of, is_identifier_name
 from ..tables._numbers import (
     check_for_thousands,
     check_for_totals,
@@ -35,20 +35,15 @@ _UNASSIGNED = re.compile(
 )
 
 
-def _describer(names: list[str]) -> str | None:
-    present = set(map(simplified, names))
-    return next((row.describe for row in DIALECTS.values() if present >= set(row.columns)), None)
-
-
 def header_hint(sheet: SampleSheet | None) -> HeaderHint:
     names_samples = sheet.hint() if sheet else lambda _: False
-    return lambda cells: names_samples(cells) or _describer(cells) is not None
+    return lambda cells: names_samples(cells) or dialect_of(cells) is not None
 
 
 def from_table(table: Table, sheet: SampleSheet | None) -> AnnData:
     about = table.description
-    if about.samples is None and (describe := _describer(table.names)):
-        about = function(describe)(table, sheet)
+    if about.samples is None and (dialect := dialect_of(table.names)):
+        about = function(dialect.describe)(table, sheet)
     numeric = numeric_columns(table)
     if sheet is not None and not about.samples:
         first = [cell.strip() for cell in table.column(0)]
@@ -91,7 +86,7 @@ def _with_samples_in_columns(
     _refuse_repeats(obs.index.tolist(), table)
     values = _values(table, samples)
     check_for_totals(table, values)
-    if _describer(table.names):
+    if dialect_of(table.names):
         check_for_thousands(table, samples, values)
     others = sorted(set(range(len(names))) - set(samples))
     columns = dict(zip(others, table.columns(others), strict=True))

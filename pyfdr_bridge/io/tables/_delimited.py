@@ -14,6 +14,7 @@ from ._layout import (
     HeaderHint,
     Layout,
     column_names,
+    dialect_of,
     filled,
     find_layout,
     fitted_rows,
@@ -120,6 +121,8 @@ def _find_separator(start: Lines, hint: HeaderHint | None, header: bool | None) 
     for sep in (*_SEPARATORS, SPACES):
         if sep in start.text and (head := _head(start, Splitter(sep))):
             layout = find_layout(head, hint, header)
+            if layout.header and dialect_of(layout.header.cells):
+                return Splitter(sep)
             if layout.width > 1 and not (sep == "," and _is_list_with_decimal_commas(layout)):
                 layouts[sep] = layout
     if any(_outranks_spaces(sep, layout) for sep, layout in layouts.items() if sep != SPACES):

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple, TypeAlias
 
 from ..._util._warnings import warn
+from .._formats import DIALECTS, Dialect
 from .._source import option
 from ._numbers import is_missing, looks_numeric
 from ._table import Row, simplified
@@ -29,6 +30,11 @@ class Layout(NamedTuple):
 
 def is_identifier_name(name: str) -> bool:
     return _IDENTIFIER.fullmatch(simplified(name)) is not None
+
+
+def dialect_of(names: list[str]) -> Dialect | None:
+    present = set(map(simplified, names))
+    return next((row for row in DIALECTS.values() if present >= set(row.columns)), None)
 
 
 def filled(cells: list[str]) -> int:
@@ -171,9 +177,20 @@ def column_names(layout: Layout, head: list[Row], source: str) -> list[str]:
     return ["", *names]
 
 
+def _needed_cells(names: list[str]) -> int:
+    needed, dialect = _reach(names) or len(names), dialect_of(names)
+    while (
+        dialect
+        and dialect.optional
+        and re.fullmatch(dialect.optional, simplified(names[needed - 1]))
+    ):
+        needed -= 1
+    return needed
+
+
 def fitted_rows(rows: Iterable[Row], names: list[str], source: str) -> Iterator[Row]:
     """The rows of data, each with a cell for each column."""
-    width, needed = len(names), _reach(names) or len(names)
+    width, needed = len(names), _needed_cells(names)
     warned = False
     for row in rows:
         line, cells = row
