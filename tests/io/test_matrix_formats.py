@@ -172,6 +172,12 @@ def test_a_file_matches_its_sample(pattern):
     assert read(table, "id,n\ns10,3\ns1,1\ns1_2,2\n").obs["n"].tolist() == [1, 2, 3]
 
 
+def test_a_message_tells_long_paths_apart():
+    text = TEXTS["featurecounts"].replace("/data", "/data" * 30)
+    with pytest.warns(fdr.FDRWarning, match=r"Left out.*/s2\.sorted\.bam'"):
+        read(text, SHEET.replace("s2,b\n", ""))
+
+
 def test_files_that_could_be_either_sample_dont_match():
     with pytest.raises(ValueError, match="never by position"):
         read("gene,/a/s1.bam,/b/s1.bam\ng,1,2\n", "id,group\ns1,x\ns2,y\n")
@@ -317,6 +323,11 @@ def test_matrix_market_refuses_what_is_no_entry(last):
     text = f"%%MatrixMarket matrix coordinate real general\n%\n2 1 2\n1 1 1\n{last}"
     with pytest.raises(ValueError, match="line 5 holds '2 1"):
         read(text)
+
+
+def test_matrix_market_from_a_spreadsheet_is_not_called_damaged():
+    with pytest.raises(ValueError, match="line of sizes.*spreadsheet"):
+        read("%%MatrixMarket matrix coordinate real general;;\n2;1;1\n1;1;1\n")
 
 
 @pytest.mark.parametrize("sep", "\t,;")

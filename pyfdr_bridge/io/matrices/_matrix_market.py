@@ -22,7 +22,7 @@ _ROW_BYTES = 16  # the least that a row or a column takes, however empty
 _HEADER = re.compile(
     r"\s*%%MatrixMarket(?P<kind>.*)\n(?:[ \t]*(?:%.*)?\n)*+[ \t]*(?P<size>\d+(?:[ \t]+\d+){1,2})"
     r"[ \t]*$",
-    re.I | re.M,
+    re.I | re.M | re.ASCII,
 )
 _VALUE = r"(?:-?+(?:\d++\.?+\d*+|\.\d++)(?:[eE][-+]?+\d++)?+|-?(?i:nan|inf(?:inity)?))"
 
@@ -71,9 +71,12 @@ def _read_matrix(content: Content) -> Any:
     chunks = decode_lines(content, None)
     start = "\n".join(lines.text for lines in islice(chunks, 1))
     if (header := _HEADER.match(start)) is None:
-        cause = "it doesn't begin with %%MatrixMarket and, below any comments, a line of sizes"
-        raise damaged(content.name, cause)
-    kind, sizes = header["kind"].lower(), list(map(int, header["size"].split()))
+        raise ValueError(
+            f"{content.name} doesn't begin with %%MatrixMarket and, below any comments, a line of "
+            "sizes. It is cut short, or a spreadsheet or an editor has changed it."
+        )
+    kind = "".join(f" {word}" for word in header["kind"].lower().split())
+    sizes = list(map(int, header["size"].split()))
     if "complex" in kind:
         raise ValueError(f"{content.name} holds complex numbers, which aren't expression.")
     fields = [r"\d++"] * 2 * ("coordinate" in kind) + [_VALUE] * ("pattern" not in kind)

@@ -82,7 +82,8 @@ def simplified(name: str) -> str:
 
 
 def listed(names: Iterable[object], limit: int = 8) -> str:
-    shown = [f"{str(name)[:40]!r}" for name in names]
+    # Both ends, since long paths differ at one and long names at the other.
+    shown = [repr(n if len(n) <= 80 else f"{n[:27]}...{n[-50:]}") for n in map(str, names)]
     more = f" and {len(shown) - limit:,} more" if len(shown) > limit else ""
     return ", ".join(shown[:limit]) + more
 
