@@ -182,6 +182,8 @@ def _model(params: Params) -> Iterator[str]:
             f"The linear model was fitted to log2 {_what(params)} per million, with precision "
             "weights from their mean-variance trend (voom; Law et al. 2014)."
         )
+        if params.get("auto") and params["size_factors"] == "tmm" and "normalize" not in params:
+            yield "Low values were corrected for the bias and noise of their logarithms."
     if params.get("covariates"):
         yield f"The test adjusted for {quoted(params['covariates'])}."
     if params.get("paired_by") == "block":

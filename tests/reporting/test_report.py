@@ -59,6 +59,7 @@ def test_every_test_and_estimator_has_its_words_and_every_citation_its_reference
     ("options", "said", "unsaid"),
     [
         ({}, ["TMM", "voom", "moderated t", "ignores the labels", "Storey"], ["permutation"]),
+        ({"normalize": "tmm"}, ["TMM", "voom"], ["centres", "bias and noise"]),
         ({"test": "welch", "normalize": "median_ratio"}, ["Welch's t", "Anders"], ["TMM", "voom"]),
         ({"test": "welch", "normalize": False}, ["Welch's t"], ["Counts were normalised"]),
         ({"test": "moderated", "method": "by"}, ["voom", "Yekutieli"], ["labels", "Storey", "pi0"]),
@@ -74,7 +75,7 @@ def test_every_test_and_estimator_has_its_words_and_every_citation_its_reference
         ({"by": "tissue", "family": "stagewise"}, ["Van den Berge", "Holm"], ["Storey"]),
         ({"method": "ash"}, ["Stephens", "local false sign rate"], ["q-value"]),
         ({"method": "ihw"}, ["addressed with the Benjamini-Hochberg", "did not support"], ["pi0"]),
-        ({"groupby": "age"}, ["association with “age”"], ["compared with"]),
+        ({"groupby": "age"}, ["association with “age”", "bias and noise"], ["compared with"]),
         ({"groupby": None, "design": "~ group + donor"}, ["~ group + donor", "F test"], ["t test"]),
     ],
 )
