@@ -1,11 +1,11 @@
 """Error rates and power on real cells, with truth planted by binomial thinning (Gerard 2020).
 
-python -m benchmarks.calibration.cells FOLDER [ROUNDS]      (15 minutes on two cores; needs scanpy)
+python -m benchmarks.calibration.cells FOLDER [ROUNDS]      (25 minutes on two cores; needs scanpy)
 
 FOLDER holds b_cells.npz (Zheng et al. 2017) and donors.npz (Kang et al. 2018), each with `counts`
 as cells x genes, the second also with `donor` and `cell_type`. Every other run is on the B cells,
-and the rest take Kang's cell types in turn. Each of the 10 rounds gives a design 20 null runs and 2
-planted ones, and a peer 2 of each; results/cells.csv is written after every round.
+and the rest take Kang's cell types in turn. Each of the 10 rounds gives a design 20 null runs and
+10 planted ones, and scanpy 2 of each; results/cells.csv is written after every round.
 """
 
 import sys
@@ -25,7 +25,7 @@ from scipy import sparse
 import pyfdr_bridge as fdr
 
 LEVEL = 0.05
-RUNS_A_ROUND = 20
+RUNS_A_ROUND, PLANTED_A_ROUND, PEER_RUNS = 20, 10, 2
 RESULTS = Path(__file__).with_name("results") / "cells.csv"
 SIZES = ("15", "40", "half")
 DEPTHS = (0.5, 0.8, 1, 2)
@@ -88,11 +88,12 @@ def scanpys(adata, method):
     return ranked["pvals_adj"][adata.var_names].to_numpy()
 
 
-def qvalues(adata, with_peers):
+def qvalues(adata, with_released, with_peers):
     for design, options in CALLS.items():
         yield design, DEFAULT, ours(adata, **options)
-    if with_peers:
+    if with_released:
         yield "plain", RELEASED, ours(adata, groupby="group", test="t")
+    if with_peers:
         yield "plain", "scanpy t-test", scanpys(adata, "t-test")
         yield "plain", "scanpy Wilcoxon", scanpys(adata, "wilcoxon")
 
@@ -126,11 +127,11 @@ def one_round(folder, number):
     for size, depth in product(SIZES, DEPTHS):
         for run in range(RUNS_A_ROUND):
             adata, _ = experiment(both[run % 2], size, depth, 0, rng)
-            for design, method, q in qvalues(adata, with_peers=run < 2):
+            for design, method, q in qvalues(adata, run < PEER_RUNS, run < PEER_RUNS):
                 null.append(((design, size, depth, method), (q <= LEVEL).any()))
-        for population in both:
-            adata, changed = experiment(population, size, depth, 0.1, rng)
-            for design, method, q in qvalues(adata, with_peers=True):
+        for run in range(PLANTED_A_ROUND):
+            adata, changed = experiment(both[run % 2], size, depth, 0.1, rng)
+            for design, method, q in qvalues(adata, True, run < PEER_RUNS):
                 true = changed[q <= LEVEL]
                 outcome = (~true).sum() / max(true.size, 1), true.sum()
                 planted.append(((design, size, depth, method), outcome))

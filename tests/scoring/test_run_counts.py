@@ -183,3 +183,15 @@ def test_covariates_that_separate_the_groups_leave_nothing_to_test():
 def test_a_depth_from_a_few_genes_draws_a_warning():
     with pytest.warns(FDRWarning, match="only 10 genes"):
         run(SMALL[:, -10:], THREE)
+
+
+def test_a_trend_holds_its_level_in_rare_genes_whose_cells_lie_at_one_end_of_the_trait():
+    rng = np.random.default_rng(0)
+    n_genes, per_gene = 300_000, 4
+    cells = rng.integers(N_CELLS, size=n_genes * per_gene)
+    genes = np.repeat(np.arange(n_genes), per_gene)
+    counts = sparse.csc_array((np.ones(cells.size, np.float32), (cells, genes)))
+    two_doses = ROWS % 2 + 0.1 * rng.normal(size=N_CELLS)
+    design = groups(0 * ROWS, groups=(), trait=two_doses)
+    pvalues = run(as_counts(Matrix(counts)), design, correct_depths=False).pvalues
+    assert (pvalues <= 1e-4).sum() <= stats.binom.ppf(0.999, n_genes, 1e-4)

@@ -11,7 +11,7 @@ from ._sums import DISPERSIONS, EXPOSURE_COLUMNS, U
 
 # Covariates that take the same values in this many cells, on average, are strata themselves.
 _CELLS_PER_PATTERN = 20
-# A trend's null draws its labels from their distinct values, or from about this many bins.
+# A trend's null draws its labels from their distinct values, or from bins if there are more.
 _MOST_NODES = 12
 
 
@@ -201,9 +201,23 @@ def _bins(values: Floats, strata: Ints) -> Ints:
     first = np.full(strata.max() + 1, keys.size)
     np.minimum.at(first, strata, keys)
     if (keys - first[strata]).max() >= _MOST_NODES:
-        keys = _numbered(np.column_stack([strata, np.rint(3 * np.arcsinh(_standardised(values)))]))
+        by_size = np.rint(3 * np.arcsinh(_standardised(values)))
+        keys = _numbered(np.column_stack([strata, by_size, _tail_bins(keys, strata)]))
         np.minimum.at(first, strata, keys)
     return keys - first[strata]
+
+
+def _tail_bins(ranks: Ints, strata: Ints) -> Floats:
+    """Cuts after 1, 4, 16, ... cells from either end of a stratum, up to a quarter of it.
+
+    A rare gene's few cells may all lie at one end, where the null must still be able to reach.
+    """
+    ties, sizes = np.bincount(ranks), np.bincount(strata)
+    above = np.cumsum(sizes)[strata] - np.cumsum(ties)[ranks]
+    below = sizes[strata] - above - ties[ranks]
+    cuts = 4 ** np.arange(16)[:, None]
+    allowed = 4 * cuts <= sizes[strata]
+    return (allowed & (above < cuts)).sum(axis=0) - (allowed & (below < cuts)).sum(axis=0)
 
 
 def _labels(cells: _Cells, values: Floats, plan: Plan, groups: Ints, drawn: Floats) -> Labels:
