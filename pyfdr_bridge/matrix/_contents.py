@@ -94,12 +94,13 @@ class Contents:
 def identify(stored: Matrix, stated: Values, recorded: Recorded, *, recover: bool) -> Contents:
     """Only with `recover` are counts sought behind values that aren't counts."""
     head = first_rows(stored, _SAMPLED_ROWS)
-    if not _fits(recorded, head.data[~np.isnan(head.data)]):
+    values = head.data[~np.isnan(head.data)]
+    if not _fits(recorded, values):
         recorded = Recorded(missing=recorded.missing, log1p=recorded.log1p)
     scale = stated.scale or recorded.scale
     missing = recorded.missing if stated.missing is None else stated.missing
     matrix = stored if missing is None else edited(stored, missing=missing)
-    values = head.data[~np.isnan(head.data) & (head.data != missing)]
+    values = values if missing is None else values[values != missing]
     contents = Contents(matrix, scale, log1p=recorded.log1p)
     if not values.size or values.min() < 0 or np.isinf(values.max()) or scale == "scaled":
         return replace(contents, cells=stated.observations == "cells")

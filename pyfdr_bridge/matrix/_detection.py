@@ -7,10 +7,11 @@ import numpy as np
 from scipy import sparse
 
 from .._util._compiled import compiled
+from .._util._parallel import thread_map
 from .._util._typing import Bools, Floats, Ints
 from ._matrix import Matrix
 from ._rescaling import Rescaled
-from ._tiles import Tile
+from ._tiles import PlacedTile, Tile, pieces
 
 
 def detected_cells(matrix: Matrix, used: Bools) -> Ints:
@@ -24,11 +25,16 @@ class _Detected:
         self._used, self.cells = used, np.zeros(n_genes, np.int32)
 
     def add(self, tile: Tile, rows: slice, genes: slice, n_jobs: int = 1) -> None:
-        used, cells = self._used[rows], self.cells[genes]
-        if sparse.issparse(tile):
-            _count(tile.data, tile.indices, tile.indptr, tile.format == "csr", used, cells)
-        else:
-            cells += np.count_nonzero(tile if used.all() else tile[used], axis=0)
+        for own, cells in thread_map(self._count, pieces(PlacedTile(rows, genes, tile)), n_jobs):
+            self.cells[own] += cells
+
+    def _count(self, piece: PlacedTile) -> tuple[slice, Ints]:
+        tile, used = piece.tile, self._used[piece.rows]
+        if not sparse.issparse(tile):
+            return piece.genes, np.count_nonzero(tile if used.all() else tile[used], axis=0)
+        cells = np.zeros(tile.shape[1], np.int32)
+        _count(tile.data, tile.indices, tile.indptr, tile.format == "csr", used, cells)
+        return piece.genes, cells
 
     def merge(self, other: Self) -> Self:
         total = type(self)(self._used, len(self.cells))

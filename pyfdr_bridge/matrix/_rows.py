@@ -21,13 +21,25 @@ def first_rows(matrix: Matrix, count: int) -> sparse.csr_array:
     """The first `count` rows that aren't empty, or all such rows if there are fewer."""
     height = count
     while True:
-        head = sparse.csr_array(matrix.head(min(height, matrix.shape[0])), dtype=float, copy=True)
-        head.eliminate_zeros()
-        head.sort_indices()
+        head = _as_csr(matrix.head(min(height, matrix.shape[0])))
         filled = np.flatnonzero(np.diff(head.indptr))
         if filled.size >= count or height >= matrix.shape[0]:
             return head[filled[:count]]
         height *= 2 if filled.size else 16
+
+
+def _as_csr(tile: Tile) -> sparse.csr_array:
+    """A sorted copy without zeros."""
+    if sparse.issparse(tile):
+        rows = sparse.csr_array(tile, dtype=float, copy=True)
+        rows.eliminate_zeros()
+        rows.sort_indices()
+        return rows
+    # SciPy's way, through coordinates, takes several times as long.
+    stored = tile != 0
+    columns = np.broadcast_to(np.arange(tile.shape[1], dtype=np.int32), tile.shape)[stored]
+    starts = np.r_[0, np.cumsum(stored.sum(axis=1))].astype(np.int32)
+    return sparse.csr_array((tile[stored], columns, starts), tile.shape, dtype=float)
 
 
 class _Rows:
