@@ -9,12 +9,14 @@ COMMA := ,
 # rpy2-rinterface 3.6.6 and later need R 4.5, which no requirement can say.
 PINS = $(shell Rscript -e 'if (getRversion() < "4.5") cat(shQuote("rpy2-rinterface<3.6.6"))' 2>/dev/null)
 
-.PHONY: demo docs test check-r
+.PHONY: demo docs test check-r install-test
 
 demo: $(VENV)/installed
 	@$(BIN)/pyfdr demo
 
-test: $(VENV)/installed-$(EXTRAS)
+install-test: $(VENV)/installed-$(EXTRAS)
+
+test: install-test
 	$(BIN)/ruff check .
 	$(BIN)/mypy
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 8 --dist loadfile $(PYTEST_ARGS)
@@ -27,7 +29,7 @@ docs: $(VENV)/installed-docs
 
 # The R package, on the Python of the tests. Any error or warning fails. Given an empty
 # repository to ask about dependencies, the check needs no network.
-check-r: $(VENV)/installed-$(EXTRAS)
+check-r: install-test
 	rm -rf build/r && mkdir -p build/r/src/contrib && touch build/r/src/contrib/PACKAGES
 	echo 'options(repos = "file://$(abspath build/r)")' > build/r/profile
 	cd build/r && export RETICULATE_PYTHON="$(abspath $(BIN))/python" \
