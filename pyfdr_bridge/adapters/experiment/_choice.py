@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import pandas as pd
+
 from ..._util._typing import Bools
 from ...design._as_model import contrast_design
 from ...design._model import Model
@@ -25,6 +27,19 @@ def choose_test(
     if (counts and not contents.cells) or asked - ({"covariates"} if contents.cells else set()):
         return request.with_test("moderated", kind)
     return request.with_test("pearson" if kind == "correlation" else "t")
+
+
+def describe_adjustments(params: dict[str, Any], covariates: pd.DataFrame | None) -> str:
+    """Confirms what was allowed for, since numbered batches can pass for a slope."""
+    blocks = f"each {params['block']!r}" if params["block"] else "blocks"
+    text = f" Comparisons were made within {blocks}." if params.get("blocked") else ""
+    if covariates is None or not covariates.shape[1]:
+        return text
+    kinds = (
+        f"{name!r} as a {'slope' if column.infer_objects().dtype.kind in 'iuf' else 'factor'}"
+        for name, column in covariates.items()
+    )
+    return f"{text} The test adjusted for {', '.join(kinds)}."
 
 
 def describe_choice(params: dict[str, Any]) -> str:

@@ -24,6 +24,7 @@ from ...matrix._matrix import Matrix
 from ...scoring._result import GenewiseResult, in_stratum
 from .._containers import Data
 from .._request import Request
+from ._choice import describe_adjustments
 from ._replicates import CLUSTER_NOTE, are_markers, warn_of_nested_samples
 from ._routes import run_stratum
 from ._stratum import Stratum, join_contrasts
@@ -59,6 +60,8 @@ def run_experiment(data: Data, request: Request) -> GenewiseResult:
     else:
         result = _test_each(strata, request)
     params = {**result.params, **_recorded_options(request), "n_missing_labels": n_missing}
+    if "chosen" in params:
+        params["chosen"] += describe_adjustments(params, observations.covariates)
     on_cells = contents.cells and observations.samples is None
     if on_cells and not warn_of_nested_samples(data, source) and are_markers(result, source):
         params["note"] = CLUSTER_NOTE

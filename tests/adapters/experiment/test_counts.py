@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from anndata import AnnData
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
@@ -111,4 +112,16 @@ def test_symbols_follow_the_genes_into_a_file(tmp_path):
     assert list(table.columns[:3]) == ["contrast", "gene", "symbol"]
     pd.testing.assert_series_equal(
         table["symbol"].str[1:], table["gene"].str[1:], check_names=False
+    )
+
+
+def test_the_choice_confirms_blocks_and_says_how_each_covariate_was_taken():
+    obs = {"group": list("ab") * 6, "pair": np.repeat(range(6), 2), "lane": list("xxy") * 4}
+    obs = pd.DataFrame(obs, index=list("abcdefghijkl"))
+    data = AnnData(np.random.default_rng(0).poisson(200.0, (12, 300)), obs)
+    paired = fdr.genewise(data, "group", block="pair").params["chosen"]
+    adjusted = fdr.genewise(data, "group", covariates=["pair", "lane"]).params["chosen"]
+    assert paired.endswith("Comparisons were made within each 'pair'.")
+    assert adjusted.endswith(
+        "weights. The test adjusted for 'pair' as a slope, 'lane' as a factor."
     )
