@@ -41,10 +41,10 @@ $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/installed: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check -e .
+	$(BIN)/python -m pip install --quiet --no-compile --disable-pip-version-check -e .
 	@touch $@
 
 $(VENV)/installed-%: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check -e ".[$(subst +,$(COMMA),$*)]" \
+	$(BIN)/python -m pip install --quiet --no-compile --disable-pip-version-check -e ".[$(subst +,$(COMMA),$*)]" \
 		$(if $(findstring +r,$*),$(PINS))
 	@touch $@

@@ -14,6 +14,8 @@ from matplotlib.ticker import PercentFormatter
 RESULTS = Path(__file__).with_name("results")
 FIGURE = Path(__file__).parents[2] / "docs" / "images" / "calibration.png"
 LEVEL = 0.05
+# A list with more false genes than this holds many changed ones by mere chance.
+USELESS_SHARE = 0.2
 OURS = ("pyfdr_bridge", "#0072B2", "o")
 # For each method of the results, its label, colour and marker. Ours is the first.
 SAMPLES = {
@@ -49,11 +51,13 @@ def draw(table: pd.DataFrame, methods: dict, title: str, false: Axes, true: Axes
         false.errorbar(
             found["false_share"], rows + offset, xerr=2 * found["false_share_se"], **style
         )
-        true.plot(found["true_discoveries"] / ours, rows + offset, **style)
+        power = (found["true_discoveries"] / ours).where(found["false_share"] <= USELESS_SHARE)
+        true.plot(power, rows + offset, **style)
     false.axvline(LEVEL, color="0.3", linestyle="--", linewidth=1)
     false.set_title(title, loc="left", fontweight="bold")
     false.set_xlabel("False share of the list (dashed: the promised 5%)")
     true.set_xlabel("Power: true discoveries, relative to ours")
+    true.set_xlim(0, max(1.08, true.get_xlim()[1]))
     false.set_yticks(rows, designs)
     false.set_ylim(len(rows) - 0.5, -0.5)
     true.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, frameon=False, **_TIGHT)

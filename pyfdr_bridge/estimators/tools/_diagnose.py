@@ -202,7 +202,7 @@ def _healthy(p: PValues) -> _Finding:
         "qvalue",
         f"The histogram shows none of the usual faults. {_count(p, (0, 0.05)) / p.m:.1%} of the "
         "p-values are at or below 0.05, where chance alone gives 5%. The large ones can carry an "
-        "estimate of pi0, which q-values use to gain power over Benjamini-Hochberg.",
+        "estimate of pi0, which qvalue uses to gain power over Benjamini-Hochberg.",
     )
 
 
