@@ -60,9 +60,10 @@ class Tally:
         """All contrasts together. A stagewise list is of genes, false if any of their calls is."""
         if self._family == "stagewise":
             false, found = (np.asarray(each.any(axis=1)) for each in (false, found))
-        sums = {"false": false.sum(), "true": found.sum() - false.sum(), "lists": 1}
+        n_false, n_found = int(false.sum()), int(found.sum())
+        sums = {"false": n_false, "true": n_found - n_false, "lists": 1}
         sums |= table[["planted", "hits"]].sum().to_dict()
-        return {**sums, "fdp": false.sum() / max(found.sum(), 1)}
+        return {**sums, "fdp": n_false / max(n_found, 1)}
 
     def _add_planted(self, run: int, truth: Truth, sought: Bools, found: Bools) -> None:
         sought, found = sought[truth.genes], found[truth.genes]

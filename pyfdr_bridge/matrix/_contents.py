@@ -155,9 +155,10 @@ def _fits(recorded: Recorded, values: Floats) -> bool:
     if recorded.scale not in ("counts", "linear") or not values.size:
         return True
     whole = bool((values == np.rint(values)).all())
+    lowest, highest = float(values.min()), float(values.max())
     if recorded.scale == "counts" and recorded.observations != "samples":
-        return whole and values.min() >= 0
-    return values.min() >= 0 and (whole or (recorded.log1p is None and values.max() > LARGEST_LOG))
+        return whole and lowest >= 0
+    return lowest >= 0 and (whole or (recorded.log1p is None and highest > LARGEST_LOG))
 
 
 def _has_gaps(head: sparse.csr_array) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
-from .._util._typing import Bools, Floats
+from .._util._typing import Bools, Floats, Ints
 from . import _canvas as canvas
 
 _FONT_SIZE = 8
@@ -60,7 +60,7 @@ def _dots_within(table: Floats, low: Floats, high: Floats) -> Floats:
     return table[right, top] - table[left, top] - table[right, bottom] + table[left, bottom]
 
 
-def _inside(points: Floats, low: Floats, high: Floats) -> Floats:
+def _inside(points: Floats, low: Floats, high: Floats) -> Ints:
     """How many of the points each box holds."""
     return ((low[:, None] < points) & (points < high[:, None])).all(axis=2).sum(axis=1)
 

@@ -102,7 +102,8 @@ def dirichlet(
     draws = sample(x, counts, null_counts, min_shift, n_steps, generator)
 
     curve = _density_curve(x, counts, draws, folded=kind == "folded")
-    lfdr = _lfdr_at(np.abs(scores) if kind == "folded" else scores, curve, pvalues.m - counts.sum())
+    n_outside = pvalues.m - int(counts.sum())
+    lfdr = _lfdr_at(np.abs(scores) if kind == "folded" else scores, curve, n_outside)
     pi0 = draws.pi0 * counts.sum() / pvalues.m
     if null_scores is None:
         qvalues = pi0.mean() * bh_adjusted(pvalues.sorted)

@@ -34,7 +34,7 @@ def fit_all_groups(matrix: Matrix, moments: Moments, design: Design) -> Fit:
 @allow_undefined()
 def _one_way(moments: Moments) -> Fit:
     n_groups = (moments.n > 0).sum(axis=0)
-    df_between, df = n_groups - 1.0, moments.n.sum(axis=0) - n_groups
+    df_between, df = np.asarray(n_groups - 1.0, dtype=np.float64), moments.n.sum(axis=0) - n_groups
     centre = (moments.n * moments.mean).sum(axis=0) / moments.n.sum(axis=0)
     between = (moments.n * (moments.mean - centre) ** 2).sum(axis=0) / df_between
     between = np.where(df_between > 0, between, np.nan)

@@ -207,7 +207,7 @@ def _bins(values: Floats, strata: Ints) -> Ints:
     return keys - first[strata]
 
 
-def _tail_bins(ranks: Ints, strata: Ints) -> Floats:
+def _tail_bins(ranks: Ints, strata: Ints) -> Ints:
     """Cuts after 1, 4, 16, ... cells from either end of a stratum, up to a quarter of it.
 
     A rare gene's few cells may all lie at one end, where the null must still be able to reach.
@@ -228,7 +228,7 @@ def _labels(cells: _Cells, values: Floats, plan: Plan, groups: Ints, drawn: Floa
     for u in cells.exposures():
         slopes.append(_slopes(values, covariates, strata, u))
         labels = values - covariates @ slopes[-1]
-        sums.append(np.bincount(groups * shape[1] + strata, u * labels, np.prod(shape)))
+        sums.append(np.bincount(groups * shape[1] + strata, u * labels, shape[0] * shape[1]))
         ours, theirs, whole = (u @ _centred(x, strata, u) ** 2 for x in (labels, drawn, values))
         # Where the covariates explain the labels, nothing is left to test.
         scale.append(np.sqrt(theirs / ours) if ours > 1e-10 * whole else np.nan)
