@@ -1,6 +1,6 @@
 """Error rates and power on real cells, with truth planted by binomial thinning (Gerard 2020).
 
-python -m benchmarks.calibration.cells FOLDER [ROUNDS]      (25 minutes on two cores; needs scanpy)
+python -m benchmarks.calibration.cells FOLDER [ROUNDS]      (40 minutes on two cores; needs scanpy)
 
 FOLDER holds b_cells.npz (Zheng et al. 2017) and donors.npz (Kang et al. 2018), each with `counts`
 as cells x genes, the second also with `donor` and `cell_type`. Every other run is on the B cells,
