@@ -7,9 +7,14 @@ from ._util._warnings import FDRWarning as FDRWarning
 from .adapters._analyze import analyze as analyze
 from .adapters._analyze import annotate_frame as annotate_frame
 from .adapters._annotate import annotate as annotate
+from .adapters._check_clusters import check_clusters as check_clusters
+from .adapters._check_samples import check_samples as check_samples
+from .adapters._gene_sets import gene_sets as gene_sets
 from .adapters._genewise import genewise as genewise
 from .adapters._labellings import filter_permutations as filter_permutations
 from .adapters._labellings import make_permutations as make_permutations
+from .adapters._normalized import normalized as normalized
+from .adapters._plan import plan as plan
 from .adapters._posthoc import posthoc as posthoc
 from .adapters._pseudobulk import pseudobulk as pseudobulk
 from .adapters.stored._results import results as results

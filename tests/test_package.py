@@ -15,8 +15,8 @@ ROOT = Path(fdr.__file__).parent
 
 # The parts in the order that data flows through them. Each imports only those before it.
 LAYERS = """
-    _util datasets simulate smoothing design matrix aggregation scoring estimators adapters auditing
-    io r pl reporting _cli __main__.py
+    _util datasets simulate smoothing design matrix aggregation scoring estimators planning adapters
+    auditing io r pl reporting _cli __main__.py
 """.split()  # noqa: SIM905
 MAY_IMPORT = {part: set(LAYERS[:position]) for position, part in enumerate(LAYERS)}
 MAY_IMPORT["estimators"] = {"_util", "smoothing"}
@@ -31,16 +31,18 @@ PUBLIC = {
         filter_permutations genemix genewise io lbe make_permutations pl qvalue r results robust
         report select sep simulate spade splosh step_up twilight
         Audit audit ash bonferroni dirichlet holm ihw posthoc pseudobulk threshold
+        check_clusters check_samples gene_sets normalized plan
     """,
     "pyfdr_bridge.datasets": "golub hedenfalk",
     "pyfdr_bridge.io": """
         read_expression read_pvalues read_samples read_table write_anndata write_qvalue
-        write_table
+        write_table read_gmt
     """,
     "pyfdr_bridge.pl": """
         compare diagnostics effect_sizes error_regions histogram lfdr pi0 rejections scores
         spade step_up validation volcano
         audit bootstrap calibration ma mean_variance overview posthoc raw_fdr
+        clusters gene gene_sets heatmap samples
     """,
     "pyfdr_bridge.r": """
         RError Validation annotate available limma qvalue reticulate_script to_anndata to_qvalue

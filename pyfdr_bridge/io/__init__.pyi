@@ -1,3 +1,4 @@
+from ._gmt import read_gmt as read_gmt
 from .matrices._anndata import write_anndata as write_anndata
 from .matrices._expression import read_expression as read_expression
 from .tables._pvalues import read_pvalues as read_pvalues
