@@ -15,7 +15,13 @@ from ..matrix._matrix import Matrix
 from ..matrix._tiles import Tile
 from ._options import Options
 from .models._linear import LinearFit, fit_linear, join_fits
-from .models._moderated_model import ModelTests, moderated_tests, tests_of_fit
+from .models._moderated_model import (
+    CorrelationKind,
+    ModelTests,
+    SampleWeights,
+    moderated_tests,
+    tests_of_fit,
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -72,6 +78,29 @@ def fit_model(
         values = dense(values)[used]
     engine = modelling.engine or moderated_tests
     return engine(values, model.matrix, contrasts, random=random, **settings, **for_counts)
+
+
+def stream_tests(
+    values: Matrix,
+    used: Bools,
+    model: Model,
+    *,
+    random: Ints | None = None,
+    correlation: CorrelationKind = "shared",
+    sample_weights: SampleWeights = None,
+    **settings: Any,
+) -> ModelTests:
+    """`moderated_tests` of the rows that are `used`, read a tile of genes at a time.
+
+    `random` and `sample_weights` cover only those rows. `settings` are those of `tests_of_fit`.
+    """
+    contrasts = list(model.contrasts.values())
+    if random is not None or sample_weights is not None:
+        settings |= {"random": random, "correlation": correlation, "sample_weights": sample_weights}
+        return moderated_tests(dense(values)[used], model.matrix, contrasts, **settings)
+    task = partial(_fit_tile, used=used, matrix=model.matrix, contrasts=contrasts)
+    fits = values.map_genes(task, max_genes=dense_genes(values), label="Fitting")
+    return tests_of_fit(join_fits(fits), **settings)
 
 
 def _fit_tile(

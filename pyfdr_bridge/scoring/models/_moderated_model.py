@@ -1,12 +1,13 @@
 """Moderated t and F tests of a linear model's contrasts: weigh, fit, moderate, test."""
 
 from collections.abc import Sequence
-from typing import Literal, NamedTuple, NoReturn
+from typing import Any, Literal, NamedTuple, NoReturn
 
 import numpy as np
 from scipy import special
 
 from ..._util._typing import Floats, Ints
+from ._least_squares import Correlation
 from ._linear import LinearFit, fit_linear
 from ._low_counts import low_count_corrections
 from ._moderation import squeeze_variances
@@ -15,6 +16,10 @@ from ._repeated import consensus_correlation
 from ._voom import log_cpm, voom_weights
 
 Alternative = Literal["two-sided", "greater", "less"]
+CorrelationKind = Literal["shared", "per_gene"]
+SampleWeights = Floats | Literal["quality"] | None
+
+_TESTING = ("trend", "robust", "min_effect", "alternative", "moderate")
 
 
 class ModelTests(NamedTuple):
@@ -39,10 +44,26 @@ class ModelTests(NamedTuple):
     pvalues: Floats
     mean_expression: Floats
     residual_sd: Floats
-    params: dict[str, float]
+    params: dict[str, Any]
 
 
-def moderated_tests(
+class Weighed(NamedTuple):
+    """What the fit is given.
+
+    Attributes:
+        values: observations x genes; logged and corrected, if they were counts.
+        weights: precisions, in the shape of `values`; None if all are equal.
+        correlation: between the observations of one level of `random`.
+        params: what was estimated, as `ModelTests` describes.
+    """
+
+    values: Floats
+    weights: Floats | None
+    correlation: Correlation | None
+    params: dict[str, Any]
+
+
+def weigh(
     values: Floats,
     model_matrix: Floats,
     contrasts: Sequence[Floats],
@@ -50,14 +71,11 @@ def moderated_tests(
     library_sizes: Floats | None = None,
     recentre: bool = False,
     low_counts: bool = False,
-    trend: bool = False,
-    robust: bool = False,
-    min_effect: float = 0.0,
     random: Ints | None = None,
-    alternative: Alternative = "two-sided",
-    moderate: bool = True,
-) -> ModelTests:
-    """Test contrasts in every gene, as limma does (Smyth 2004; Ritchie et al. 2015).
+    correlation: CorrelationKind = "shared",
+    sample_weights: SampleWeights = None,
+) -> Weighed:
+    """Estimate how precise the values are, and how correlated.
 
     Args:
         values: observations x genes. NaN is missing.
@@ -68,39 +86,48 @@ def moderated_tests(
             limma has no such step.
         low_counts: allow for the bias and noise of log counts where few are expected, which
             voom doesn't.
-        trend: let the prior variance follow the mean expression.
-        robust: keep outlying variances from moving the prior.
-        min_effect: test that the effect exceeds this size (TREAT; McCarthy and Smyth 2009).
         random: a code for each observation; those with the same code are correlated.
-        alternative: the direction of a t test.
-        moderate: False gives the ordinary t and F.
+        correlation: whether each gene has its own, or all share one, as in limma.
+        sample_weights: a precision for each observation, or "quality" to estimate them.
     """
-    weights = correlation = None
+    if sample_weights is not None or (random is not None and correlation != "shared"):
+        raise NotImplementedError("Sample weights and a correlation for each gene.")
+    weights = within = None
     if library_sizes is not None:
         bias, most = low_count_corrections(values, library_sizes) if low_counts else (0.0, np.inf)
         values = log_cpm(values, library_sizes)
         values -= bias
         weights = np.minimum(voom_weights(values, library_sizes, model_matrix), most)
     if random is not None:
-        correlation = consensus_correlation(values, model_matrix, random, weights)
+        within = consensus_correlation(values, model_matrix, random, weights)
         if library_sizes is not None:  # each depends on the other, and two rounds settle them
-            weights = voom_weights(values, library_sizes, model_matrix, correlation)
-            weights = np.minimum(weights, most)
-            correlation = consensus_correlation(values, model_matrix, random, weights)
-    params = {} if correlation is None else {"correlation": correlation.value}
+            weights = np.minimum(voom_weights(values, library_sizes, model_matrix, within), most)
+            within = consensus_correlation(values, model_matrix, random, weights)
+    params: dict[str, Any] = {} if within is None else {"correlation": within.value}
     if recentre:
-        corrections = size_corrections(values, model_matrix, contrasts, weights, correlation)
+        corrections = size_corrections(values, model_matrix, contrasts, weights, within)
         values = values - corrections[:, None]
         params["size_correction"] = float(np.ptp(corrections))
-    tests = tests_of_fit(
-        fit_linear(values, model_matrix, contrasts, weights, correlation=correlation),
-        trend=trend,
-        robust=robust,
-        min_effect=min_effect,
-        alternative=alternative,
-        moderate=moderate,
-    )
+    return Weighed(values, weights, within, params)
+
+
+def fit_and_test(
+    weighed: Weighed, model_matrix: Floats, contrasts: Sequence[Floats], **settings: Any
+) -> ModelTests:
+    """Fit each gene, and test its contrasts with the `settings` of `tests_of_fit`."""
+    values, weights, correlation, params = weighed
+    fit = fit_linear(values, model_matrix, contrasts, weights, correlation=correlation)
+    tests = tests_of_fit(fit, **settings)
     return tests._replace(params=tests.params | params)
+
+
+def moderated_tests(
+    values: Floats, model_matrix: Floats, contrasts: Sequence[Floats], **settings: Any
+) -> ModelTests:
+    """`weigh`, then `fit_and_test`, as limma does (Smyth 2004; Ritchie et al. 2015)."""
+    testing = {name: settings.pop(name) for name in _TESTING if name in settings}
+    weighed = weigh(values, model_matrix, contrasts, **settings)
+    return fit_and_test(weighed, model_matrix, contrasts, **testing)
 
 
 def tests_of_fit(
@@ -112,7 +139,16 @@ def tests_of_fit(
     alternative: Alternative = "two-sided",
     moderate: bool = True,
 ) -> ModelTests:
-    """The last steps of `moderated_tests`, for a fit of all genes, perhaps joined from tiles."""
+    """Moderate and test a fit of all genes, perhaps joined from tiles.
+
+    Args:
+        fit: of every gene, since the prior is learnt from them all.
+        trend: let the prior variance follow the mean expression.
+        robust: keep outlying variances from moving the prior.
+        min_effect: test that the effect exceeds this size (TREAT; McCarthy and Smyth 2009).
+        alternative: the direction of a t test.
+        moderate: False gives the ordinary t and F.
+    """
     joint = np.isnan(fit.effect) & (fit.contrast_df > 0)
     if joint.any() and (min_effect or alternative != "two-sided"):
         refuse_for_f_tests("min_effect" if min_effect else "alternative")
