@@ -21,7 +21,8 @@ class Audit:
 
     Attributes:
         passed: False if the FDR of a check, or of one contrast, is shown to exceed twice `alpha`.
-        reason: why, in a sentence or two.
+            True rules out a gross fault, and doesn't show that the FDR is at most `alpha`.
+        reason: why, and how high an FDR the runs leave possible.
         alpha: the q-value at which discoveries were counted.
         discoveries: how many the analysis makes with the real labels.
         contrasts: the columns of `to_frame` for each check and contrast.

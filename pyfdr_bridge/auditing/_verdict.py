@@ -21,15 +21,7 @@ def give_verdict(
     """Whether the analysis passed, and why. `cures` holds advice for the failure of a check."""
     limit = TOLERATED_MULTIPLE * alpha
     if (failed := checks[~checks["passed"]]).empty:
-        worst = checks.loc[checks["fdr"].idxmax()]
-        if worst["fdr"] > limit:
-            reason = (
-                f"No check is beyond doubt above {limit:g}, but "
-                f"{_situation(worst.name, worst)}. More runs or replicates would tell."
-            )
-        else:
-            reason = f"No check shows an excess of false discoveries at q <= {alpha:g}. At worst, "
-            reason += _situation(worst.name, worst) + "."
+        reason = _what_a_pass_shows(checks, alpha, limit)
         if not checks.loc["planted", "power"] >= _LITTLE_POWER:
             reason += " The analysis found next to none of the planted effects, however."
         return True, reason
@@ -47,8 +39,25 @@ def give_verdict(
     return False, f"{reason} {cures.get(check, '')}".strip()
 
 
+def _what_a_pass_shows(checks: pd.DataFrame, alpha: float, limit: float) -> str:
+    worst = checks.loc[checks["fdr"].idxmax()]
+    if worst["fdr"] > limit:
+        reading = f"That is over {limit:g}, but not beyond doubt: more runs or samples would tell."
+    elif worst["fdr_low"] > alpha:
+        reading = (
+            f"That is beyond doubt over {alpha:g}, so the lists are less sure than they claim."
+        )
+    else:
+        reading = f"An FDR of up to {checks['fdr_high'].max():.2f} isn't ruled out."
+    return (
+        f"A pass means that no check's FDR is shown to exceed {limit:g}, twice the level. It "
+        f"doesn't show that the FDR is {alpha:g} or less. At worst, "
+        f"{_situation(worst.name, worst)}. {reading}"
+    )
+
+
 def _situation(check: object, row: pd.Series, where: str = "") -> str:
-    interval = f"{row['fdr']:.2f} ({row['fdr_low']:.2f} to {row['fdr_high']:.2f})"
+    interval = f"{row['fdr']:.3f} ({row['fdr_low']:.3f} to {row['fdr_high']:.3f})"
     return f"{_SITUATIONS[str(check)]} the FDR was {interval}{where}"
 
 

@@ -18,6 +18,7 @@ _DEFINING = (
 
 class AuditSection(NamedTuple):
     passed: bool
+    reason: str
     html: str
     figure: str  # an SVG in base64, in which the user's text is only shapes
 
@@ -41,4 +42,4 @@ def audit_section(audit: Audit) -> AuditSection:
     _audit.audit(audit, ax=panels)
     figure_of(panels[0]).savefig(image, format="svg", metadata={"Date": None})
     figure = base64.b64encode(image.getvalue()).decode()
-    return AuditSection(audit.passed, audit._repr_html_(), figure)
+    return AuditSection(audit.passed, audit.reason, audit._repr_html_(), figure)

@@ -146,7 +146,12 @@ def write_report(
         level=level,
         versions={"pyfdr_bridge": __version__, "Python": platform.python_version()}
         | {name: version(package) for name, package in _LIBRARIES.items()},
-        data={"names": names, "contrasts": [*shown.values()], "plots": empty_plots()},
+        data={
+            "names": names,
+            "contrasts": [*shown.values()],
+            "markers": params.get("reference") == "rest" and not params.get("design"),
+            "plots": empty_plots(),
+        },
         library=library(),
         style=style,
         script=script,

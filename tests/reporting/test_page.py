@@ -1,7 +1,11 @@
-"""The report in a real browser."""
+"""The report and the manual in a real browser."""
 
+import io
 import os
+import subprocess
+import sys
 from contextlib import contextmanager
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -17,7 +21,10 @@ if not REQUIRED:
 from tests.reporting.browser import CHROMIUM, chromium, wait_for_contrast  # noqa: E402
 
 ODD_NAMES = ["<script>", "</script><b>bold</b>", '<img src="a.png">', "=1+1", "$$x$$ &amp; <!--"]
+FORMULAS = ["\t=SUM(2)", " @A1", "+A1", "-A1", "-1.5e3", "+/-"]
+NAMES = [*ODD_NAMES, *FORMULAS, "CD4", "CD40", "CD3D", "LYZ", "HLA DR"]
 GROUP = "<i>b</i>"
+PHONE = {"viewport": {"width": 390, "height": 800}, "has_touch": True, "is_mobile": True}
 
 
 @pytest.fixture(scope="module")
@@ -29,9 +36,9 @@ def browser():
 
 
 @contextmanager
-def opened(browser, path):
+def opened(browser, path, **device):
     """Whatever is done on the page must draw no error, and ask for nothing but the file."""
-    page, faults = browser.new_page(viewport={"width": 1200, "height": 2400}), []
+    page, faults = browser.new_page(**device or {"viewport": {"width": 1200, "height": 2400}}), []
     page.set_default_timeout(90_000)
     page.on("pageerror", faults.append)
     page.on("console", lambda line: line.type in ("error", "warning") and faults.append(line.text))
@@ -51,8 +58,9 @@ def annotated():
     values[6:12, :150] += generator.normal(0, 1, 150)
     values[12:, 100:300] += generator.normal(0, 1, 200)
     values[6:12, 0] += 8  # alone in its corner
+    values[6:12, NAMES.index("CD40")] += 4  # ahead of CD4
     values[:, -1] = 1  # can't be tested
-    genes = [*ODD_NAMES, *(f"gene{number}" for number in range(len(ODD_NAMES), 600))]
+    genes = [*NAMES, *(f"gene{number}" for number in range(len(NAMES), 600))]
     obs = pd.DataFrame({"group": np.repeat(["a", GROUP, "c"], 6)}, list(map(str, range(18))))
     adata = AnnData(values, obs=obs, var=pd.DataFrame(index=genes))
     fdr.annotate(adata, "group", test="moderated", reference="a", scale="log2")
@@ -140,7 +148,7 @@ def test_a_cut_and_a_pasted_list_get_it_too(page, annotated, table):
     corner = (table["pvalue"] <= 0.02) & (table["log2_fold_change"].abs() >= 0.5)
     assert shown_bound(page) == expected_bound(annotated, corner, **options)
     page.click("#clear")
-    pathway = [f"gene{number}" for number in range(599, 5, -7)]  # the first has no p-value
+    pathway = [f"gene{number}" for number in range(599, 20, -7)]  # the first has no p-value
     page.fill("#search", ", ".join(pathway))
     page.click("#select-listed")
     assert shown_bound(page) == expected_bound(annotated, pathway, **options)
@@ -179,10 +187,46 @@ def test_the_users_names_stay_text(page, table):
 def test_the_download_has_the_rows_that_are_listed(page, table):
     with page.expect_download() as download:
         page.click("#download")
-    saved = pd.read_csv(download.value.path(), index_col="Gene").rename({"'=1+1": "=1+1"})
-    assert saved.index.tolist() == table.sort_values("pvalue").index.tolist()
-    np.testing.assert_allclose(saved["q-value"], table["qvalue"][saved.index], rtol=5e-4)
+    saved, written = pd.read_csv(download.value.path()), io.StringIO()
+    fdr.io.write_table(table.sort_values("pvalue"), written)
+    expected = pd.read_csv(io.StringIO(written.getvalue()))
+    assert saved["Gene"].tolist() == expected["gene"].tolist()
+    assert {"'\t=SUM(2)", "'=1+1", "-1.5e3"} <= set(saved["Gene"])
+    np.testing.assert_allclose(saved["q-value"], expected["qvalue"], rtol=5e-4)
     assert saved["Call"].iloc[[0, -1]].tolist() == ["up", "not tested"]
+
+
+def test_a_cut_that_no_gene_passes_leaves_nothing_to_download(page):
+    page.fill("#min-effect", "99")
+    page.click("#cut button")
+    assert listed_genes(page) == [] and page.is_disabled("#download")
+    assert page.is_visible("#none-selected") and page.is_hidden("#bound")
+    assert page.inner_text("#notice") == "No gene in the selection is left to list or download."
+    page.click("#clear")
+    assert len(listed_genes(page)) == 15 and page.is_hidden("#notice")
+
+
+@pytest.mark.parametrize(
+    ("pasted", "notice"),
+    [
+        ('"CD3D","LYZ"', ""),
+        ("['CD3D', 'LYZ']", ""),
+        ('c("cd3d", "Lyz")', ""),
+        ("CD3D LYZ NOPE", "Not among the genes: NOPE."),
+    ],
+)
+def test_a_pasted_list_is_found_however_it_is_written(page, pasted, notice):
+    page.fill("#search", pasted)
+    assert sorted(listed_genes(page)) == ["CD3D", "LYZ"]
+    assert page.text_content("#notice") == notice
+
+
+def test_a_name_in_full_comes_first_and_may_hold_a_space(page, table):
+    assert table.loc["CD40", "pvalue"] < table.loc["CD4", "pvalue"]
+    page.fill("#search", "cd4")
+    assert listed_genes(page) == ["CD4", "CD40"]
+    page.fill("#search", "'HLA DR'; CD4")
+    assert sorted(listed_genes(page)) == ["CD4", "HLA DR"]
 
 
 def test_another_contrast_has_its_own_genes_and_bound(page, annotated):
@@ -204,3 +248,97 @@ def test_bare_pvalues_at_the_thresholds_and_cut_from_a_longer_list(browser, tmp_
         assert page.is_hidden("#volcano") and page.is_visible("#histogram")
         page.click("#select-listed")
         assert shown_bound(page) == expected_bound(result, None)
+
+
+@pytest.fixture(scope="module")
+def markers(annotated):
+    adata = annotated.copy()
+    long = {"a": "CD4+/CD45RA+/CD25- naive T cells of the peripheral blood"}
+    adata.obs["group"] = adata.obs["group"].astype(str).replace(long)
+    adata.var["symbol"] = adata.var_names.str.upper()
+    fdr.annotate(adata, "group", test="moderated", scale="log2", gene_symbols="symbol")
+    return adata
+
+
+@pytest.fixture(scope="module")
+def phone(browser, markers, tmp_path_factory):
+    path = tmp_path_factory.mktemp("report") / "markers.html"
+    fdr.report(markers, path)
+    with opened(browser, path, **PHONE) as page:
+        yield page
+
+
+def test_markers_are_led_by_the_genes_that_are_higher(phone, markers):
+    rows = fdr.results(markers)
+    rows = rows[rows["contrast"] == rows["contrast"].iloc[0]].sort_values("pvalue")
+    assert (rows["statistic"].iloc[:5] < 0).any()
+    assert listed_genes(phone)[:5] == rows.query("statistic > 0")["symbol"].tolist()[:5]
+
+
+def test_on_a_phone_names_and_numbers_are_in_view_together(phone):
+    assert phone.evaluate("document.documentElement.scrollWidth") == 390
+    cells = phone.locator("main :is(th, td, select)").evaluate_all(
+        "cells => cells.map((cell) => [cell.getBoundingClientRect().right, cell.scrollWidth "
+        "- cell.clientWidth])"
+    )
+    right, spilt = np.max(cells, axis=0)
+    assert len(cells) > 100 and right <= 390 and spilt <= 1
+
+
+def swipe_over_the_volcano(page):
+    """How far the page scrolls."""
+    page.evaluate("document.getElementById('volcano').scrollIntoView({block: 'center'})")
+    box, before = page.locator("#volcano").bounding_box(), page.evaluate("scrollY")
+    touch = page.context.new_cdp_session(page)
+    for step, kind in enumerate(["touchStart", *["touchMove"] * 5]):
+        point = {"x": box["x"] + 170 + 16 * step, "y": box["y"] + 370 - 50 * step}
+        touch.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": [point]})
+    page.wait_for_timeout(200)  # or the page would glide on
+    touch.send("Input.dispatchTouchEvent", {"type": "touchEnd", "touchPoints": []})
+    return page.evaluate("scrollY") - before
+
+
+def test_a_swipe_scrolls_past_the_plots_unless_selecting_was_asked_for(phone):
+    assert swipe_over_the_volcano(phone) > 150 and phone.is_disabled("#clear")
+    phone.check("#by-touch")
+    assert swipe_over_the_volcano(phone) == 0
+    phone.wait_for_selector("#bound")
+    phone.click("#clear")
+
+
+@pytest.fixture(scope="module")
+def manual(browser, tmp_path_factory):
+    """Two pages under the manual's settings."""
+    if not REQUIRED:
+        pytest.importorskip("sphinx_book_theme")
+    folder = tmp_path_factory.mktemp("manual")
+    (folder / "index.md").write_text(
+        "# Start\n\n`fdr.analyze(data)`, `analyze`, `by` and `x`.\n\n```{toctree}\napi\n```\n"
+    )
+    (folder / "api.rst").write_text("API\n===\n\n.. autofunction:: pyfdr_bridge.analyze\n")
+    settings = Path(__file__).parents[2] / "docs"
+    build = [sys.executable, "-m", "sphinx", "-q", "-W", "-c", settings, folder, folder / "site"]
+    subprocess.run(build, check=True)
+    page = browser.new_page()
+    page.goto((folder / "site" / "index.html").as_uri())
+    yield page
+    page.close()
+
+
+@pytest.mark.parametrize("width", [390, 900])
+def test_the_manuals_menu_opens_in_a_narrow_window(manual, width):
+    manual.set_viewport_size({"width": width, "height": 800})
+    manual.click(".primary-toggle:visible")
+    manual.wait_for_selector("dialog[open] a:text-is('API')")
+    manual.keyboard.press("Escape")
+
+
+def test_the_manual_has_one_search_box_and_links_names_to_whole_descriptions(manual):
+    manual.set_viewport_size({"width": 1300, "height": 800})
+    assert manual.locator(".search-button-field:visible").count() == 1
+    links = manual.locator("article p a")
+    assert links.all_text_contents() == ["fdr.analyze(data)", "analyze"]
+    links.first.click()
+    manual.wait_for_selector("[id='pyfdr_bridge.analyze']")
+    assert "Returns\n\nA row for each contrast and gene" in manual.inner_text("article")
+    assert "Return type" not in manual.inner_text("article")

@@ -2,12 +2,16 @@
 
 const CALLS = ["other", "up", "down", "discovery"];
 const PAGE_SIZE = 15;
+const MOST_NAMED = 20;
+// Text that a spreadsheet would run, by the rule of `write_table`.
+const FORMULA = /^(?:[\t\r]|\s*(?:[=@]|[-+](?!(?:[-+/]*|[\d.,'’\s]+(?:e[-+]?\d+)?%?|inf(?:inity)?|nan)\s*$)))/i;
 
 const byId = (id) => document.getElementById(id);
 const count = (n) => n.toLocaleString("en-US");
 const data = JSON.parse(byId("data").textContent);
 const plots = {};
-const state = { selected: [], listed: [], sort: { key: "pvalue", sign: 1 }, page: 0 };
+// `selected` is null until the reader selects, and empty if that caught no gene.
+const state = { selected: null, listed: [], sort: null, page: 0 };
 
 async function unpack(packed) {
   const text = atob(packed);
@@ -33,17 +37,23 @@ function select(rows, origin = null) {
   state.selected = rows;
   state.selecting = true;
   for (const plot of [plots.volcano, plots.ma]) {
-    if (plot !== origin) plot.source.selected.indices = rows;
+    if (plot !== origin) plot.source.selected.indices = rows ?? [];
   }
   state.selecting = false;
+  byId("clear").disabled = !rows;
+  byId("no-bound").hidden = Boolean(rows);
+  byId("none-selected").hidden = rows?.length !== 0;
+  byId("bound").hidden = !rows?.length;
+  if (rows?.length) showBound(rows);
+  listRows();
+}
+
+function showBound(rows) {
   const maxFalse = rows.length - fewestTrue(rows);
   byId("n-selected").textContent = count(rows.length);
   byId("min-true").textContent = count(rows.length - maxFalse);
   byId("max-false").textContent = count(maxFalse);
   byId("max-fdp").textContent = `${((100 * maxFalse) / rows.length).toFixed(1)}%`;
-  byId("bound").hidden = byId("clear").disabled = !rows.length;
-  byId("no-bound").hidden = rows.length > 0;
-  listRows();
 }
 
 function selectByCut(event) {
@@ -52,35 +62,66 @@ function selectByCut(event) {
   const [maxP, minEffect] = ["max-p", "min-effect"].map((id) => byId(id).valueAsNumber);
   const large = (row) => !effect || Math.abs(effect[row]) >= minEffect;
   select(state.rows.filter((row) => pvalue[row] !== null && pvalue[row] <= maxP && large(row)));
-  if (!state.selected.length) byId("position").textContent = "No gene passes that cut.";
 }
 
 // The table
 
-function matcher(query) {
-  const words = new Set(query.split(/[\s,;]+/).filter(Boolean));
-  const matches = (name) => name.includes(query) || words.has(name);
-  return (row) => state.searched.some((names) => matches(names[row]));
+/** The names in a pasted list, which may be written as in Python, R or a spreadsheet. */
+function pastedNames(query, isKnown) {
+  const bare = (text) => text.replace(/^(?:c\(|[\s"'‘“[({])+|[\s"'’”\])}]+$/g, "");
+  const names = (text, [separator, ...finer]) => {
+    const known = [text.trim(), bare(text)].find(isKnown);
+    if (known || !separator) return [known ?? bare(text)];
+    return text.split(separator).flatMap((part) => names(part, finer));
+  };
+  return [...new Set(names(query, [/[,;\t]/, /\s+/]).filter(Boolean))];
+}
+
+/** The rows that a search finds, which of them it names in full, and the names that no gene has. */
+function search(query) {
+  const rowsWith = (test) => new Set(state.rows.filter((row) => state.searched[row].some(test)));
+  const text = query.toLowerCase();
+  const found = rowsWith((name) => name.includes(text));
+  if (found.size) return { found, exact: rowsWith((name) => name === text), unknown: [] };
+  const known = new Set(state.searched.flat());
+  const isKnown = (name) => known.has(name.toLowerCase());
+  const pasted = pastedNames(query, isKnown);
+  const wanted = new Set(pasted.map((name) => name.toLowerCase()));
+  return { found: rowsWith((name) => wanted.has(name)), unknown: pasted.filter((name) => !isKnown(name)) };
 }
 
 function listRows() {
-  const query = byId("search").value.trim().toLowerCase();
+  const query = byId("search").value.trim();
+  const { found, exact = new Set(), unknown = [] } = query ? search(query) : {};
   const { key, sign } = state.sort;
-  const { call, pvalue } = state.columns;
-  const values = state.columns[key];
+  const { call, pvalue, effect } = state.columns;
+  // The calls sort as up, down, and then none.
+  const values = key === "call" ? call.map((code) => code || CALLS.length) : state.columns[key];
   const compare = typeof values[0] === "string"
     ? new Intl.Collator("en", { numeric: true }).compare
     : (a, b) => (a > b) - (a < b);
-  let rows = state.selected.length ? state.selected : state.rows;
-  if (query) rows = rows.filter(matcher(query));
+  let rows = state.selected ?? state.rows;
+  if (found) rows = rows.filter((row) => found.has(row));
   if (byId("only-discoveries").checked) rows = rows.filter((row) => call[row]);
   state.listed = [...rows].sort(
     (a, b) =>
+      exact.has(b) - exact.has(a) ||
       (values[a] === null) - (values[b] === null) ||
       sign * compare(values[a], values[b]) ||
-      (pvalue[a] ?? 2) - (pvalue[b] ?? 2),
+      (pvalue[a] ?? 2) - (pvalue[b] ?? 2) ||
+      Math.abs(effect?.[b]) - Math.abs(effect?.[a]),
   );
+  showNotice(unknown);
   showPage(0);
+}
+
+function showNotice(unknown) {
+  const more = unknown.length > MOST_NAMED ? ` and ${count(unknown.length - MOST_NAMED)} more` : "";
+  const among = state.selected ? " in the selection" : "";
+  byId("notice").textContent = [
+    unknown.length ? `Not among the genes: ${unknown.slice(0, MOST_NAMED).join(", ")}${more}.` : "",
+    state.listed.length ? "" : `No gene${among} is left to list or download.`,
+  ].join(" ").trim();
 }
 
 function formatted(value) {
@@ -96,12 +137,12 @@ function callText(row) {
   return pvalue[row] === null ? "not tested" : call[row] ? CALLS[call[row]] : "";
 }
 
-const isText = (key) => ["gene", "symbol", "call"].includes(key);
+const TEXT_CLASSES = { gene: "text name", symbol: "text name", call: "text call" };
 
 function tableCell(key, row) {
   const value = state.columns[key][row];
-  if (key !== "call") return isText(key) ? element("td", value, "text") : element("td", formatted(value));
-  const cell = element("td", callText(row), "text");
+  if (key !== "call") return element("td", key in TEXT_CLASSES ? value : formatted(value), TEXT_CLASSES[key]);
+  const cell = element("td", callText(row), TEXT_CLASSES.call);
   if (value) cell.prepend(element("i", "", `dot ${CALLS[value]}`));
   return cell;
 }
@@ -116,10 +157,8 @@ function showPage(page) {
     return line;
   });
   byId("table").tBodies[0].replaceChildren(...lines);
-  const among = state.selected.length ? " in the selection" : "";
-  byId("position").textContent = total
-    ? `${count(start + 1)}–${count(end)} of ${count(total)}${among}`
-    : `No gene matches${among}.`;
+  const among = state.selected ? " in the selection" : "";
+  byId("position").textContent = total ? `${count(start + 1)}–${count(end)} of ${count(total)}${among}` : "";
   byId("previous").disabled = page === 0;
   byId("next").disabled = end === total;
   byId("select-listed").disabled = byId("download").disabled = !total;
@@ -127,7 +166,7 @@ function showPage(page) {
 
 function showHeadings() {
   const cells = state.headings.map(([key, heading]) => {
-    const cell = element("th", "", isText(key) ? "text" : "");
+    const cell = element("th", "", TEXT_CLASSES[key]);
     const button = cell.appendChild(element("button", heading));
     button.onclick = () => {
       state.sort = { key, sign: state.sort.key === key ? -state.sort.sign : 1 };
@@ -150,8 +189,7 @@ function markSorted() {
 
 function csvField(value) {
   if (typeof value !== "string") return value ?? "";
-  // A spreadsheet would run text that starts like a formula.
-  return `"${value.replace(/^[=+\-@]/, "'$&").replaceAll('"', '""')}"`;
+  return `"${FORMULA.test(value) ? "'" : ""}${value.replaceAll('"', '""')}"`;
 }
 
 function download() {
@@ -260,11 +298,11 @@ async function showContrast(position) {
     columns: { ...columns, gene, symbol },
     headings: [...named, ...contrast.headings, ["call", "Call"]],
     rows: [...gene.keys()],
-    searched: [gene, symbol].filter(Boolean).map((names) => names.map((n) => n.toLowerCase())),
+    searched: gene.map((name, row) => [name, symbol?.[row] ?? name].map((n) => n.trim().toLowerCase())),
   });
-  if (!state.columns[state.sort.key]) state.sort = { key: "pvalue", sign: 1 };
+  if (!state.columns[state.sort?.key]) state.sort = { key: data.markers ? "call" : "pvalue", sign: 1 };
   showHeadings();
-  select([]);
+  select(null);
   showHistogram(contrast);
   showEffects(contrast);
   await Promise.all(Object.values(plots).map(({ view }) => view.ready));
@@ -276,7 +314,7 @@ await Promise.all(Object.keys(data.plots).map(embed));
 for (const plot of [plots.volcano, plots.ma]) {
   const { selected } = plot.source;
   selected.properties.indices.change.connect(() => {
-    if (!state.selecting) select([...selected.indices], plot);
+    if (!state.selecting) select(selected.indices.length ? [...selected.indices] : null, plot);
   });
 }
 for (const link of document.querySelectorAll("[data-contrast]")) {
@@ -284,8 +322,10 @@ for (const link of document.querySelectorAll("[data-contrast]")) {
 }
 byId("contrast").onchange = (event) => showContrast(event.target.selectedIndex);
 byId("search").oninput = byId("only-discoveries").onchange = listRows;
+byId("plots").onpointerenter = byId("plots").onpointerleave = ({ type, pointerType }) =>
+  byId("plots").classList.toggle("under-mouse", type === "pointerenter" && pointerType === "mouse");
 byId("cut").onsubmit = selectByCut;
-byId("clear").onclick = () => select([]);
+byId("clear").onclick = () => select(null);
 byId("select-listed").onclick = () => select(state.listed);
 byId("download").onclick = download;
 byId("previous").onclick = () => showPage(state.page - 1);
