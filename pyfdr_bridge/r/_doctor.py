@@ -4,6 +4,7 @@ import platform
 
 import numpy as np
 
+from .._older_r import supplied
 from .._version import __version__
 from . import _probe, _session
 from ._validate import validate
@@ -28,6 +29,8 @@ def doctor_report() -> tuple[str, bool]:
         rows.append(("R", "ok", f"{r_version}, in {_session.call('r_home')[0]}"))
         broken = _probe.robjects_problem()
         rows.append(("rpy2", "broken" if broken else "ok", broken or str(_probe.rpy2_version())))
+        if supplied():
+            rows.append(("", "note", _probe.order_advice()))
         rows += [(package, *_state_of(package)) for package in _NEEDED_FOR]
         ok = all(state == "ok" for name, state, _ in rows if name in ("rpy2", "qvalue"))
     verdict = "The R bridge works." if ok else "The R bridge isn't ready. Only fdr.r needs it."

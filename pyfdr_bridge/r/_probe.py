@@ -16,14 +16,14 @@ _INSTALL_R = (
 )
 _TRIAL = (
     "import sys; sys.path[:] = sys.argv[1:]\n"
-    "import rpy2.rinterface as r\n"
+    "import pyfdr_bridge, rpy2.rinterface as r\n"
     "r.initr(); r.evalr('stats::median(1:3)')"
 )
 _TRIAL_OF_ROBJECTS = f"{_TRIAL}\nimport rpy2.robjects; rpy2.robjects.r('1:3')"
 _PATIENCE_SECONDS = 120
 # pip can't mend rpy2 in place: the parts of 3.6 own the files of 3.5.
 _UNINSTALL = "pip uninstall -y rpy2 rpy2-rinterface rpy2-robjects"
-# rpy2-rinterface 3.6.6 and later need R 4.5, which no requirement can say.
+# By themselves, rpy2-rinterface 3.6.6 and later need R 4.5.
 _FOR_OLDER_R = '"rpy2<3.7" "rpy2-rinterface<3.6.6"'
 _IN_DEBIAN = {
     **{name: f"r-bioc-{name.lower()}" for name in ("qvalue", "limma", "edgeR", "IHW")},
@@ -88,19 +88,24 @@ def _r_is_older() -> bool:
     return version is not None and (int(version[1]), int(version[2])) < (4, 5)
 
 
-def _install_extra() -> str:
-    pins = f" {_FOR_OLDER_R}" if _r_is_older() else ""
-    return f'In a clone of pyfdr_bridge, run: pip install ".[r]"{pins}'
-
-
 def _reinstall(older: bool) -> str:
     return f"{_UNINSTALL} && pip install --no-cache-dir {_FOR_OLDER_R if older else 'rpy2'}"
 
 
 def rpy2_problem() -> str | None:
     if importlib.util.find_spec("rpy2") is None:
-        return f"rpy2 is not installed; it needs R to be installed first. {_install_extra()}"
+        return (
+            "rpy2 is not installed; it needs R to be installed first. In a clone of pyfdr_bridge, "
+            'run: pip install ".[r]"'
+        )
     return None
+
+
+def order_advice() -> str:
+    return (
+        "With this R, this rpy2 starts only after `import pyfdr_bridge`. For a notebook that "
+        f"loads rpy2 first, run: {_reinstall(older=True)}"
+    )
 
 
 def start_problem() -> str | None:
@@ -144,7 +149,8 @@ def explain_failure(output: str) -> str:
     if any(sign in output.lower() for sign in ("undefined symbol", "symbol not found")):
         return (
             f"rpy2 {rpy2_version()} is too new for this R, or was built for another ({last_line}). "
-            f"Upgrade R to 4.5 or later, or run: {_reinstall(older=True)}"
+            "If it was imported before pyfdr_bridge, restart Python and import it afterwards. "
+            f"Otherwise upgrade R to 4.5 or later, or run: {_reinstall(older=True)}"
         )
     if re.match(r"(Import|ModuleNotFound|Attribute)Error: .*rpy2", last_line):
         return (

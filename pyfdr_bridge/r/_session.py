@@ -18,6 +18,8 @@ from . import _probe
 from ._convert import from_r, to_r
 
 _LIBRARY_PATH = "LD_LIBRARY_PATH"
+# The modules in which R calls Python. In rpy2's ABI mode, the second wraps the first.
+_CALLBACKS = {"rpy2.rinterface_lib.callbacks", "rpy2.rinterface_lib.ffi_proxy"}
 _REFUSALS = {"TypeError": TypeError, "ValueError": ValueError}  # see scripts/errors.R
 
 _starting = threading.Lock()
@@ -168,7 +170,7 @@ def _interruptible() -> Iterator[None]:
 
     def on_interrupt(number: int, frame: FrameType | None) -> None:
         callers = (caller.f_globals.get("__name__") for caller, _ in traceback.walk_stack(frame))
-        if "rpy2.rinterface_lib.callbacks" in callers:
+        if not _CALLBACKS.isdisjoint(callers):
             deferred.append(number)
             openrlib.rlib.R_interrupts_pending = 1
         else:

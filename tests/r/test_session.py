@@ -62,8 +62,9 @@ def test_first_use_and_concurrent_calls_from_worker_threads():
     assert (done.stdout, done.stderr) == ("interrupted\n", "")
 
 
-def test_ctrl_c_stops_r_and_the_users_handler_stays():
-    done = run_python("""
+@pytest.mark.parametrize("mode", ["ANY", "ABI"])
+def test_ctrl_c_stops_r_and_the_users_handler_stays(mode):
+    source = """
         import os, signal, threading
         from pyfdr_bridge.r import _session
         from tests.r.helpers import call_r, r_object
@@ -72,15 +73,33 @@ def test_ctrl_c_stops_r_and_the_users_handler_stays():
             raise KeyboardInterrupt("mine")
 
         signal.signal(signal.SIGINT, handler)
-        endless = r_object("function() repeat sqrt(1:99)")
-        threading.Timer(0.5, os.kill, (os.getpid(), signal.SIGINT)).start()
-        try:
-            _session.call(endless)
-        except KeyboardInterrupt as interrupt:
-            print(interrupt, signal.getsignal(signal.SIGINT) is handler)
+        long = r_object("function() for (i in 1:5e7) sqrt(1:99)")
+        for _ in range(3):
+            threading.Timer(0.2, os.kill, (os.getpid(), signal.SIGINT)).start()
+            try:
+                _session.call(long)
+            except KeyboardInterrupt as interrupt:
+                print(interrupt, signal.getsignal(signal.SIGINT) is handler)
         print(call_r("function() sum(sqrt(rep(1, 1e6)))"))
+    """
+    done = run_python(source, RPY2_CFFI_MODE=mode)
+    assert (done.stdout, done.stderr) == ("mine True\n" * 3 + "1000000.0\n", "")
+
+
+def test_rpy2_gets_the_functions_that_this_r_lacks_and_no_others():
+    done = run_python("""
+        from pyfdr_bridge._older_r import supplied
+        import rpy2.rinterface_lib as library
+        from rpy2.robjects import r
+
+        r("delayedAssign('late', 1 + 1); f <- local({ own <- 3; function(a, b) a - b })")
+        f = r["f"]
+        assert r["late"][0] == 2 and f(b=1, a=5)[0] == 4
+        assert f.closureenv["own"][0] == 3 and "late" in list(f.closureenv.enclos.keys())
+        uses_them = getattr(library, "__version_vector__", ()) >= (3, 6, 6)
+        print(bool(supplied()) == (uses_them and r("getRversion() < '4.5'")[0]))
     """)
-    assert done.stdout == "mine True\n1000000.0\n"
+    assert (done.stdout, done.stderr) == ("True\n", "")
 
 
 def test_the_users_session_is_neither_changed_nor_heeded():
