@@ -14,6 +14,7 @@ from .._util._checks import as_choice, as_count, as_flag
 from .._util._typing import Bools
 from .._util._vectors import as_floats, from_r_vector, is_r_object, with_r_na
 from ..design._formula import formula_columns
+from ..design._model import warn_of_near_duplicates
 from ..design._observations import Observations
 from ..matrix._contents import Recorded
 from ..matrix._scale import LOG1P_BASES
@@ -161,6 +162,8 @@ def read_data(data: Any, source: Source) -> Data:
     if symbols is not None:
         symbols = aligned(symbols, var, "gene_symbols", "genes").set_axis(var.index)
     mask = _gene_mask(source.mask_var, var)
+    _check_orders({"gene_symbols": source.gene_symbols, "mask_var": source.mask_var}, var)
+    _check_orders({**dict(source.vectors.values()), "covariates": source.covariates}, obs)
     return Data(matrix, obs, var, mask, symbols, _observations(obs, source), recorded)
 
 
@@ -195,6 +198,9 @@ def _observations(obs: Any, source: Source) -> Observations:
         fields["variables"] = columns(names, "design") if covariates is None else covariates[names]
     elif covariates is not None and covariates.shape[1]:
         fields["covariates"] = covariates
+    for field, value in fields.items():
+        for name, column in value.items() if value.ndim == 2 else [(value.name, value)]:
+            warn_of_near_duplicates(column.rename(name or source.vectors.get(field, [name])[0]))
     return Observations(names=pd.Series(obs.index), **fields)
 
 
@@ -229,13 +235,39 @@ def aligned(value: Any, table: Any, name: str, items: str) -> pd.Series:
         )
         return with_r_na(column).reset_index(drop=True)
     series = as_series(value, name)
-    if not getattr(table, "attrs", {}).get(_UNNAMED) and _needs_matching(series.index, index):
+    if _has_names(table) and _needs_matching(series.index, index):
         series = _by_name(series, index, name, items)
     if len(series) != len(index):
         raise ValueError(
             f"{name} has {len(series):,} values, but there are {len(index):,} {items}."
         )
     return series.reset_index(drop=True)
+
+
+def _has_names(table: Any) -> bool:
+    return not getattr(table, "attrs", {}).get(_UNNAMED)
+
+
+def _check_orders(given: dict[str, Any], table: Any) -> None:
+    """What is matched to the matrix by position must not have the same names in two orders."""
+    if _has_names(table) and not _is_positional(table.index):
+        return
+    seen: list[tuple[str, pd.Index]] = []
+    for name, value in given.items():
+        for each in value.values() if isinstance(value, dict) else [value]:
+            if not isinstance(each, pd.Series | pd.DataFrame):
+                continue
+            own = each.index
+            if _has_names(table) and _needs_matching(own, table.index):
+                continue
+            for other, index in seen:
+                if not own.equals(index) and own.isin(index).all() and index.isin(own).all():
+                    raise ValueError(
+                        f"{other} and {name} have the same names in different orders, and the "
+                        "matrix has none to say which is its own. Put both in the matrix's order, "
+                        "as with `.loc[names]`, or pass the matrix as a DataFrame with those names."
+                    )
+            seen.append((name, own))
 
 
 def _is_positional(index: pd.Index) -> bool:

@@ -10,11 +10,12 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from .._util._checks import some_names
+from .._util._checks import as_choice, some_names
 from .._util._typing import Floats
 from .._util._warnings import warn
+from ._labels import label_text
 
-_One: TypeAlias = str | Sequence[str] | Sequence[float] | np.ndarray
+_One: TypeAlias = str | Sequence[str | float] | np.ndarray
 Contrast: TypeAlias = _One | Mapping[str, _One] | None
 
 _NUMBER = re.compile(r"(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
@@ -56,27 +57,43 @@ def resolve_contrasts(
             of texts, each tested by itself; or a dict of named ones, in which a list is tested
             jointly. None is the last term.
         coefficients: the matrix's columns.
-        matrix: of full rank.
+        matrix: the model's, whatever its rank.
     """
     reader = _Reader(coefficients, matrix)
     if contrast is None:
         return dict([reader.term(coefficients[-1].term)])
     if isinstance(contrast, Mapping):
-        found = {str(name): reader.joint(each) for name, each in contrast.items()}
-    elif isinstance(contrast, str):
-        found = dict([reader.text(contrast)])
-    elif _is_texts(contrast):
-        found = dict(map(reader.text, reader.listed(contrast)))
+        found = {
+            str(name): np.vstack([weights for _, weights in reader.each(one)])
+            for name, one in contrast.items()
+        }
     else:
-        found = {"contrast": reader.joint(contrast)}
+        found = dict(reader.each(contrast))
     if not found:
         raise ValueError(f"The contrast is empty. {reader.choices}")
     return found
 
 
-def _is_texts(value: object) -> bool:
-    listed = isinstance(value, Sequence | np.ndarray)
-    return listed and len(value) > 0 and all(isinstance(x, str) for x in value)  # type: ignore
+def weights_text(weights: Floats, names: Sequence[str]) -> str:
+    """A contrast as it could be typed, from its last coefficient to its first."""
+    summands = [
+        f"{'-' if weights[at] < 0 else '+'} {abs(weights[at]):g} * ".replace(" 1 * ", " ")
+        + names[at]
+        for at in np.flatnonzero(weights)[::-1]
+    ]
+    return " ".join(summands).removeprefix("+ ")
+
+
+def _constant(coefficients: list[Coefficient], matrix: Floats) -> Floats:
+    """The coefficients of a gene that is 1 in every observation, if the model has such."""
+    for term in dict.fromkeys(each.term for each in coefficients):
+        own = np.array([each.term == term for each in coefficients], dtype=np.float64)
+        if (matrix @ own == 1).all():  # this counts a level that a stratum lacks, too
+            return own
+    lengths = np.linalg.norm(matrix, axis=0) + ~matrix.any(axis=0)
+    scaled = np.linalg.lstsq(matrix / lengths, np.ones(len(matrix)))[0]
+    scaled[np.abs(scaled) < 1e-8] = 0
+    return scaled / lengths * np.allclose(matrix @ (scaled / lengths), 1)
 
 
 class _Reader:
@@ -96,37 +113,45 @@ class _Reader:
         self.places = [*coefficients, *references]
         self.spellings = _index_spellings(self.places)
         self.terms = {
-            _squeezed(":".join(spelling)): each.term
-            for each in coefficients
-            for order in _orders(each.term)
+            form(":".join(spelling)): term
+            for form in (_squeezed, str)
+            for term in dict.fromkeys(each.term for each in coefficients)
+            for order in _orders(term)
             for spelling in product(*map(_variable_spellings, order))
         }
-        # The coefficients of a gene that is 1 in every observation, if the model has such.
-        ones = np.ones(len(matrix))
-        lengths = np.linalg.norm(matrix, axis=0)
-        scaled = np.linalg.lstsq(matrix / lengths, ones)[0]
-        scaled[np.abs(scaled) < 1e-8] = 0
-        self.constant = scaled / lengths * np.allclose(matrix @ (scaled / lengths), ones)
+        self.constant = _constant(coefficients, matrix)
         terms = dict.fromkeys(":".join(each.term) for each in coefficients if each.term)
         self.choices = (
             f"The coefficients are {some_names([each.name for each in coefficients], 40)}; the "
             f"terms are {some_names(list(terms), 20) or 'none'}."
         )
 
-    def listed(self, contrast: _One) -> list[str]:
-        """The texts of a list; DESeq2's [factor, level, other level] is one difference."""
-        texts = list(map(str, contrast))
-        term = self.terms.get(_squeezed(texts[0]), ())
-        levels = {x.parts[0].level for x in self.places if x.term == term and len(term) == 1}
-        if len(texts) == 3 and levels >= set(texts[1:]):
-            return ["{0}[{1}] - {0}[{2}]".format(*texts)]
-        return texts
+    def _term_named(self, text: str) -> tuple[str, ...]:
+        return self.terms.get(text) or self.terms.get(_squeezed(text), ())
 
-    def joint(self, contrast: _One) -> Floats:
-        if isinstance(contrast, str):
-            return self.text(contrast)[1]
-        if _is_texts(contrast):
-            return np.vstack([self.text(each)[1] for each in self.listed(contrast)])
+    def each(self, contrast: _One) -> list[tuple[str, Floats]]:
+        items = list(contrast) if isinstance(contrast, list | tuple | np.ndarray) else [contrast]
+        if len(items) == 3 and isinstance(items[0], str) and (pair := self._difference(*items)):
+            return [pair]
+        if items and all(isinstance(item, str) for item in items):
+            return [self.text(str(item)) for item in items]
+        return [("contrast", self._numbers(contrast))]
+
+    def _difference(self, factor: str, *levels: object) -> tuple[str, Floats] | None:
+        """DESeq2's [factor, level, other level], where a level is read as nothing else."""
+        term, texts = self._term_named(factor), list(map(label_text, levels))
+        places = {
+            each.parts[0].level: at
+            for at, each in enumerate(self.places)
+            if each.term == term and len(term) == 1 and each.parts[0].level is not None
+        }
+        if not places or (all(isinstance(x, str) for x in levels) and set(texts) - set(places)):
+            return None
+        first, second = (places[as_choice(text, f"level of {factor}", places)] for text in texts)
+        name, columns = "{0}[{1}] - {0}[{2}]".format(factor, *texts), np.arange(self.size)
+        return name, self._checked(np.array([1.0 * (columns == first) - (columns == second)]), name)
+
+    def _numbers(self, contrast: _One) -> Floats:
         weights = np.atleast_2d(np.asarray(contrast, dtype=object))
         if weights.shape[1:] != (self.size,) or not all(isinstance(x, Real) for x in weights.flat):
             raise ValueError(
@@ -150,7 +175,7 @@ class _Reader:
         return names[0] if len(names) == 1 else ":".join(term), np.round(weights, 10) + 0.0
 
     def text(self, text: str) -> tuple[str, Floats]:
-        if (term := self.terms.get(_squeezed(text))) and text.strip():
+        if term := self._term_named(text):
             return self.term(term)
         try:
             with np.errstate(all="ignore"):
@@ -160,7 +185,7 @@ class _Reader:
         if not isinstance(weights, np.ndarray):
             raise ValueError(
                 f"The contrast {text!r} isn't a sum of coefficients, each perhaps times a number. "
-                f"{self.choices}"
+                f"Put `backticks` around a level that looks like a number. {self.choices}"
             )
         for at, place in enumerate(self.places[self.size :], self.size):
             if (
@@ -238,11 +263,15 @@ def _index_spellings(places: list[Coefficient]) -> dict[str, set[int]]:
         for order in _orders(each.parts):
             for spelling in product(*map(_part_spellings, order)):
                 full[":".join(spelling) or "Intercept"].add(at)
-            levels = ":".join(part.level or part.variable for part in order)
-            if levels and not _NUMBER.fullmatch(levels.lstrip("+-")) and levels not in "+-*/()":
-                bare[levels].add(at)
+            bare[":".join(part.level or part.variable for part in order)].add(at)
     spellings = {**bare, **full, **{each.name: {at} for at, each in enumerate(places)}}
-    return {**spellings, **{f"`{name}`": found for name, found in spellings.items()}}
+    quoted = {f"`{name}`": found for name, found in spellings.items()}
+    # Without backticks, what could be arithmetic is arithmetic.
+    return quoted | {
+        name: found
+        for name, found in spellings.items()
+        if not _NUMBER.fullmatch(name.lstrip("+-")) and name not in "+-*/()"
+    }
 
 
 def _part_spellings(part: Part) -> Iterator[str]:

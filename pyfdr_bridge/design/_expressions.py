@@ -7,21 +7,28 @@ arithmetic and the functions in this file, so a formula is safe whoever wrote it
 import ast
 import inspect
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from .._util._checks import as_choice, as_count, some_names
-from .._util._typing import Floats
+from .._util._typing import Bools, Floats
 from ._labels import label_text
 from ._model import as_factor, as_variable
 
 Variable: TypeAlias = "Floats | pd.Categorical"
 
-_QUOTED = re.compile(r"""(`[^`]*`|"[^"]*"|'[^']*')""")
-_CONSTANTS = {"TRUE": True, "FALSE": False}
+# Quoted text, a number, or a name: perhaps that of a function or of its argument.
+_WORD = re.compile(
+    r"""`(?P<column>[^`]*)` | (?P<text>"(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*') | %in%
+    | (?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?(?![\w.]) | (?P<name>\.*\w[\w.]*)(?P<call>\s*(\(|=(?!=)))?
+    """,
+    re.VERBOSE,
+)
+_SLOT = re.compile(r"\b_\d+_\b")
+_CONSTANTS = {"TRUE": True, "FALSE": False, "True": True, "False": False}
 _ARITHMETIC = {
     ast.Add: np.add,
     ast.Sub: np.subtract,
@@ -39,80 +46,95 @@ _COMPARISONS = {
 }
 
 
-def in_python_syntax(formula: str) -> str:
-    """R's powers and conversions as Python can parse them. Quoted text is left alone."""
-    parts = _QUOTED.split(formula)
-    parts[::2] = [re.sub(r"\bas\.(?=\w+\()", "as_", part.replace("^", "**")) for part in parts[::2]]
-    return "".join(parts)
+class Words:
+    """A formula as Python can parse it, in `code`, with a slot for each column and quoted text."""
 
+    def __init__(self, formula: str) -> None:
+        self._slots: dict[tuple[bool, str], str] = {}
+        self.code = _WORD.sub(self._masked, formula).replace("^", "**")
+        self._columns = {slot: word for (quoted, word), slot in self._slots.items() if not quoted}
+        self._texts = {slot: word for (quoted, word), slot in self._slots.items() if quoted}
 
-def columns_read(expression: str) -> list[str]:
-    """The names that an expression looks up, other than its functions."""
+    def _masked(self, found: re.Match[str]) -> str:
+        if found["call"]:
+            return re.sub(r"^as\.", "as_", found[0])
+        if found["text"]:
+            word = True, re.sub(r"""\\(["'\\])""", r"\1", found["text"][1:-1])
+        elif found["column"] is not None or (found["name"] and found[0] not in _CONSTANTS):
+            word = False, found["name"] or found["column"]
+        else:
+            return found[0]
+        return f" {self._slots.setdefault(word, f'_{len(self._slots)}_')} "
 
-    def visit(node: ast.AST) -> Iterable[str]:
-        if (name := _name(node)) is not None:
-            yield from () if name in _CONSTANTS else (name,)
-            return
-        if isinstance(node, ast.Call):
-            _function(node)
-        children = list(ast.iter_child_nodes(node))
-        for child in children[1:] if isinstance(node, ast.Call) else children:
-            yield from visit(child)
+    def text(self, code: str) -> str:
+        """Code as the user would write it."""
 
-    return list(visit(_parse(expression)))
+        def written(found: re.Match[str]) -> str:
+            if (name := self._columns.get(found[0])) is None:
+                return repr(self._texts.get(found[0], found[0]))
+            return name if re.fullmatch(r"(?!\d)[\w.]+", name) else f"`{name}`"
 
+        return self._columns[code] if code in self._columns else _SLOT.sub(written, code)
 
-def evaluate(expression: str, table: pd.DataFrame) -> Variable:
-    """A factor, a number for each observation, or a row of numbers for each."""
-    try:
-        with np.errstate(all="ignore"):
-            value = _value(_parse(expression), table)
-    except (TypeError, ValueError) as error:
-        raise ValueError(f"In the design's {expression}: {error}") from None
-    if isinstance(value, pd.Categorical):
+    def is_constant(self, code: str) -> bool:
+        return code in self._texts or re.fullmatch(r"[\d.]+", code) is not None
+
+    def columns_read(self, code: str) -> list[str]:
+        for node in ast.walk(ast.parse(code, mode="eval")):
+            if isinstance(node, ast.Call):
+                _function(node)
+        if code in _CONSTANTS:
+            return [code]
+        return [self._columns[slot] for slot in _SLOT.findall(code) if slot in self._columns]
+
+    def evaluate(self, code: str, table: pd.DataFrame, rows: Bools | None = None) -> Variable:
+        """A factor, a number for each observation, or a row of numbers for each.
+
+        For `rows`, a factor keeps the whole table's levels; a scale or a spline is their own.
+        """
+        if code in self._columns or code in _CONSTANTS:
+            column = as_variable(table[self.text(code)])
+            return column if rows is None else column[rows]
+        read = set(_SLOT.findall(code))
+        values = {slot: _column(table[x]) for slot, x in self._columns.items() if slot in read}
+        try:
+            with np.errstate(all="ignore"):
+                value = _value(ast.parse(code, mode="eval").body, _CONSTANTS | self._texts | values)
+        except (TypeError, ValueError) as error:
+            raise ValueError(f"In the design's {self.text(code)}: {error}") from None
+        if getattr(value, "shape", ())[:1] != (len(table),):
+            raise ValueError(
+                f"The design's {self.text(code)} doesn't give a value for each observation."
+            )
+        if value.dtype.kind != "f":
+            return as_factor(value) if rows is None else as_factor(value)[rows]
+        if rows is not None:
+            return self.evaluate(code, table[rows])
+        if (undefined := ~np.isfinite(value.reshape(len(table), -1)).all(axis=1)).any():
+            names = some_names(table.index[undefined])
+            raise ValueError(f"The design's {self.text(code)} isn't finite for {names}.")
         return value
-    if not isinstance(value, np.ndarray) or value.shape[:1] != (len(table),):
-        raise ValueError(f"The design's {expression} doesn't give a value for each observation.")
-    if value.dtype == bool:
-        return as_factor(value)
-    if (undefined := ~np.isfinite(value.reshape(len(table), -1)).all(axis=1)).any():
-        raise ValueError(
-            f"The design's {expression} isn't finite for {some_names(table.index[undefined])}."
-        )
-    return value
 
 
-def _parse(expression: str) -> ast.expr:
-    parts, quoted = _QUOTED.split(expression), {}
-    for at in range(1, len(parts), 2):
-        if parts[at].startswith("`"):
-            quoted[f"_quoted_{at}_"] = parts[at][1:-1]
-            parts[at] = f" _quoted_{at}_ "
-    tree = ast.parse("".join(parts).strip(), mode="eval").body
-    for node in ast.walk(tree):
-        if isinstance(node, ast.Name):
-            node.id = quoted.get(node.id, node.id)
-    return tree
-
-
-def _name(node: ast.AST) -> str | None:
-    """Dots are part of a name, as in R."""
-    if isinstance(node, ast.Attribute) and (owner := _name(node.value)) is not None:
-        return f"{owner}.{node.attr}"
-    return node.id if isinstance(node, ast.Name) else None
+def _column(column: pd.Series) -> Any:
+    """As R would hold it: only a categorical is a factor yet."""
+    variable = as_variable(column)
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return variable
+    is_logical = pd.api.types.infer_dtype(column) == "boolean"
+    return column.to_numpy(dtype=bool) if is_logical else np.asarray(variable)
 
 
 def _function(call: ast.Call) -> Callable[..., Any]:
-    name = _name(call.func) or ast.unparse(call.func)
-    name = re.sub(r"^(np|numpy)\.", "", name)
+    name = re.sub(r"^(np|numpy)\.", "", ast.unparse(call.func))
     return _FUNCTIONS[as_choice(name, "function in the design:", _FUNCTIONS)]
 
 
-def _value(node: ast.expr, table: pd.DataFrame) -> Any:
-    if (name := _name(node)) is not None:
-        return _CONSTANTS[name] if name in _CONSTANTS else as_variable(table[name])
+def _value(node: ast.expr, table: dict[str, Any]) -> Any:
     match node:
-        case ast.Constant(value=str() | bool() as constant):
+        case ast.Name(id=name) if name in table:
+            return table[name]
+        case ast.Constant(value=bool() as constant):
             return constant
         case ast.Constant(value=int() | float() as number):
             return float(number)
@@ -132,14 +154,19 @@ def _value(node: ast.expr, table: pd.DataFrame) -> Any:
     raise ValueError("a formula may hold only columns, constants, arithmetic and its functions.")
 
 
+def _is_labels(value: Any) -> bool:
+    return hasattr(value, "dtype") and value.dtype.kind == "O"
+
+
 def _numbers(value: Any) -> Any:
-    if isinstance(value, pd.Categorical | str | list):
+    if _is_labels(value) or isinstance(value, str | list):
         raise ValueError("that takes numbers, not labels.")
     return np.asarray(value, dtype=np.float64)[()]
 
 
 def _compare(test: np.ufunc, left: Any, right: Any) -> Any:
-    if isinstance(left, pd.Categorical) and test in (np.equal, np.not_equal):
+    if (_is_labels(left) or isinstance(right, str)) and test in (np.equal, np.not_equal):
+        left = as_factor(left)
         level = as_choice(label_text(right), "level", left.categories)
         return test(left.codes, left.categories.get_loc(level))
     return test(_numbers(left), _numbers(right))
@@ -161,6 +188,12 @@ def _factor(x: Any, ref: Any = None, *, levels: Any = None) -> pd.Categorical:
 
 
 def _as_numeric(x: Any) -> Floats:
+    levels = list(x.categories) if isinstance(x, pd.Categorical) else []
+    if levels != [str(n + 1) for n in range(len(levels))]:
+        raise ValueError(
+            "of a factor, R gives the levels' positions, not the numbers that they show. For "
+            "those numbers, write as.numeric(as.character(x)); for positions, add a column."
+        )
     return np.asarray(x, dtype=np.float64)
 
 
@@ -205,6 +238,7 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
     **{name: _elementwise(getattr(np, name)) for name in ["exp", "sqrt", "abs", "sin", "cos"]},
     "I": lambda x: x,
     "as_numeric": _as_numeric,
+    "as_character": lambda x: np.asarray(as_factor(x), dtype=object),
     "center": _center,
     "scale": lambda x: _center(x) / _numbers(x).std(ddof=1),
     "poly": _poly,

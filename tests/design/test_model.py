@@ -3,7 +3,9 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 
-from pyfdr_bridge.design._model import check_rank, complete_rows, covariate_columns
+import pyfdr_bridge as fdr
+from pyfdr_bridge.design._model import check_rank, covariate_columns, leave_out_incomplete
+from pyfdr_bridge.design._observations import Observations
 
 
 def test_numbers_are_slopes_and_all_else_is_a_factor():
@@ -26,7 +28,6 @@ def test_numbers_are_slopes_and_all_else_is_a_factor():
 
 def test_missing_values_are_reported_and_never_dropped():
     table = pd.DataFrame({"age": [1, np.nan, 3, 4], "sex": ["m", "f", None, "f"]}, list("wxyz"))
-    assert_array_equal(complete_rows(table), [True, False, False, True])
     with pytest.raises(ValueError, match="'age' has no value for 'x'"):
         covariate_columns(table)
     with pytest.raises(ValueError, match="'age' is infinite for 'x'"):
@@ -56,3 +57,18 @@ def test_a_design_must_leave_a_degree_of_freedom(n_observations):
         ValueError, match=r"3 coefficients \('a', 'b', 'c'\).*no degrees of freedom"
     ):
         check_rank(np.eye(3)[:n_observations], list("abc"))
+
+
+def test_a_barcode_is_refused_as_a_covariate_before_it_is_coded():
+    with pytest.raises(ValueError, match="29,999 of them for 'barcode'"):
+        covariate_columns(pd.DataFrame({"barcode": np.arange(30_000).astype(str)}))
+
+
+def test_incomplete_observations_are_named_with_their_column():
+    known = {"names": pd.Series(list("wxyz")), "labels": pd.Series(["a", "b", None, "b"])}
+    ages = pd.DataFrame({"age": [1, np.nan, np.inf, 4]})
+    with pytest.warns(fdr.FDRWarning, match="2 of 4.*groupby is missing for 'y'; 'age' .* for 'x'"):
+        kept = leave_out_incomplete(Observations(**known, covariates=ages))
+    assert_array_equal(kept, [True, False, False, True])
+    with pytest.raises(ValueError, match="'age' is infinite for 'x'"):
+        leave_out_incomplete(Observations(**known, covariates=ages.fillna(np.inf)))

@@ -15,6 +15,7 @@ import pandas as pd
 from ..._util._arrow import from_arrow
 from ..._util._typing import Ints
 from ..._util._warnings import warn
+from ...design._model import warn_of_near_duplicates as warn_of_near_duplicates
 from .._source import Source, option, refuse_options
 from ._numbers import MISSING_LABELS, looks_numeric, read_numbers
 from ._read import ReadOptions, load_table
@@ -256,19 +257,6 @@ def labels_for(
             f"all the same: {loose[0][0]!r} with {loose[0][1]!r}, for one."
         )
     return frame, rows
-
-
-def warn_of_near_duplicates(labels: pd.Series) -> None:
-    """`Control` and `control` would be two groups."""
-    seen: dict[str, str] = {}
-    for label in map(str, labels.dropna().unique()):
-        other = seen.setdefault(re.sub(r"[\s_]+", " ", _folded(label)).strip(" .,;"), label)
-        if other != label:
-            warn(
-                f"Column {labels.name!r} has both {other!r} and {label!r}, which count as "
-                "different labels. If they mean the same, spell them alike."
-            )
-            return
 
 
 def warn_of_text_among_numbers(labels: pd.Series) -> None:
