@@ -19,22 +19,23 @@ STUDIES = (
     "diagnosis",
     "stagewise",
 )
-PAGE = Path(__file__).with_name("README.md")
+PAGES = (Path(__file__).with_name("README.md"), Path(__file__).parents[2] / "docs/simulations.md")
 
 
-def replace_tables(page: str, study: str, tables: str) -> str:
+def write_tables(study: str, tables: str) -> None:
     start, end = f"<!-- {study} -->", f"<!-- /{study} -->"
-    pattern = re.compile(f"{start}.*?{end}", re.DOTALL)
-    if not pattern.search(page):
-        raise ValueError(f"The page has no place for this study: add {start} and {end}.")
-    return pattern.sub(lambda _: f"{start}\n\n{tables}\n\n{end}", page)
+    for page in PAGES:
+        if found := re.search(f"{start}.*?{end}", text := page.read_text("utf-8"), re.DOTALL):
+            page.write_text(text.replace(found[0], f"{start}\n\n{tables}\n\n{end}"), "utf-8")
+            return
+    raise ValueError(f"No page has a place for this study: add {start} and {end}.")
 
 
 def main(arguments: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.studies", description=__doc__)
     parser.add_argument("studies", nargs="*", help=f"any of {', '.join(STUDIES)}; all by default")
     parser.add_argument("--replicates", type=int, help="data sets, instead of each study's own")
-    parser.add_argument("--write", action="store_true", help="put the tables in README.md")
+    parser.add_argument("--write", action="store_true", help="put the tables in their pages")
     options = parser.parse_args(arguments)
     if unknown := set(options.studies) - set(STUDIES):
         parser.error(f"unknown study {min(unknown)!r}; choose from {', '.join(STUDIES)}")
@@ -50,8 +51,7 @@ def main(arguments: list[str] | None = None) -> None:
         print(f"## {name}\n\n{tables}\n", flush=True)
         print(f"{name} took {time.process_time() - start:.0f} CPU seconds", file=sys.stderr)
         if options.write:
-            page = replace_tables(PAGE.read_text("utf-8"), name, tables)
-            PAGE.write_text(page, "utf-8")
+            write_tables(name, tables)
 
 
 if __name__ == "__main__":

@@ -27,7 +27,7 @@ def test_the_guide_and_the_reference_stay_short():
     def words(pages):
         return sum(len(read(page).split()) for page in pages)
 
-    apart = {"api", "bibliography", "evidence", "index"}
+    apart = {"api", "bibliography", "evidence", "index", "simulations", "estimator-details", "test-details"}
     assert words([DOCS / "index.md", *DOCS.glob("guide/*.md")]) <= 8_000
     assert words(page for page in DOCS.glob("*.md") if page.stem not in apart) <= 12_000
 

@@ -9,14 +9,14 @@ def test_a_study_runs_and_replaces_only_its_own_tables(study, tmp_path, monkeypa
     before = "\n".join(
         f"Prose.\n<!-- {each} -->\nOld.\n<!-- /{each} -->" for each in command.STUDIES
     )
-    monkeypatch.setattr(command, "PAGE", tmp_path / "studies.md")
+    page = tmp_path / "studies.md"
+    monkeypatch.setattr(command, "PAGES", [page])
     monkeypatch.setattr(scheid_spang, "RESAMPLES", 2)
     monkeypatch.setattr(error_control, "NAMES", ("bh", "empirical_null", "twilight", "bky"))
-    command.PAGE.write_text(before, "utf-8")
+    page.write_text(before, "utf-8")
     command.main([study, "--replicates", "2", "--write"])
     printed = capsys.readouterr().out.removeprefix(f"## {study}").strip()
-    after = command.PAGE.read_text("utf-8")
+    after = page.read_text("utf-8")
     assert "|---|" in printed
     assert "nan" not in printed
-    assert printed in after
-    assert command.replace_tables(after, study, "") == command.replace_tables(before, study, "")
+    assert after == before.replace(f"<!-- {study} -->\nOld.", f"<!-- {study} -->\n\n{printed}\n")
