@@ -1,12 +1,16 @@
 """Effective library sizes: what each sample's counts are divided by to be comparable."""
 
-from collections.abc import Callable
-from typing import Literal
+from collections.abc import Callable, Iterable
+from contextlib import nullcontext
+from itertools import islice
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from .._util._checks import as_choice, some_names
 from .._util._typing import Bools, Floats
+from ..matrix._edits import dense_rows
+from ..matrix._matrix import Matrix
 
 SizeMethod = Literal["tmm", "median_ratio", "total"]
 
@@ -14,51 +18,74 @@ SizeMethod = Literal["tmm", "median_ratio", "total"]
 _RATIO_TRIM, _ABUNDANCE_TRIM = 0.3, 0.05
 
 
-def library_sizes(counts: Floats, method: SizeMethod = "tmm") -> Floats:
-    """A size for each observation, on the scale of its total count.
+class _Libraries(NamedTuple):
+    """Rows that are never all in memory, their totals, and in how many each gene is counted."""
+
+    rows: Iterable[Floats]
+    totals: Floats
+    counted_in: Floats
+
+
+def library_sizes(
+    counts: Floats | Matrix, method: SizeMethod = "tmm", used: Bools | None = None
+) -> Floats:
+    """A size for each observation that is used, on the scale of its total count.
 
     Args:
-        counts: observations x genes, whole or fractional. NaN is missing.
+        counts: observations x genes, whole or fractional. NaN is missing. A `Matrix` is streamed.
         method: "tmm" is the trimmed mean of M values (Robinson and Oshlack 2010), with edgeR's
             numbers; "median_ratio" is that of Anders and Huber (2010); "total" is the sum.
+        used: the observations that take part; by default all.
     """
     relative_sizes = _METHODS[as_choice(method, "size factor method", _METHODS)]
-    counts = np.ascontiguousarray(counts, dtype=np.float64)
-    totals = counts.sum(axis=1)
-    if np.isnan(totals).any():
-        totals = np.nansum(counts, axis=1)
-    if (counts < 0).any() or np.isinf(totals).any():
-        raise ValueError("Size factors need counts, but some values are negative or infinite.")
-    if not totals.all():
+    with (
+        dense_rows(counts, np.ones(counts.shape[0], bool) if used is None else used)
+        if isinstance(counts, Matrix)
+        else nullcontext(np.ascontiguousarray(counts if used is None else counts[used], np.float64))
+    ) as rows:
+        libraries = _survey(rows, counts.shape[1])
+        factors = relative_sizes(libraries) / libraries.totals
+    return libraries.totals * (factors / np.exp(np.log(factors).mean()))
+
+
+def _survey(rows: Iterable[Floats], n_genes: int) -> _Libraries:
+    sums, counted_in = [], np.zeros(n_genes)
+    for row in rows:
+        sums.append(np.nansum(row) if np.isnan(total := row.sum()) else total)
+        if np.isinf(sums[-1]) or (row < 0).any():
+            raise ValueError("Size factors need counts, but some values are negative or infinite.")
+        counted_in += row > 0
+    if not (totals := np.array(sums)).all():
         raise ValueError(
             f"The observations at positions {some_names(np.flatnonzero(totals == 0))} have no "
             "counts, so they have no size factor. Leave them out."
         )
-    factors = relative_sizes(counts, totals) / totals
-    return totals * (factors / np.exp(np.log(factors).mean()))
+    return _Libraries(rows, totals, counted_in)
 
 
-def _tmm(counts: Floats, totals: Floats) -> Floats:
-    seen = (counts > 0).any(axis=0)
-    counts = counts if seen.all() else counts.compress(seen, axis=1)
-    chosen = _reference_sample(counts, totals)
-    counts = counts if (usable := counts[chosen] > 0).all() else counts.compress(usable, axis=1)
-    reference = _shares(counts[chosen], totals[chosen])
+def _tmm(libraries: _Libraries) -> Floats:
+    rows, totals, _ = libraries
+    chosen = _reference_sample(libraries)
+    counts = next(islice(rows, chosen, None))
+    usable = np.flatnonzero(counts > 0)
+    reference = _shares(counts[usable], totals[chosen])
     sizes = totals.copy()
-    for row, (sample, total) in enumerate(zip(counts, totals, strict=True)):
-        if (shared := sample > 0).all():
-            sizes[row] *= 2 ** _trimmed_log_ratio(_shares(sample, total), reference)
+    for at, (row, total) in enumerate(zip(rows, totals, strict=True)):
+        if (shared := (sample := row[usable]) > 0).all():
+            sizes[at] *= 2 ** _trimmed_log_ratio(_shares(sample, total), reference)
         elif shared.any():
             theirs = reference.compress(shared, axis=1)
-            sizes[row] *= 2 ** _trimmed_log_ratio(_shares(sample[shared], total), theirs)
+            sizes[at] *= 2 ** _trimmed_log_ratio(_shares(sample[shared], total), theirs)
     return sizes
 
 
-def _reference_sample(counts: Floats, totals: Floats) -> int:
+def _reference_sample(libraries: _Libraries) -> int:
     """The one with the most typical upper quartile; where that is mostly zero, the fullest."""
-    quartiles = np.array([_upper_quartile(sample) for sample in counts]) / totals
+    rows, totals, counted_in = libraries
+    seen = np.flatnonzero(counted_in)
+    quartiles = np.array([_upper_quartile(row[seen]) for row in rows]) / totals
     if np.median(quartiles) == 0:
-        return int(np.nansum(np.sqrt(counts), axis=1).argmax())
+        return int(np.argmax([np.nansum(np.sqrt(row[seen])) for row in rows]))
     return int(np.abs(quartiles - quartiles.mean()).argmin())
 
 
@@ -96,19 +123,20 @@ def _central(values: Floats, trim: float) -> Bools:
     return above & (values <= high if ranks[1] <= last else values < high)
 
 
-def _median_ratio(counts: Floats, totals: Floats) -> Floats:
-    everywhere = (counts > 0).all(axis=0)
-    if not everywhere.any():
+def _median_ratio(libraries: _Libraries) -> Floats:
+    rows, totals, counted_in = libraries
+    everywhere = np.flatnonzero(counted_in == totals.size)
+    if not everywhere.size:
         raise ValueError(
             "The median ratio needs genes that are counted in every observation, and there are "
             "none. Use normalize='tmm'."
         )
-    logs = np.log(counts[:, everywhere])
-    return np.exp(np.median(logs - logs.mean(axis=0), axis=1))
+    typical = sum(np.log(row[everywhere]) for row in rows) / totals.size
+    return np.exp([np.median(np.log(row[everywhere]) - typical) for row in rows])
 
 
-_METHODS: dict[str, Callable[[Floats, Floats], Floats]] = {
+_METHODS: dict[str, Callable[[_Libraries], Floats]] = {
     "tmm": _tmm,
     "median_ratio": _median_ratio,
-    "total": lambda counts, totals: totals,
+    "total": lambda libraries: libraries.totals,
 }

@@ -1,20 +1,23 @@
 """Other views of a matrix: edited as it is read, cut by rows, or whole in memory."""
 
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from copy import copy
 from functools import partial
-from typing import Any, NamedTuple
+from itertools import pairwise
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from .._util._typing import Floats, Ints
+from .._util._typing import Bools, Floats, Ints
 from ._matrix import Matrix
 from ._rescaling import Rescaled
-from ._tiles import Tile
+from ._tiles import Tile, spans
 
 _DENSE_VALUES = 2**22  # of a tile that is made dense
+_BATCH_VALUES = 2**20  # stored in the rows that are read together
 
 
 class _Edit(NamedTuple):
@@ -85,13 +88,27 @@ def dense(matrix: Matrix) -> Floats:
 
 
 def split_rows(matrix: Matrix, rows: list[Ints]) -> Iterator[Matrix]:
-    """A matrix for each set of rows, from one pass. They wait in temporary files."""
-    parts = [_SpilledColumns(own.size) for own in rows]
-    for pieces in matrix.map_genes(partial(_split_tile, rows=rows), label="Splitting"):
-        for part, piece in zip(parts, pieces, strict=True):
-            part.append(piece)
-    while parts:
-        yield Matrix(parts.pop(0).read(), matrix.n_jobs)
+    """A matrix for each set of rows, from one pass. They wait in a temporary file."""
+    with tempfile.TemporaryFile(prefix="pyfdr-") as file:
+        for part in _Parts(file, matrix, rows).each():
+            yield Matrix(part, matrix.n_jobs)
+
+
+@contextmanager
+def dense_rows(matrix: Matrix, used: Bools) -> Iterator[Iterable[Floats]]:
+    """The rows that are used, to be gone through one by one, as often as needed."""
+    if matrix.shape[0] * matrix.shape[1] <= _DENSE_VALUES:
+        yield dense(matrix)[used]
+        return
+    rows, stored = np.flatnonzero(used), sum(matrix.map_genes(_stored_in_rows, label="Reading"))
+    with tempfile.TemporaryFile(prefix="pyfdr-") as file:
+        yield _Parts(file, matrix, [rows[span] for span in spans(stored[rows], _BATCH_VALUES)])
+
+
+def _stored_in_rows(tile: Tile, genes: slice) -> Any:
+    if sparse.issparse(tile):
+        return np.bincount(tile.indices, minlength=tile.shape[0])
+    return np.count_nonzero(tile, axis=1)
 
 
 def _split_tile(tile: Tile, genes: slice, *, rows: list[Ints]) -> list[Tile]:
@@ -99,20 +116,33 @@ def _split_tile(tile: Tile, genes: slice, *, rows: list[Ints]) -> list[Tile]:
     return [by_row[own].tocsc() for own in rows]
 
 
-class _SpilledColumns:
-    def __init__(self, height: int) -> None:
-        self._file = tempfile.TemporaryFile(prefix="pyfdr-")  # noqa: SIM115
-        self._height, self._lengths = height, [np.zeros(1, np.int64)]
+class _Parts:
+    """Sets of a matrix's rows, kept in one file however many there are. Iterating gives rows."""
 
-    def append(self, piece: Tile) -> None:
-        np.save(self._file, piece.data)
-        np.save(self._file, piece.indices)
-        self._lengths.append(np.diff(piece.indptr))
+    def __init__(self, file: IO[bytes], matrix: Matrix, rows: list[Ints]) -> None:
+        self._file, self._heights = file, [own.size for own in rows]
+        self._offsets: list[list[int]] = [[] for _ in rows]
+        for pieces in matrix.map_genes(partial(_split_tile, rows=rows), label="Splitting"):
+            for offsets, piece in zip(self._offsets, pieces, strict=True):
+                offsets.append(file.tell())
+                for array in (piece.data, piece.indices, np.diff(piece.indptr)):
+                    np.save(file, array)
 
-    def read(self) -> Tile:
-        with self._file as file:
-            file.seek(0)
-            arrays = [np.load(file) for _ in range(2 * (len(self._lengths) - 1))]
-        indptr = np.cumsum(np.concatenate(self._lengths))
-        parts = np.concatenate(arrays[0::2]), np.concatenate(arrays[1::2]), indptr
-        return sparse.csc_array(parts, shape=(self._height, indptr.size - 1))
+    def each(self) -> Iterator[Tile]:
+        return map(self._read, self._heights, self._offsets)
+
+    def _read(self, height: int, offsets: list[int]) -> Tile:
+        pieces = []
+        for offset in offsets:
+            self._file.seek(offset)
+            pieces.append([np.load(self._file) for _ in range(3)])
+        data, indices, lengths = map(np.concatenate, zip(*pieces, strict=True))
+        indptr = np.r_[0, np.cumsum(lengths, dtype=np.int64)]
+        return sparse.csc_array((data, indices, indptr), shape=(height, lengths.size))
+
+    def __iter__(self) -> Iterator[Floats]:
+        for part in map(sparse.csr_array, self.each()):
+            for start, stop in pairwise(part.indptr):
+                row = np.zeros(part.shape[1])
+                row[part.indices[start:stop]] = part.data[start:stop]
+                yield row

@@ -1,8 +1,12 @@
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import sparse
 
 from pyfdr_bridge.aggregation._size_factors import library_sizes
+from pyfdr_bridge.matrix import _edits
+from pyfdr_bridge.matrix._matrix import Matrix
+from pyfdr_bridge.matrix.storage import _local
 from tests.r.helpers import call_r
 from tests.recordings import recording
 
@@ -66,3 +70,15 @@ def test_samples_that_share_no_gene():
     assert_allclose(library_sizes(np.diag([1.0, 2, 3])), [1, 2, 3])
     with pytest.raises(ValueError, match="counted in every observation"):
         library_sizes(np.eye(3), "median_ratio")
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("store", [np.asarray, sparse.csr_array, sparse.csc_array])
+def test_a_streamed_matrix_gives_the_same_sizes(method, store, monkeypatch):
+    monkeypatch.setattr(_edits, "_DENSE_VALUES", 100)
+    monkeypatch.setattr(_edits, "_BATCH_VALUES", 700)
+    monkeypatch.setattr(_local, "TILE_VALUES", 500)
+    counts, used = counts_of("zero-heavy"), np.arange(7) != 2
+    counts[0, 5] = np.nan
+    streamed = library_sizes(Matrix(store(counts)), method, used)
+    assert_array_equal(streamed, library_sizes(counts[used], method))
