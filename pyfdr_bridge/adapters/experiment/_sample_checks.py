@@ -52,7 +52,6 @@ class Inspection:
 
     Attributes:
         groups: each sample's label, or "" if the model has no groups.
-        values: samples x the genes that were looked at, centred and scaled.
         distances: between the samples, allowing for their precision.
         remoteness: a sample's distance from its neighbours, over the usual one.
         position: 0 in a sample's own group, and 1 in the nearest other.
@@ -61,7 +60,6 @@ class Inspection:
 
     names: list[str]
     groups: np.ndarray
-    values: Floats
     distances: Floats
     remoteness: Floats
     position: Floats
@@ -102,16 +100,15 @@ def inspect_samples(prepared: Prepared) -> Inspection:
             f"The checks need {FEWEST_SAMPLES} samples and {FEWEST_GENES} genes that vary, and "
             f"there are {n:,} and {values.shape[1]:,}."
         )
-        return Inspection(names, groups, values, distances, remoteness, position, skipped=reason)
+        return Inspection(names, groups, distances, remoteness, position, skipped=reason)
 
     # Each check sees only the samples that the earlier ones let pass.
     findings: list[Finding] = []
     sound = np.ones(n, dtype=bool)
-    where = "" if prepared.stratum is None else f"In {prepared.stratum!r}: "
 
     def found(kind: str, rows: Ints, message: str) -> None:
         if len(rows):
-            findings.append(Finding(kind, tuple(map(int, rows)), where + message))
+            findings.append(Finding(kind, tuple(map(int, rows)), message))
             sound[rows] = False
 
     def listed(texts: list[str]) -> str:
@@ -134,7 +131,7 @@ def inspect_samples(prepared: Prepared) -> Inspection:
         "replicate, and makes false discoveries. Keep one of each, or merge technical replicates.",
     )
     if (rows := np.flatnonzero(sound)).size < FEWEST_SAMPLES:
-        return Inspection(names, groups, values, distances, remoteness, position, tuple(findings))
+        return Inspection(names, groups, distances, remoteness, position, tuple(findings))
     position[rows], swaps = _swaps(values[sound], sheet.take(sound))
     texts = [
         f"{names[rows[i]]!r} is labelled {groups[rows[i]]!r} and looks like {sheet.levels[to]!r}"
@@ -157,8 +154,8 @@ def inspect_samples(prepared: Prepared) -> Inspection:
     )
     if prepared.unmentioned.shape[1]:
         for column, message in _omitted(values[sound], sheet.take(sound), prepared, sound):
-            findings.append(Finding("column", (), where + message, column))
-    return Inspection(names, groups, values, distances, remoteness, position, tuple(findings))
+            findings.append(Finding("column", (), message, column))
+    return Inspection(names, groups, distances, remoteness, position, tuple(findings))
 
 
 def sample_names(prepared: Prepared) -> list[str]:
