@@ -38,6 +38,7 @@ class Source:
     covariates: Any = None
     design: str | None = None
     sizes: Any = None  # `normalize`, where it gives values and not a method
+    weights: Any = None  # likewise
     layer: str | None = None
     use_raw: bool = False
     mask_var: Any = None
@@ -52,6 +53,7 @@ class Source:
         options |= {"block": "block", "random": "random"}
         vectors = {field: (option, getattr(self, option)) for field, option in options.items()}
         vectors["sizes"] = "normalize", self.sizes
+        vectors["weights"] = "weights", self.weights
         return {field: pair for field, pair in vectors.items() if pair[1] is not None}
 
     @property
@@ -86,6 +88,7 @@ class Data:
     symbols: pd.Series | None
     observations: Observations
     recorded: Recorded
+    uns: Any = None
 
     @property
     def genes(self) -> pd.Index:
@@ -164,7 +167,8 @@ def read_data(data: Any, source: Source) -> Data:
     mask = _gene_mask(source.mask_var, var)
     _check_orders({"gene_symbols": source.gene_symbols, "mask_var": source.mask_var}, var)
     _check_orders({**dict(source.vectors.values()), "covariates": source.covariates}, obs)
-    return Data(matrix, obs, var, mask, symbols, _observations(obs, source), recorded)
+    uns = data.uns if is_anndata(data) else {}
+    return Data(matrix, obs, var, mask, symbols, _observations(obs, source), recorded, uns)
 
 
 def _plain(value: Any) -> Any:

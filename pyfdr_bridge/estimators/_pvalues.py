@@ -7,8 +7,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from .._util._arrow import from_arrow
 from .._util._typing import Floats, Ints, PerTest
 from .._util._vectors import as_vector
+from .._util._warnings import warn
 from ._sorting import sort_with_order
 
 # Wide enough for a p-value computed in float32.
@@ -26,7 +28,7 @@ class PValues:
     """
 
     def __init__(self, p: ArrayLike) -> None:
-        self.full, self.index = as_vector(p, "p-values")
+        self.full, self.index = as_vector(_pvalue_column(p), "p-values")
         if self.full.size == 0:
             raise ValueError("There are no p-values: the input is empty.")
         self.values = self.full
@@ -90,6 +92,22 @@ class PValues:
         restored = np.empty(size) if self._present is None else np.full(size, np.nan)
         restored[self.order] = by_rank
         return restored
+
+
+def _pvalue_column(table: Any) -> Any:
+    """A table of results, such as `analyze` gives, stands for its p-values."""
+    frame = from_arrow(table, labels=())
+    if not (isinstance(frame, pd.DataFrame) and "pvalue" in frame.columns):
+        return frame
+    families = frame.loc[:, frame.columns.isin(["stratum", "contrast"])].drop_duplicates()
+    pooled = frame.attrs.get("params", {}).get("family") == "pooled"
+    if families.shape[1] and len(families) > 1 and not pooled:
+        rows = " and ".join(f"{name} == {str(x)!r}" for name, x in families.iloc[0].items())
+        warn(
+            f"The table has {len(families):,} contrasts, whose p-values are taken as one family. "
+            f'For one of them, pass table.query("{rows}"); for all, table["pvalue"].'
+        )
+    return frame["pvalue"]
 
 
 def as_pvalues(p: ArrayLike) -> PValues:

@@ -15,7 +15,6 @@ from .._util._typing import Floats, PerTest
 from .._util._vectors import as_floats
 from .._util._warnings import warn
 from ._pvalues import PValues, with_index
-from ._table import level_warning
 
 
 class FittedDistribution(Protocol):
@@ -213,13 +212,15 @@ def make_result(
     columns: Mapping[str, Floats] | None = None,
     curves: Mapping[str, pd.DataFrame] | None = None,
     fit: FittedDistribution | None = None,
+    caveat: str | None = None,
 ) -> FDRResult:
     """Build a result from values that follow `p.sorted`.
 
     `params` holds plain data only (numbers, strings, booleans, None, lists of those), since
-    `annotate` stores it. A method that had to fall back says how under "fallback".
+    `annotate` stores it. A method that had to fall back says how under "fallback". `caveat` is
+    given as a warning: a method that can exceed its level passes its `level_warning`.
     """
-    if "fallback" not in (params or {}) and (caveat := level_warning(method)):
+    if caveat and "fallback" not in (params or {}):
         warn(caveat)
     by_rank = {"qvalue": qvalues, "lfdr": lfdr, **(columns or {})}
     restored = {name: p.restore(values) for name, values in by_rank.items() if values is not None}

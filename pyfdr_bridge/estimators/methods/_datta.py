@@ -12,6 +12,7 @@ from .._fallback import fall_back_to_bh
 from .._fit_checks import warn_if_doubtful, why_filtered
 from .._pvalues import as_pvalues
 from .._result import FDRResult, make_result
+from .._table import level_warning
 from ._kernel_lfdr import LfdrOptions, kernel_lfdr
 from ._z_values import lower_tail_z
 
@@ -141,4 +142,5 @@ def datta(
         lfdr=kernel_lfdr(pvalues.sorted, pi0, LfdrOptions(adjust=1.0)),
         params=params,
         columns={"adjusted_pvalue": counts / n_sets, "shrunken_z": theta},
+        caveat=level_warning("datta"),
     )

@@ -12,6 +12,7 @@ from .._fit_checks import warn_if_doubtful
 from .._pvalues import PValues, as_pvalues
 from .._result import FDRResult, make_result
 from .._shape import heavy_ties, why_no_density
+from .._table import level_warning
 from .._tail_area import bh_adjusted
 
 _MAX_BINS = 10_000
@@ -88,6 +89,7 @@ def eba(p: ArrayLike, *, bins: int = 100, df: float = 7) -> FDRResult:
         lfdr=pi0 / density,
         params=params,
         curves={"density": pd.DataFrame(curve)},
+        caveat=level_warning("eba"),
     )
 
 

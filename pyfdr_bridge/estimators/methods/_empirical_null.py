@@ -15,6 +15,7 @@ from .._fallback import fall_back_to_bh
 from .._fit_checks import count_at_most, why_filtered
 from .._pvalues import PValues, as_pvalues
 from .._result import FDRResult, make_result
+from .._table import level_warning
 from .._tail_area import monotonise
 from ._null_normal import (
     Histogram,
@@ -199,4 +200,5 @@ def empirical_null(
         params={**params, "delta": float(null.delta), "sigma": float(null.sigma)},
         columns={"fdr": np.minimum(rates, 1)},
         curves={"histogram": curve},
+        caveat=level_warning("empirical_null"),
     )
