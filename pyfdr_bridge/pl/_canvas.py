@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 import textwrap
 from collections.abc import Iterator
 from itertools import cycle
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
 # Okabe and Ito's palette, which people with any common colour blindness can tell apart.
 BLUE, VERMILION, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
 PURPLE, SKY, BLACK = "#CC79A7", "#56B4E9", "#000000"
+PALETTE = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, BLACK)
 GREY, MID_GREY, LIGHT_GREY = "#8C8C8C", "#B4B4B4", "#D4D4D4"
 
 # For any text that may hold a user's names.
@@ -31,16 +33,21 @@ _LONGEST_ROW_NAME = 44
 
 def line_styles() -> Iterator[dict[str, Any]]:
     """Colour and dashes change together, so that neither has to tell lines apart alone."""
-    colors = cycle([BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, BLACK])
-    for color, dashes in zip(colors, cycle(["-", "--", "-.", ":"])):
+    for color, dashes in zip(cycle(PALETTE), cycle(["-", "--", "-.", ":"])):
         yield {"color": color, "linestyle": dashes}
 
 
-def panels(ax: Any, rows: int, columns: int, height: float = _PANEL_INCHES[1]) -> list[Axes]:
+def panels(
+    ax: Any,
+    rows: int,
+    columns: int,
+    height: float = _PANEL_INCHES[1],
+    width: float = _PANEL_INCHES[0],
+) -> list[Axes]:
     """The user's axes, or those of a new figure."""
     if ax is None:
         shrink = 1 if rows * columns == 1 else 0.85
-        size = np.multiply((_PANEL_INCHES[0], height), (columns * shrink, rows * shrink))
+        size = np.multiply((width, height), (columns * shrink, rows * shrink))
         pyplot = import_extra("matplotlib.pyplot", "plot")
         ax = pyplot.subplots(rows, columns, figsize=size, layout="constrained")[1]
         for panel in np.ravel(ax):
@@ -65,8 +72,10 @@ def detached_panels(columns: int) -> list[Axes]:
     return axes
 
 
-def one_panel(ax: Axes | None, height: float = _PANEL_INCHES[1]) -> Axes:
-    return panels(ax, 1, 1, height)[0]
+def one_panel(
+    ax: Axes | None, height: float = _PANEL_INCHES[1], width: float = _PANEL_INCHES[0]
+) -> Axes:
+    return panels(ax, 1, 1, height, width)[0]
 
 
 def figure_of(ax: Axes) -> Figure:
@@ -120,6 +129,23 @@ def legend_above(ax: Axes, entries: list[tuple[Any, str]]) -> None:
     shift = import_extra("matplotlib.transforms", "plot").ScaledTranslation(0.5, 1, ax.transAxes)
     inches = (1.35 * em * math.ceil(len(entries) / columns) + 4) / 72
     ax.inset_axes((0, 0, 0.01, inches), transform=ax.figure.dpi_scale_trans + shift).set_axis_off()
+
+
+def shortened(name: str, longest: int) -> str:
+    """Without its middle, since long names tend to differ at one end."""
+    head = 2 * longest // 3
+    return name if len(name) <= longest else f"{name[:head]}…{name[head + 1 - longest :]}"
+
+
+def wrapped(name: str, width: int, most_lines: int) -> str:
+    """Broken at spaces, or after the underscores that names of sets and groups often have."""
+    lines = [""]
+    for word in re.findall(rf"[^ _]{{0,{width}}}[ _]?", name):
+        if lines[-1] and len(lines[-1] + word.rstrip()) > width:
+            lines.append("")
+        lines[-1] += word
+    lines[most_lines - 1 :] = [shortened("".join(lines[most_lines - 1 :]).rstrip(), width + 1)]
+    return "\n".join(line.rstrip() for line in lines).rstrip()
 
 
 def name_rows(ax: Axes, names: Any) -> None:

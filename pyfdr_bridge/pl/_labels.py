@@ -27,10 +27,6 @@ _GAPS, _ANGLES = (
 _DIRECTIONS = np.c_[np.cos(_ANGLES), np.sin(_ANGLES)]
 
 
-def _shortened(name: str) -> str:
-    return name if len(name) <= _LONGEST_NAME else name[: _LONGEST_NAME - 1] + "…"
-
-
 def _side(start: Floats, end: Floats, point: Floats) -> Floats:
     along, to_point = end - start, point - start
     return along[..., 0] * to_point[..., 1] - along[..., 1] * to_point[..., 0]
@@ -116,8 +112,9 @@ class Labels(LineCollection):
         self._dots = np.vstack([np.asarray(line.get_xydata()) for line in clouds])
         style: dict[str, Any] = {"ha": "center", "va": "center", "fontsize": _FONT_SIZE}
         style["bbox"] = {"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 0.5}
+        style["transform"] = ax.transAxes
         self._texts = [
-            ax.text(0.5, 0.5, _shortened(name), transform=ax.transAxes, **style, **canvas.PLAIN)
+            ax.text(0.5, 0.5, canvas.shortened(name, _LONGEST_NAME), **style, **canvas.PLAIN)
             for name in names
         ]
         for text in self._texts:

@@ -9,13 +9,14 @@ import pandas as pd
 
 from .._util._typing import Bools, Floats
 from . import _canvas as canvas
-from ._table import Genes, within_reach
+from ._table import Genes, find_genes, within_reach
 from ._thinning import cloud
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 MOST_LABELS = 20
+_MOST_CHOSEN = 40
 
 
 class Group(NamedTuple):
@@ -57,18 +58,29 @@ def draw_groups(ax: Axes, x: Floats, y: Floats, groups: list[Group]) -> list[tup
     return entries[::-1] + [(marker, "off the scale") for marker in triangles]
 
 
-def name_top_genes(
-    ax: Axes, genes: Genes, x: Floats, y: Floats, alpha: float, n_labels: int, effect: Floats
+def name_genes(
+    ax: Axes,
+    genes: Genes,
+    x: Floats,
+    y: Floats,
+    alpha: float,
+    n_labels: int,
+    effect: Floats,
+    labels: Any = None,
 ) -> None:
-    """The discoveries with the smallest p-values; among ties, the largest effects."""
+    """Those in `labels`, or else the top discoveries: by p-value, and among ties by effect."""
     from ._labels import Labels
 
     p = genes.floats("pvalue")
-    eligible = genes.discoveries(alpha) | ("qvalue" not in genes.table)
-    named = np.flatnonzero(eligible & ~(np.isnan(x) | np.isnan(y) | np.isnan(p)))
-    if not (n_labels and named.size) or isinstance(genes.table.index, pd.RangeIndex):
-        return
-    if named.size > n_labels:
-        named = named[p[named] <= np.partition(p[named], n_labels - 1)[n_labels - 1]]
-    top = named[np.lexsort((-np.abs(effect[named]), p[named]))[:n_labels]]
-    Labels(ax, genes.names(top), np.c_[within_reach(x)[top], within_reach(y)[top]])
+    drawn = ~(np.isnan(x) | np.isnan(y) | np.isnan(p))
+    if labels is not None:
+        top = find_genes(labels, genes.table.index, genes.names(), drawn, _MOST_CHOSEN)
+    else:
+        named = np.flatnonzero(drawn & (genes.discoveries(alpha) | ("qvalue" not in genes.table)))
+        if not n_labels or isinstance(genes.table.index, pd.RangeIndex):
+            return
+        if named.size > n_labels:
+            named = named[p[named] <= np.partition(p[named], n_labels - 1)[n_labels - 1]]
+        top = named[np.lexsort((-np.abs(effect[named]), p[named]))[:n_labels]]
+    if top.size:
+        Labels(ax, genes.names(top), np.c_[within_reach(x)[top], within_reach(y)[top]])

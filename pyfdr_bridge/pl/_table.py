@@ -1,14 +1,18 @@
 """One contrast's columns, and what they mean: direction, calls, and what goes on each axis."""
 
-from collections.abc import Mapping
+import difflib
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from .._util._checks import as_choice
-from .._util._typing import Bools, Floats
+from .._util._checks import as_choice, some_names
+from .._util._from_r import as_python
+from .._util._typing import Bools, Floats, Ints
+from .._util._warnings import warn
+from ..design._labels import label_text
 from ..scoring._table import TESTS
 
 _EFFECTS = {
@@ -144,3 +148,29 @@ def dividing_level(heights: Floats, chosen: Bools) -> float | None:
     lowest = np.fmin.reduce(heights[chosen], initial=np.inf)
     divides = np.isfinite(lowest) and not (heights[~chosen] > lowest).any()
     return float(lowest) if divides else None
+
+
+def find_genes(wanted: Any, names: pd.Index, shown: Any, tested: Bools, limit: int) -> Ints:
+    """The places of genes that a user names, in that order. A symbol brings all of its probes."""
+    wanted = as_python(wanted)
+    several = isinstance(wanted, Iterable) and not isinstance(wanted, str)
+    wanted = list(dict.fromkeys(map(label_text, wanted if several else [wanted])))
+    places: dict[str, list[int]] = {}
+    for texts in (shown, names.map(label_text)):
+        for at, text in zip(np.flatnonzero(tested), np.asarray(texts, object)[tested], strict=True):
+            places.setdefault(text, []).append(at)
+    found = list(dict.fromkeys(at for name in wanted for at in places.get(name, ())))
+    if absent := [name for name in wanted if name not in places]:
+        folded = {name.casefold(): name for name in places}
+        close = difflib.get_close_matches(absent[0].casefold(), folded, n=1, cutoff=0.8)
+        hint = f" Did you mean {folded[close[0]]!r}?" if close else ""
+        message = (
+            f"No tested gene is called {some_names(absent, 8)}.{hint} Symbols need gene_symbols, "
+            "and a gene with too few counts is tested only with min_cells=0."
+        )
+        if not found:
+            raise ValueError(message)
+        warn(f"{message} The others are drawn.")
+    if len(found) > limit:
+        raise ValueError(f"{len(found):,} genes are too many to draw. Name at most {limit:,}.")
+    return np.array(found, dtype=np.int64)

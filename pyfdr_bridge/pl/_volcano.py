@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -10,7 +11,7 @@ from numpy.typing import ArrayLike
 from .._util._checks import as_choice, as_count, as_fraction
 from .._util._typing import Floats
 from . import _canvas as canvas
-from ._scatter import MOST_LABELS, calls, draw_groups, name_top_genes
+from ._scatter import MOST_LABELS, calls, draw_groups, name_genes
 from ._sources import GeneSource, read_genes, read_genes_or_result
 from ._table import Axis, Genes, dividing_level, rate_name, within_reach
 
@@ -75,6 +76,7 @@ def volcano(
     y: Literal["pvalue", "qvalue", "lfdr"] = "pvalue",
     alpha: float = 0.05,
     n_labels: int = 8,
+    labels: str | Iterable[str] | None = None,
     effect: ArrayLike | None = None,
     gene_symbols: str | None = None,
     key: str = "fdr",
@@ -98,6 +100,7 @@ def volcano(
         alpha: the q-value cutoff for a discovery.
         n_labels: how many of the discoveries to name, by smallest p-value; at most 20. A name
             that finds no free place is left out.
+        labels: the genes to name instead, by name or symbol, discoveries or not.
         effect: for an `FDRResult`, each test's effect.
         gene_symbols: a column of `var`, or of the table, to name genes by. By default the one
             given to `annotate` or `analyze`.
@@ -128,7 +131,7 @@ def volcano(
     entries += _least_effects(genes, across, ax.axvline)
     ax.update_datalim([(0, 0), (0, 1.04 * max(ax.dataLim.y1, 1))])
     _leave_room(ax, across.values, genes.falls is not None, "x")
-    name_top_genes(ax, genes, across.values, up.values, alpha, n_labels, across.values)
+    name_genes(ax, genes, across.values, up.values, alpha, n_labels, across.values, labels)
     return _finish(ax, genes, across, up, entries + _cutoff_entry(genes, alpha, level is None))
 
 
@@ -144,6 +147,7 @@ def ma(
     y: Effect | None = None,
     alpha: float = 0.05,
     n_labels: int = 8,
+    labels: str | Iterable[str] | None = None,
     gene_symbols: str | None = None,
     key: str = "fdr",
     contrast: Any = None,
@@ -161,6 +165,7 @@ def ma(
             default the first that every tested gene has.
         alpha: the q-value cutoff for a discovery.
         n_labels: how many of the discoveries to name, by smallest p-value; at most 20.
+        labels: the genes to name instead, by name or symbol, discoveries or not.
         gene_symbols: a column of `var`, or of the table, to name genes by. By default the one
             given to `annotate` or `analyze`.
         key: for an AnnData, the `key_added` given to `annotate`.
@@ -195,5 +200,5 @@ def ma(
     ax.axhline(0, **_GUIDE)
     entries += _least_effects(genes, up, ax.axhline) + _cutoff_entry(genes, alpha)
     _leave_room(ax, up.values, genes.falls is not None, "y")
-    name_top_genes(ax, genes, across.values, up.values, alpha, n_labels, up.values)
+    name_genes(ax, genes, across.values, up.values, alpha, n_labels, up.values, labels)
     return _finish(ax, genes, across, up, entries)

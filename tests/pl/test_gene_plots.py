@@ -165,3 +165,19 @@ def test_effect_sizes_counts_all_and_the_excluded(golub):
     everything, real = (patch.get_data().values for patch in ax.patches)
     assert_array_equal(everything, np.histogram(golub.var["twilight_effect"], 12)[0])
     assert real.sum() == pytest.approx(3051 * (1 - golub.uns["twilight"]["pi0"][0]))
+
+
+@pytest.mark.parametrize("plot", [fdr.pl.volcano, fdr.pl.ma])
+def test_the_genes_that_a_user_names_are_labelled_even_if_not_discoveries(golub, plot):
+    table = fdr.results(golub)
+    table["symbol"] = [f"S{at}" for at in range(len(table))]
+    dull = table["pvalue"].idxmax()
+    ax = plot(table, labels=[f"S{dull}", table["gene"][5]])
+    assert [text.get_text() for text in ax.texts] == [f"S{dull}", "S5"]
+    rings = ax.collections[0].get_offsets()
+    assert np.allclose(rings[:, int(plot is fdr.pl.ma)], table["effect"][[dull, 5]])
+    with pytest.warns(fdr.FDRWarning, match="No tested gene is called 's77'. Did you mean 'S77'"):
+        assert len(plot(table, labels=["S5", "s77"]).texts) == 1
+    with pytest.raises(ValueError, match="No tested gene is called 'MX1'"):
+        plot(table, labels="MX1")
+    assert not plot(table, labels=[]).texts
