@@ -58,6 +58,7 @@ def _is_h5ad(content: Content) -> bool:
 
 
 _ANNDATA = "matrices._anndata.read_anndata"
+_MUDATA = "matrices._mudata.read_mudata"
 _10X_H5 = "matrices._tenx.read_10x_h5"
 _MATRIX_MARKET = "matrices._matrix_market.read_matrix_market"
 _CLS = (  # the numbers of samples and classes and a 1, their names, and a last line of labels
@@ -72,10 +73,13 @@ _DOWNLOAD = "Download the data itself."
 # A file has the first format that matches. A key is what --format and an output's name end in.
 # A row without a reader is there to name the file for what it is.
 FORMATS = {
+    "mudata": Format(
+        "a MuData store", lambda c: c.has("mod/zarr.json", "mod/.zgroup"), matrix=_MUDATA
+    ),
     "zarr": Format("a zarr store", lambda c: c.has("zarr.json", ".zgroup"), matrix=_ANNDATA),
     "10x": Format("a 10x folder", lambda c: c.has("*.mtx*", "*/*.mtx*"), matrix=_MATRIX_MARKET),
     "htseq": Format("a folder", lambda c: c.is_folder, matrix="matrices._htseq.read_htseq"),
-    "h5mu": Format("a MuData file", _hdf5("mod"), matrix="matrices._mudata.read_mudata"),
+    "h5mu": Format("a MuData file", _hdf5("mod"), matrix=_MUDATA),
     "h5ad": Format("an AnnData", _is_h5ad, matrix=_ANNDATA),
     "loom": Format("a loom file", _hdf5("matrix", "col_attrs"), matrix="matrices._loom.read_loom"),
     "h5": Format("a 10x .h5 file", _hdf5("*/barcodes", "*/indptr"), matrix=_10X_H5),

@@ -32,7 +32,7 @@ def _is_zarr_2() -> bool:
 
 
 @contextmanager
-def _open(path: PathLike, format: str, mode: Any, **options: Any) -> Iterator[Any]:
+def open_store(path: PathLike, format: str, mode: Any, **options: Any) -> Iterator[Any]:
     path = Path(path).expanduser()
     if format == "zarr":
         import zarr
@@ -105,7 +105,7 @@ def _with_names(adata: AnnData) -> AnnData:
 
 def is_streamable(path: PathLike) -> bool:
     """Files from before anndata 0.8 don't mark their parts, and are read whole."""
-    with reading(path), _open(path, _format_of(path), "r") as root:
+    with reading(path), open_store(path, _format_of(path), "r") as root:
         return root.attrs.get("encoding-type") == "anndata"
 
 
@@ -116,7 +116,7 @@ def _on_disk(element: Any) -> Any:
 @contextmanager
 def open_anndata(path: PathLike) -> Iterator[AnnData]:
     """What `annotate` reads and writes of an AnnData. The matrices stay on disk."""
-    with _open(path, _format_of(path), "r") as root:
+    with open_store(path, _format_of(path), "r") as root:
         with reading(path):
             parts = {
                 name: read_elem(root[name])
@@ -140,13 +140,13 @@ def write_changed_copy(
     source = Path(source).expanduser()
     with atomically(path, overwrite, folder=format == "zarr") as draft, _writing():
         if _format_of(source) != format:
-            with _open(source, _format_of(source), "r") as old, _create(draft, format) as new:
+            with open_store(source, _format_of(source), "r") as old, _create(draft, format) as new:
                 _copy_group(old, new)
         elif format == "zarr":
             _copy_folder(source, draft)
         else:
             shutil.copyfile(source, draft)
-        with _open(draft, format, "r+") as root:
+        with open_store(draft, format, "r+") as root:
             for name, value in changes.items():
                 slot, _, key = name.rpartition("/")
                 if slot and slot not in root:
@@ -182,7 +182,7 @@ def _copy_folder(source: Path, target: Path) -> None:
 
 def _create(path: Path, format: str) -> Any:
     number = getattr(anndata.settings, "zarr_write_format", 3)
-    return _open(path, format, "w", **({"zarr_format": number} if format == "zarr" else {}))
+    return open_store(path, format, "w", **({"zarr_format": number} if format == "zarr" else {}))
 
 
 def _consolidate(path: Path, format: str) -> None:

@@ -1,7 +1,7 @@
 """What the readers of matrices share."""
 
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,9 +9,12 @@ import pandas as pd
 from anndata import AnnData
 from scipy import sparse
 
+from ..._util import _limits
 from ...adapters._containers import SOURCE_KEY
 from .._source import damaged, option
 from ..tables._table import listed, simplified
+
+_NAME_BYTES = 128  # what a row or a column takes once it is named, however empty
 
 
 def assemble(
@@ -36,6 +39,16 @@ def named(names: Any, columns: Mapping[str, Any] | None, length: int) -> pd.Data
     """obs or var. Without names, its rows are numbered from 1."""
     names = range(1, length + 1) if names is None else names
     return pd.DataFrame(dict(columns or {}), index=pd.Index(list(map(str, names))))
+
+
+def check_declared(shape: Sequence[int], size: int, source: str, work: int = 0) -> None:
+    """Refuse a shape whose names, or `work` in bytes, a file of this size can't account for."""
+    needed = max(_NAME_BYTES * sum(shape), work)
+    if needed > max(_limits.SMALL_FILE_BYTES, _limits.MAX_EXPANSION * size):
+        raise ValueError(
+            f"{source} declares {shape[0]:,} x {shape[1]:,} values, which is over the limit for "
+            f"a file of {size:,} bytes. It is damaged or all but empty: write it again."
+        )
 
 
 def counts_if_whole(matrix: Any) -> dict[str, str]:

@@ -33,6 +33,7 @@ _UNASSIGNED = re.compile(
     r"__(no_feature|ambiguous|too_low_aQual|not_aligned|alignment_not_unique)"
     r"|N_(unmapped|multimapping|noFeature|ambiguous)"
 )
+_MOST_FILTERED = 20  # rows, for each that is left
 
 
 def header_hint(sheet: SampleSheet | None) -> HeaderHint:
@@ -44,20 +45,19 @@ def from_table(table: Table, sheet: SampleSheet | None) -> AnnData:
     about = table.description
     if about.samples is None and (dialect := dialect_of(table.names)):
         about = function(dialect.describe)(table, sheet)
-    numeric = numeric_columns(table)
     if sheet is not None and not about.samples:
         first = [cell.strip() for cell in table.column(0)]
         across = sheet.listed_among(table.names)
         # Row numbers may happen to equal the samples' names, so the header has the first say.
         if 2 * across < len(sheet.table) and sheet.listed_among(first) > across:
-            return _with_samples_in_rows(table, sheet, numeric, first)
-    return _with_samples_in_columns(table, sheet, numeric, about)
+            return _with_samples_in_rows(table, sheet, first)
+    return _with_samples_in_columns(table, sheet, about)
 
 
 def _with_samples_in_columns(
-    table: Table, sheet: SampleSheet | None, numeric: list[bool], about: Description
+    table: Table, sheet: SampleSheet | None, about: Description
 ) -> AnnData:
-    names = list(table.names)
+    names, numeric = list(table.names), numeric_columns(table)
     describes_genes = [
         not numeric[j] or is_identifier_name(name) or bool(_ANNOTATION.fullmatch(simplified(name)))
         for j, name in enumerate(names)
@@ -113,7 +113,7 @@ def _gene_table(
     names = table.names
     possible = [j for j in columns if describes_genes[j]]
     named = [j for j in possible if names[j] and is_identifier_name(names[j])]
-    row_numbers = [j for j in possible if _is_row_numbers(columns[j]) and not names[j]]
+    row_numbers = [j for j in possible if not names[j] and _is_row_numbers(columns[j], bool(named))]
     first = [j for j in possible if j == 0 and j not in row_numbers]
     if stated is not None and stated in columns:
         first = [stated]
@@ -124,20 +124,26 @@ def _gene_table(
     return pd.DataFrame(dict(zip(labels, columns.values(), strict=True)), index=genes, dtype=object)
 
 
-def _is_row_numbers(cells: list[str]) -> bool:
-    return cells[0] in ("0", "1") and all(
-        cell == str(number) for number, cell in enumerate(cells, int(cells[0]))
-    )
+def _is_row_numbers(cells: list[str], filtered: bool) -> bool:
+    """Those of a filtered table have gaps, but stay far below a database's identifiers."""
+    if not all(cell.isdecimal() and len(cell) < 10 for cell in cells):
+        return False
+    numbers = np.array(list(map(int, cells)))
+    if filtered:
+        return numbers.max() < _MOST_FILTERED * len(cells)
+    return numbers[0] <= 1 and bool((np.diff(numbers) == 1).all())
 
 
-def _with_samples_in_rows(
-    table: Table, sheet: SampleSheet, numeric: list[bool], names: list[str]
-) -> AnnData:
+def _with_samples_in_rows(table: Table, sheet: SampleSheet, names: list[str]) -> AnnData:
     frame, rows = labels_for(names, sheet, table.source)
     kept = np.flatnonzero(rows >= 0)
     obs = frame.iloc[rows[kept]].set_axis([names[i] for i in kept])
     _refuse_repeats(obs.index.tolist(), table)
-    genes = [j for j in range(1, len(numeric)) if numeric[j] and table.names[j] not in frame]
+    table = table.take(kept)
+    numeric = numeric_columns(table)
+    genes = [
+        j for j, name in enumerate(table.names) if j and numeric[j] and name and name not in frame
+    ]
     if not genes:
         raise ValueError(f"{table.source} has no column of numbers: {listed(table.names)}.")
     if others := sorted(set(range(1, len(numeric))) - set(genes)):
@@ -147,10 +153,11 @@ def _with_samples_in_rows(
         )
         for name, cells in zip(storable_names(table, others), table.columns(others), strict=True):
             if name not in obs:
-                obs[name] = np.array(cells, dtype=object)[kept]
+                obs[name] = np.array(cells, dtype=object)
     var = pd.DataFrame(index=[table.names[j] for j in genes])
     values = _values(table, genes)
-    return assemble(values if kept.size == len(names) else values[kept], obs, var)
+    check_for_totals(table, values.T, genes)
+    return assemble(values, obs, var)
 
 
 def _refuse_repeats(names: list[str], table: Table) -> None:

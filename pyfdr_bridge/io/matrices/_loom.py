@@ -1,5 +1,7 @@
 """Loom files, whose matrices are dense on disk, with genes in rows."""
 
+import html
+import re
 from typing import Any
 
 import numpy as np
@@ -7,10 +9,9 @@ import pandas as pd
 from anndata import AnnData
 from scipy import sparse
 
-from ..._util import _limits
 from .._hdf5 import open_hdf5, read_columns
 from .._source import Content, check_expansion
-from ._assembly import assemble, named
+from ._assembly import assemble, check_declared, named
 
 # As loompy, anndata and LoomExperiment call them.
 _CELL_NAMES = ("CellID", "obs_names", "colnames")
@@ -30,9 +31,19 @@ def read_loom(content: Content) -> AnnData:
 
 
 def _frame(group: Any, names: tuple[str, ...], length: int, content: Content) -> pd.DataFrame:
-    columns = read_columns(group, length, content)
+    columns = {
+        name: np.array(list(map(_unescaped, values)), object) if values.dtype == object else values
+        for name, values in read_columns(group, length, content).items()
+    }
     index = next((columns.pop(name) for name in names if name in columns), None)
     return named(index, columns, length)
+
+
+def _unescaped(text: Any) -> Any:
+    """Loom's text is ASCII, with other characters by their number."""
+    if not isinstance(text, str) or "&#" not in text:
+        return text
+    return re.sub(r"&#\d+;", lambda found: html.unescape(found[0]), text)
 
 
 def _read_matrix(dataset: Any, content: Content) -> Any:
@@ -40,8 +51,8 @@ def _read_matrix(dataset: Any, content: Content) -> Any:
     if len(getattr(dataset, "shape", ())) != 2 or not dataset.size:
         raise ValueError(f"{content.name} has no matrix under {dataset.name}.")
     (n_genes, n_cells), size = dataset.shape, content.on_disk.stat().st_size
-    # Zeros compress far beyond the limit, and take no room here. Unwritten ones still take time.
-    check_expansion(size, max(dataset.nbytes // _limits.MAX_EXPANSION, 16 * n_genes), content.name)
+    # Written zeros compress about a thousandfold. Unwritten ones take no room, but still time.
+    check_declared(dataset.shape, size, content.name, work=dataset.nbytes // 4)
     stored = dataset.chunks[1] if dataset.chunks else 1
     step = max(_TILE_VALUES // n_genes, 1)
     step -= step % stored if step > stored else 0

@@ -13,12 +13,11 @@ from scipy import io, sparse
 from ..._util._warnings import warn
 from .._source import Content, Lines, check_expansion, damaged, decode_lines, open_content
 from ..tables._table import listed
-from ._assembly import assemble, named
+from ._assembly import assemble, check_declared, named
 from ._tenx import of_one_type
 
 _GENE_LISTS = ("features.tsv", "genes.tsv", "features.txt", "genes.txt")
 _CELL_LISTS = ("barcodes.tsv", "barcodes.txt")
-_ROW_BYTES = 16  # the least that a row or a column takes, however empty
 _HEADER = re.compile(
     r"\s*%%MatrixMarket(?P<kind>.*)\n(?:[ \t]*(?:%.*)?\n)*+[ \t]*(?P<size>\d+(?:[ \t]+\d+){1,2})"
     r"[ \t]*$",
@@ -88,7 +87,7 @@ def _read_matrix(content: Content) -> Any:
         size = file.tell()
         if (sizes[2] if len(sizes) == 3 else sizes[0] * sizes[1] // 2) > size:
             raise damaged(content.name, "it declares more entries than it has room for")
-        check_expansion(size, _ROW_BYTES * max(sizes[:2]), content.name)
+        check_declared(sizes[:2], size, content.name)
         if not all(whole):  # scipy would read the "integer" 1e+05 as 1
             file.seek(0)
             file.write(f"%%MatrixMarket{kind.replace('integer', 'real   ')}".encode())

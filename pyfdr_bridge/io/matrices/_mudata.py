@@ -1,17 +1,21 @@
-"""One modality of a MuData file."""
+"""One modality of a MuData file or zarr store."""
 
 from anndata import AnnData
 from anndata.io import read_elem
 
 from .._hdf5 import open_hdf5
 from .._source import Content
-from ._anndata import reading
+from ._anndata import open_store, reading
 from ._assembly import choose_modality
 
 
 def read_mudata(content: Content, *, modality: str | None = None) -> AnnData:
     """Its obs gains the columns that the file has for all modalities."""
-    with open_hdf5(content) as file:
+    with (
+        open_store(content.on_disk, "zarr", "r")
+        if content.is_folder
+        else open_hdf5(content) as file
+    ):
         name = choose_modality(modality, file["mod"], "rna", content.name)
         with reading(content.name):
             adata, shared = read_elem(file["mod"][name]), read_elem(file["obs"])

@@ -50,7 +50,8 @@ class ArrowSegment(Segment):
         return np.column_stack(found)
 
     def pieces(self, width: int) -> list[Cells]:
-        return self._batch().columns
+        # Older pyarrow can do little with the views in which Polars keeps text.
+        return [as_texts(x) if "_view" in str(x.type) else x for x in self._batch().columns]
 
     def has_comma(self, columns: Sequence[int]) -> bool:
         batch = self._batch()

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
+from itertools import takewhile
 from typing import NamedTuple, TypeAlias
 
 from ..._util._warnings import warn
@@ -112,10 +113,11 @@ def find_layout(head: list[Row], hint: HeaderHint | None, header: bool | None) -
             return below((wide or named)[0])
     top = next((i for i, row in enumerate(rows) if is_full(row)), 0)
     if typical is data:
-        while top + 1 < len(rows) and _is_text(rows[top].cells) and _is_text(rows[top + 1].cells):
-            if not is_full(rows[top + 1]) or rows[top + 1].line > data[0].line:
-                break
-            top += 1
+        # Of the rows of text above the numbers, the last that has names and not, say, units.
+        texts = takewhile(
+            lambda i: _is_text(rows[i].cells) and is_full(rows[i]), range(top, len(rows))
+        )
+        top = max(texts, key=lambda i: (2 * len(set(rows[i].cells)) > width, i), default=top)
     elif width == 2 and len(rows[top].cells) == 1 and hint is not None:
         # A title, or R's short header? The row below a title has names, which don't recur.
         labels = [row.cells[1] for row in rows if len(row.cells) == 2]

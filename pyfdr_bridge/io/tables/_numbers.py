@@ -21,7 +21,7 @@ _MISSING = MISSING_LABELS | {
     *(".", "-", "--", "---", "–", "—", "?"),
 }
 _COMMON_MISSING = dict.fromkeys(("", "NA"), "nan")
-_TOTALS = {"total", "totals", "grandtotal", "sum", "summe", "gesamt"}
+_TOTALS = {"total", "totals", "grandtotal", "sum", "summe", "gesamt", "librarysize"}
 
 _LOOKS_NUMERIC = re.compile(
     r"\s*[<>≤]?=?\s*[-+−]?(?:(?:\d[\d.,'’\xa0\u202f]*+|[.,]\d+)(?:e[-+−]?\d+)?|inf)\s*", re.I
@@ -234,13 +234,31 @@ def with_points(cells: list[str]) -> list[str]:
     return [cell if is_missing(cell) else cell.replace(".", "").replace(",", ".") for cell in cells]
 
 
-def check_for_totals(table: Table, values: Floats) -> None:
-    """A spreadsheet's last row of sums would count as one more test."""
-    line, cells = table.row(len(table) - 1)
-    label = next((cell for cell in cells if cell.strip()), "")
-    if simplified(label) not in _TOTALS:
-        return
-    where = f"{table.source}, line {line} ({label!r})"
-    if np.allclose(np.nansum(values[:-1], axis=0), values[-1], rtol=1e-3):
-        raise ValueError(f"{where} is the total of the rows above it. Remove it.")
-    warn(f"{where} was read as data. If it is a row of totals, remove it.")
+def check_for_totals(table: Table, values: Floats, columns: Sequence[int] | None = None) -> None:
+    """A spreadsheet's sums would count as one more test.
+
+    `values` has a row for each test: each row of the table, or else each of these `columns`.
+    """
+
+    def described(test: int) -> tuple[str, str]:
+        if columns is not None:
+            return f"column {columns[test] + 1}", table.names[columns[test]]
+        line, cells = table.row(test)
+        return f"line {line}", next((x for x in cells if x.strip() and not looks_numeric(x)), "")
+
+    values = values.reshape(len(values), -1)
+    named = [test for test in {0, len(values) - 1} if simplified(described(test)[1]) in _TOTALS]
+    halves = values.sum(axis=0, where=~np.isnan(values)) / 2
+    suspects = named
+    # One number, or the sum of two, may be equalled by chance.
+    if (
+        np.count_nonzero(halves) > 1
+        and np.count_nonzero(values[:, at := np.abs(halves).argmax()]) > 3
+    ):
+        suspects = [*np.flatnonzero(np.isclose(values[:, at], halves[at], rtol=1e-3)), *named]
+    for test in suspects:
+        where = "{}, {} ({!r})".format(table.source, *described(test))
+        if np.allclose(np.nan_to_num(values[test]), halves, rtol=5e-4):
+            raise ValueError(f"{where} is the total of the others. Remove it.")
+        if test in named:
+            warn(f"{where} was read as data. If it holds totals, remove it.")

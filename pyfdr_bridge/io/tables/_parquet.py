@@ -10,8 +10,8 @@ import numpy as np
 
 from ..._util._checks import import_extra
 from .._source import Content, check_expansion, damaged
-from ._arrow import ArrowSegment, is_arrow
-from ._layout import HeaderHint
+from ._arrow import ArrowSegment, as_texts, is_arrow
+from ._layout import HeaderHint, is_identifier_name
 from ._table import Cells, Sheet, Table
 
 _SEGMENT_VALUES = 2**18
@@ -48,18 +48,54 @@ def _reading(content: Content) -> Iterator[None]:
 
 
 def _table(content: Content, schema: Any, batches: Iterator[Any]) -> Table:
-    # pandas stores its row names last.
-    index = (schema.pandas_metadata or {}).get("index_columns", [])
+    import pyarrow as pa
+
+    about = schema.pandas_metadata or {}
+    index = about.get("index_columns", [])
+    # pandas stores its index last, or as a note if it is a range.
+    ranges = [each for each in index if isinstance(each, dict) and each["name"] is not None]
     order = sorted(range(len(schema)), key=lambda j: schema.names[j] not in index)
-    names = ["" if schema.names[j] == _UNNAMED_INDEX else schema.names[j] for j in order]
+    if ranges:
+        order = [len(schema), *order]
+    elif index == [_UNNAMED_INDEX] and _has_row_numbers(schema):
+        order = sorted(order)
+    stored = [*schema.names, *(str(each["name"]) for each in ranges)]
+    names = ["" if stored[j] == _UNNAMED_INDEX else stored[j] for j in order]
     table = Table(content.name, names, [], is_typed=True)
+    factors = _factors(schema, about)
     packed, size, line = content.on_disk.stat().st_size, 0, 1
     for batch in filter(len, batches):
-        size += batch.nbytes  # a dictionary's entry is stored once, and expands here
+        size += batch.get_total_buffer_size()  # a dictionary's entry is stored once, and expands
         check_expansion(packed, size, content.name)
         rows = range(line, line := line + len(batch))
+        for j in factors:
+            column, known = batch.column(j), table.levels.get(stored[j], [])
+            levels = column.dictionary if hasattr(column, "dictionary") else column.unique().sort()
+            table.levels[stored[j]] = list(dict.fromkeys([*known, *as_texts(levels)]))
+        for each in ranges:
+            numbers = each["start"] + each["step"] * np.arange(rows.start - 1, rows.stop - 1)
+            batch = pa.record_batch([*batch.columns, pa.array(numbers)], names=stored)
         table.segments.append(ArrowSegment(partial(batch.select, order), rows))
     return table
+
+
+def _has_row_numbers(schema: Any) -> bool:
+    """Whether an unnamed index is what filtering left, beside a first column of identifiers."""
+    is_whole = "int" in str(schema.field(_UNNAMED_INDEX).type)
+    return is_whole and is_identifier_name(schema.names[0])
+
+
+def _factors(schema: Any, about: dict[str, Any]) -> list[int]:
+    """The columns whose levels have an order. A Categorical of Polars has them as they came."""
+    marked = {
+        x.get("field_name") for x in about.get("columns", []) if x["pandas_type"] == "categorical"
+    }
+    return [
+        j
+        for j, field in enumerate(schema)
+        if (field.name in marked or hasattr(field.type, "ordered"))
+        and not any(key.startswith(b"_PL_CATEGORICAL") for key in field.metadata or ())
+    ]
 
 
 def write_parquet(sheet: Sheet, path: Path) -> None:

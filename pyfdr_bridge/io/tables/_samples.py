@@ -1,12 +1,10 @@
 """Reads a sample sheet, and matches it to samples by name."""
 
-import os
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from itertools import chain, islice
 from typing import Any, NamedTuple, Unpack
 
 import numpy as np
@@ -24,6 +22,10 @@ from ._table import JOINT, Segment, Table, listed, simplified
 _FILE_ENDING = re.compile(
     r"\.(bam|sam|cram|cel|txt|tsv|csv|tab|out|counts?|htseq)(\.gz)?\s*$", re.I
 )
+_WORD_END = re.compile(r"(?<=.)(?=[\W_]|Aligned)|\Z")  # STAR joins its ending to the name
+_EXTENSION = re.compile(r"\..*[a-z].*", re.I)
+# More names than this are of cells or genes, and not of files.
+_MOST_FILES = 20_000
 _USUAL_NAMES = {"sample", "sampleid", "samplename", "barcode", "group", "condition"}
 
 
@@ -41,53 +43,57 @@ def is_file_name(name: str) -> bool:
     return _FILE_ENDING.search(name) is not None
 
 
-def _spellings(names: Sequence[str]) -> Iterator[list[str]]:
-    """The names in ever looser forms. For files, these are the usual ways to name their sample."""
-    yield list(map(_loosely, names))
-    files = [i for i, name in enumerate(names) if is_file_name(name)]
-    paths = [["", *re.split(r"[/\\]", names[i].strip())] for i in files]
-    words = [re.split(r"(?=[._-]|Aligned)", path[-1]) for path in paths]
-    shared = len(os.path.commonprefix([each[:0:-1] for each in words]))
-    for forms in (
-        [path[-1] for path in paths],
-        [_FILE_ENDING.sub("", path[-1]) for path in paths],
-        # Without more and more of the ending that all of them share.
-        *(["".join(each[: -min(n, shared) or None]) for each in words] for n in range(1, 9)),
-        [path[-1].partition(".")[0] for path in paths],
-        [path[-2] for path in paths],
-    ):
-        changed = dict(zip(files, forms, strict=True))
-        yield [_loosely(changed.get(i, name)) for i, name in enumerate(names)]
+def _path(name: str) -> list[str]:
+    return re.split(r"[/\\]", name.strip().rstrip("/\\"))
 
 
-def _all_spellings(names: Sequence[str]) -> set[str]:
-    count = None if any(map(is_file_name, names)) else 1
-    return set(chain.from_iterable(islice(_spellings(names), count))) - {""}
+def _stems(name: str) -> Iterator[tuple[str, str]]:
+    """What a name begins with, the longest first, and what follows that but for an extension."""
+    *folders, file = _path(name)
+    ends = [len(file)] if looks_numeric(file) else [x.start() for x in _WORD_END.finditer(file)]
+    yield from ((_loosely(file[:end]), _EXTENSION.sub("", file[end:])) for end in ends[::-1])
+    yield from ((_loosely(folder), "/") for folder in folders[-1:])
+
+
+def _one_to_one(names: Mapping[int, str], keys: Mapping[int, str]) -> dict[int, int]:
+    uses, listings = Counter(names.values()), Counter(keys.values())
+    places = {form: at for at, form in keys.items()}
+    return {i: places[form] for i, form in names.items() if uses[form] == listings[form] == 1}
+
+
+def _by_stem(long: Mapping[int, str], short: Mapping[int, str], any_ending: bool) -> dict[int, int]:
+    """Each long name goes with the longest short one that it begins with, if they end alike."""
+    forms = {at: _loosely(_FILE_ENDING.sub("", _path(name)[-1])) for at, name in short.items()}
+    known = set(forms.values()) - {""}
+    found = {i: next((x for x in _stems(name) if x[0] in known), None) for i, name in long.items()}
+    stems = {i: each for i, each in found.items() if each}
+    endings = Counter(ending for _, ending in stems.values())
+    # Where endings differ, they may be what tells samples or quantities apart.
+    usual = [ending for ending, count in endings.items() if any_ending and 2 * count > len(stems)]
+    allowed = [""] if "" in endings else usual
+    return _one_to_one({i: stem for i, (stem, ending) in stems.items() if ending in allowed}, forms)
 
 
 def match_names(names: Sequence[str], keys: Sequence[str]) -> Ints:
     """For each name, its position among the keys, or -1. A loose match must be one to one."""
     exact = {key.strip(): position for position, key in enumerate(keys) if key.strip()}
     found = np.array([exact.get(name.strip(), -1) for name in names], dtype=np.intp)
-    if (found >= 0).all() or len(exact) == len(set(found.tolist()) - {-1}):
+    taken = set(found.tolist())
+    lost = {i: names[i] for i in np.flatnonzero(found < 0).tolist()}
+    spare = {at: key for key, at in exact.items() if at not in taken}
+    if not (lost and spare):
         return found
-    has_files = any(map(is_file_name, chain(names, exact)))
-    spellings = zip(_spellings(names), _spellings(list(exact)), strict=True)
-    best = found
-    # One form for all, so that no two samples are matched by different rules.
-    for own, theirs in islice(spellings, None if has_files else 1):
-        taken, trial = set(found.tolist()), found.copy()
-        spare = [
-            (form, at) for form, at in zip(theirs, exact.values(), strict=True) if at not in taken
-        ]
-        forms = {i: own[i] for i in np.flatnonzero(found < 0).tolist()}
-        name_counts, key_counts = Counter(forms.values()), Counter(form for form, _ in spare)
-        loose = dict(spare)
-        for i, form in forms.items():
-            if name_counts[form] == key_counts[form] == 1 and (form or not has_files):
-                trial[i] = loose[form]
-        best = trial if (trial >= 0).sum() > (best >= 0).sum() else best
-    return best
+    best = _one_to_one(*({i: _loosely(x) for i, x in side.items()} for side in (lost, spare)))
+    if len(lost) + len(spare) <= _MOST_FILES:
+        any_ending = taken == {-1}
+        backwards = {i: at for at, i in _by_stem(spare, lost, any_ending).items()}
+        best = max(best, _by_stem(lost, spare, any_ending), backwards, key=len)
+    found[list(best)] = list(best.values())
+    return found
+
+
+def _all_spellings(names: Iterable[str]) -> set[str]:
+    return {form for name in names for form in (_loosely(name), *dict(_stems(name)))} - {""}
 
 
 class SampleSheet(NamedTuple):
@@ -109,6 +115,9 @@ class SampleSheet(NamedTuple):
         keys = [(count, key) for count, key in keys if count > len(self.table) / 2]
 
         def names_samples(cells: list[str]) -> bool:
+            first = _all_spellings(cells[:1])
+            if any(map(looks_numeric, cells[1:])) and any(first & key for _, key in keys):
+                return False  # a sample's own row, whose values may equal the ages in the sheet
             forms = _all_spellings(cells)
             return any(len(forms & key) >= max(2, min(n, len(cells)) / 2) for n, key in keys)
 
@@ -134,6 +143,8 @@ class SampleSheet(NamedTuple):
                 f"named in {where} ({listed(names, 3)}). Samples are matched by name, never by "
                 "position: give them the same names in both."
             )
+        # A patient's name may begin that of a sample, which is no rival to the name itself.
+        best = [j for j in best if not set(names).isdisjoint(self.candidates[j])] or best
         if len({match_names(names, self.candidates[j]).tobytes() for j in best}) > 1:
             raise ValueError(
                 f"The columns {listed(self.table.names[j] for j in best)} of {self.table.source} "
@@ -148,7 +159,7 @@ class SampleSheet(NamedTuple):
             if key and first.setdefault(key, position) != position:
                 raise ValueError(
                     f"{table.describe(position, column)}, as line {table.row(first[key]).line} "
-                    "does. List each sample once."
+                    "does, with other labels. List each sample once."
                 )
         if self.given is not None:
             return self.given.set_axis(keys)
@@ -178,6 +189,9 @@ def labels_of(table: Table, column: int, cells: list[str]) -> Any:
     """Numbers where they lose nothing, so that they sort as numbers and can be correlated."""
     texts = [None if label.casefold() in MISSING_LABELS else label for label in as_labels(cells)]
     distinct = {text for text in texts if text is not None}
+    if (stated := table.levels.get(table.names[column])) is not None:
+        levels = dict.fromkeys(as_labels([*stated, *sorted(distinct)]))
+        return pd.Categorical(texts, [level for level in levels if level in distinct])
     if all(looks_numeric(text) and not re.match(r"0\d|\d{16}", text) for text in distinct):
         with suppress(ValueError):
             numbers = read_numbers(table, [column])[:, 0]
@@ -209,6 +223,7 @@ def load_sheet(
         labels = {name: labels_of(table, j, table.column(j)) for j, name in enumerate(table.names)}
         numbers = [str(number) for number in range(1, len(table) + 1)]
         return SampleSheet(table, {0: numbers}, pd.DataFrame(labels))
+    table = table.take(np.flatnonzero(~table.to_frame().map(str.strip).duplicated()))
     columns = range(len(table.names)) if sample_column is None else [table.find(sample_column)]
     stripped = [[cell.strip() for cell in cells] for cells in table.columns(columns)]
     return SampleSheet(table, dict(zip(columns, stripped, strict=True)))
@@ -221,6 +236,8 @@ def as_sheet(samples: Source | pd.DataFrame, sample_column: str | int | None) ->
         return load_sheet(samples, sample_column)
     if sample_column is not None:
         samples = samples.set_index(sample_column)
+    if not samples.index.is_unique:
+        samples = samples[~samples.reset_index(allow_duplicates=True).duplicated().to_numpy()]
     keys = [str(key).strip() for key in samples.index]
     table = Table("the sample sheet", [""], [Segment(JOINT.join(keys), range(1, len(keys) + 1))])
     return SampleSheet(table, {0: keys}, samples)

@@ -3,13 +3,14 @@
 import re
 import unicodedata
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from itertools import chain
+from dataclasses import dataclass, field, replace
+from itertools import chain, compress
 from typing import Any, NamedTuple, TypeAlias
 
+import numpy as np
 import pandas as pd
 
-from ..._util._typing import Floats
+from ..._util._typing import Floats, Ints
 
 # No cell holds this. One string for a segment takes a fifth of the memory of one for each cell.
 JOINT = "\0"
@@ -112,6 +113,7 @@ class Table:
     decimal: str | None = None  # as the user stated it
     is_typed: bool = False  # whether its columns came with types of their own
     description: Description = Description()
+    levels: dict[str, list[str]] = field(default_factory=dict)  # of factors, by column, in order
 
     def __len__(self) -> int:
         return sum(len(segment.lines) for segment in self.segments)
@@ -163,14 +165,20 @@ class Table:
             self.drop_first_rows(1)
 
     def drop_first_rows(self, count: int) -> None:
-        while count and self.segments:
-            first = self.segments[0]
-            if count >= len(first.lines):
-                del self.segments[0]
-            else:
-                rest = first.text.split(JOINT, count * len(self.names))[-1]
-                self.segments[0] = Segment(rest, first.lines[count:])
-            count = max(count - len(first.lines), 0)
+        self.segments = self.take(np.arange(count, len(self))).segments
+
+    def take(self, positions: Ints) -> "Table":
+        """These rows, in the table's order. They keep their lines."""
+        wanted, segments, start = np.zeros(len(self), bool), [], 0
+        wanted[positions] = True
+        for segment in self.segments:
+            own = wanted[start : (start := start + len(segment.lines))].tolist()
+            if all(own):
+                segments.append(segment)
+            elif any(own):
+                cells = compress(segment.text.split(JOINT), np.repeat(own, len(self.names)))
+                segments.append(Segment(JOINT.join(cells), list(compress(segment.lines, own))))
+        return replace(self, segments=segments)
 
     def drop_empty_unnamed_columns(self) -> None:
         empty = {j for j, name in enumerate(self.names) if not name}
