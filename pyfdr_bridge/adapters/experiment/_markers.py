@@ -24,6 +24,7 @@ _STILL_TRUE = (
     *("mean_group", "mean_reference", "fraction_group", "fraction_reference"),
 )
 _SIDES = {"greater": 1.0, "less": -1.0}
+_SURE = 4.0
 
 
 def marker_arrays(
@@ -38,9 +39,10 @@ def marker_arrays(
 ) -> Arrays:
     """`run` tests the labels. Its arrays, and those returned, are contrasts x all genes.
 
-    With `clustered`, the statistic is the normal score of the weaker of that test and the test
-    against the other genes' view of the clusters. With `each`, a gene's numbers are those of the
-    comparison in which it is weakest. Genes that aren't `tested` still show the cells' state.
+    With `clustered`, the p-value is the larger of that test's and of the test against the other
+    genes' view of the clusters. The statistic is its normal score, or beyond 4 the labels' own.
+    With `each`, a gene's numbers are those of the comparison in which it is weakest. Genes that
+    aren't `tested` still show the cells' state.
     """
     if design.trait is not None:
         raise ValueError(
@@ -85,7 +87,9 @@ def _weaker(arrays: Arrays, held_out: Floats, alternative: str) -> Arrays:
     tails = 1 if alternative in _SIDES else 2
     z = np.minimum(side * held_out, -special.ndtri(arrays["pvalues"] / tails))
     pvalues = np.clip(tails * special.ndtr(-z), arrays["pvalues"], 1)
-    return {"pvalues": pvalues, "statistic": side * np.maximum(z, 0) + 0.0}
+    # The other genes blur what is specific to one cluster, so the labels rank sure markers better.
+    size = np.where(z >= _SURE, np.fmax(z, side * arrays["statistic"]), np.maximum(z, 0))
+    return {"pvalues": pvalues, "statistic": side * size + 0.0}
 
 
 def _weaker_omnibus(arrays: Arrays, held_out: Floats) -> Arrays:

@@ -19,6 +19,7 @@ from ...matrix._tiles import Tile
 from ._strata import Strata, blocks_and_slopes
 
 N_FOLDS = 10
+
 _VARIABLE_GENES, _FEWEST_GENES, _FEWEST_DETECTED = 2000, 50, 10
 _MOST_COMPONENTS = 50
 # In Tracy-Widom units, of which noise exceeds 2 once in a hundred times (Johnstone 2001).
@@ -26,7 +27,7 @@ _EDGE_MARGIN = 2.0
 # A typical variable gene's logged count has a variance that grows as this power of depth.
 _VARIANCE_POWER = 0.7
 # Measured values keep most of their variance outside the components; smoothed ones don't.
-_SMOOTHED_SHARE = 0.6
+_SMOOTHED_SHARE = 0.5
 _CELLS_AT_ONCE, _BYTES_IN_MEMORY = 2048, 2**28
 
 
@@ -70,7 +71,6 @@ class Folds:
         depth = None if counts is None else counts.depth[rows] / counts.depth[rows].mean()
         self.cells, self.codes = Cells(rows, depth), design.codes[rows]
         self.n_groups = len(design.levels)
-        self._blocks, self._slopes = blocks_and_slopes(design, rows)
 
         surveyed = self.matrix.map_genes(partial(_survey, self.cells), label="Reading")
         means, dispersions, interest = np.hstack(list(surveyed))
@@ -90,47 +90,48 @@ class Folds:
                 "too few to show the cells' depth and state without the gene that is tested. Give "
                 "all genes, and choose with mask_var."
             )
-        self._gather(means, dispersions)
+        depths, self._values = self._gather(means, dispersions)
+        total = depths.sum(axis=1)
+        blocks, slopes = blocks_and_slopes(design, rows)
+        self._strata = [Strata(total - part, blocks, slopes) for part in depths.T]
+        self._weights = np.maximum(total / (total.mean() or 1), 0.05) ** -_VARIANCE_POWER
+        self._gram, self._crosses = self._products()
+        self._n_found = 0
 
-    def _gather(self, means: Floats, dispersions: Floats) -> None:
+    def _gather(self, means: Floats, dispersions: Floats) -> tuple[Floats, Any]:
         """Each fold's part of the depth, and the variable genes at a byte for each value."""
         shape = int(self._variable.sum()), self.cells.rows.size
-        self._depths, filled = np.zeros((shape[1], N_FOLDS)), 0
+        depths, filled = np.zeros((shape[1], N_FOLDS)), 0
         if np.prod(shape) <= _BYTES_IN_MEMORY:
-            self._values = np.empty(shape, np.uint8)
+            stored = np.empty(shape, np.uint8)
         else:
             with tempfile.TemporaryFile(prefix="pyfdr-") as file:
-                self._values = np.memmap(file, np.uint8, "w+", shape=shape)
+                stored = np.memmap(file, np.uint8, "w+", shape=shape)
         # Counts that vary for other reasons say less about depth.
         shares = np.eye(N_FOLDS, dtype=np.float32)[self._fold] / np.maximum(dispersions, 1)[:, None]
         read = partial(_depths_and_bytes, self.cells, means, shares, self._variable)
-        for depths, values in self.matrix.map_genes(read, label="Reading"):
-            self._depths += depths
-            self._values[filled : (filled := filled + len(values))] = values
+        for part, values in self.matrix.map_genes(read, label="Reading"):
+            depths += part
+            stored[filled : (filled := filled + len(values))] = values
+        return depths, stored
 
-    def views(self, *, whole: bool = False) -> Iterator[View]:
-        """One for each fold; and with `whole`, a last one that holds nothing out."""
-        total = self._depths.sum(axis=1)
-        depths = [total - part for part in self._depths.T] + [total] * whole
-        strata = [Strata(depth, self._blocks, self._slopes) for depth in depths]
-        weights = np.maximum(total / (total.mean() or 1), 0.05) ** -_VARIANCE_POWER
-        gram, crosses = self._products(strata, weights)
-        wanted = 4
-        for fold, (own, cross) in enumerate(zip(strata, crosses, strict=True)):
-            inverse = own.inverse(weights)
-            slopes = inverse.astype(np.float32) @ cross.reshape(*inverse.shape[:2], len(gram))
-            slopes = slopes.reshape(cross.shape)
-            others = self._fold[self._variable] != fold
-            freedom = max(len(total) - np.linalg.matrix_rank(inverse, hermitian=True).sum(), 1)
-            residual = gram - cross.T @ slopes
-            others &= residual.diagonal() > 1e-5 * gram.diagonal()
-            loadings, real = _components(residual, others, freedom, wanted)
-            wanted = real.size + 3
-            if not fold and self.cells.depth is None:
-                _warn_if_smoothed(real, int(others.sum()))
-            scores = np.vstack([values.T @ loadings for _, values in self._centred()])
-            scores = (scores - own.matrix @ (slopes @ loadings)) * np.sqrt(weights)[:, None]
-            yield View(self._fold == fold, own, scores, real.size)
+    def view(self, fold: int) -> View:
+        strata, cross, gram = self._strata[fold], self._crosses[fold], self._gram
+        inverse = strata.inverse(self._weights)
+        slopes = inverse.astype(np.float32) @ cross.reshape(*inverse.shape[:2], len(gram))
+        slopes = slopes.reshape(cross.shape)
+        residual = gram - cross.T @ slopes
+        others = self._fold[self._variable] != fold
+        others &= residual.diagonal() > 1e-5 * gram.diagonal()
+        freedom = len(self.codes) - np.linalg.matrix_rank(inverse, hermitian=True).sum()
+        loadings, real = _components(residual, others, max(freedom, 1), self._n_found + 3)
+        self._n_found = real.size  # where the next search starts
+        if not fold and self.cells.depth is None:
+            _warn_if_smoothed(real, int(others.sum()))
+        scores = np.vstack([values.T @ loadings for _, values in self._centred()])
+        # A change moves a logged count more in a deeper cell, and the weights even that out.
+        scores = (scores - strata.matrix @ (slopes @ loadings)) * self._weights[:, None]
+        return View(self._fold == fold, strata, scores, real.size)
 
     def _centred(self) -> Iterator[tuple[slice, Any]]:
         """Genes x some cells. Centring keeps sums of single precision accurate."""
@@ -139,9 +140,9 @@ class Folds:
             rows = slice(start, start + _CELLS_AT_ONCE)
             yield rows, self._values[:, rows] - centres
 
-    def _products(self, strata: list[Strata], weights: Floats) -> tuple[Any, list[Any]]:
+    def _products(self) -> tuple[Any, list[Any]]:
         """Of the variable genes with each other, and with the columns of each of the strata."""
-        root = np.sqrt(weights, dtype=np.float32)
+        strata, root = self._strata, np.sqrt(self._weights, dtype=np.float32)
         columns = sparse.hstack([each.matrix for each in strata], format="csr", dtype=np.float32)
         size = len(self._values)
         gram, cross = np.zeros((size, size), np.float32), np.zeros((columns.shape[1], size), "f4")
@@ -170,7 +171,9 @@ def _survey(cells: Cells, tile: Tile, genes: slice) -> Floats:
             dispersions = np.nan_to_num(mean_of(data**2 / cells.depth[values.indices]) / means)
             dispersions -= means
             interest = (dispersions - 1) / np.sqrt(2 + 1 / means)
-    return np.array([means, dispersions, np.where(found >= _FEWEST_DETECTED / n, interest, -np.inf)])
+    return np.array(
+        [means, dispersions, np.where(found >= _FEWEST_DETECTED / n, interest, -np.inf)]
+    )
 
 
 def _depths_and_bytes(

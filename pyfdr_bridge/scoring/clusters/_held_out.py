@@ -6,7 +6,7 @@ own noise next to no way back into its test.
 """
 
 from collections.abc import Sequence
-from functools import partial
+from functools import partial, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -23,8 +23,18 @@ Pair = tuple[int, int | None]
 
 _SUMS_AT_ONCE = 2**23
 _LEAST_MEMBERSHIP = 1e-4
+# Clusters cut from the same noise show about half of how the state changes with depth. Too large
+# a factor only costs power, since the weaker of two scores is kept.
+_OVERSHOOT = 2.5
 # Genes whose log ratio is known to this error show the shift that all genes share.
 _WELL_COUNTED, _FEWEST_WELL_COUNTED = 0.4, 20
+
+
+class Members(NamedTuple):
+    """As cells x clusters: the chance of each, and how far the cell lies in its direction."""
+
+    chances: Floats
+    leanings: Floats
 
 
 class _Contrast(NamedTuple):
@@ -38,20 +48,30 @@ class _Contrast(NamedTuple):
     freedom: Floats
     squares: Floats
     cubes: Floats
+    depth: Floats
+    excess: Floats  # of the own cluster's share, over that in the whole block
 
 
-def held_out_scores(folds: Folds, pairs: Sequence[Pair]) -> tuple[Floats, int]:
-    """Normal scores as pairs x genes, and the most components that any fold found."""
-    parts, most = _blank(folds, pairs), 0
-    for view in progress(folds.views(), N_FOLDS, "Allowing for clustering"):
+def held_out_scores(
+    folds: Folds, pairs: Sequence[Pair], *, with_labels: bool = False
+) -> tuple[Floats, int]:
+    """Normal scores as pairs x genes, and the most components that any fold found.
+
+    A score is 0 where the other genes show no state. `with_labels` also tests the labels
+    themselves, and keeps the weaker score.
+    """
+    parts = np.zeros((1 + with_labels, 5, len(pairs), folds.matrix.shape[1]), np.float32)
+    most = 0
+    for view in progress(map(folds.view, range(N_FOLDS)), N_FOLDS, "Allowing for clustering"):
         most = max(most, view.n_real)
-        if view.n_real:
-            _score(folds, view, memberships(view, folds.codes, folds.n_groups), pairs, parts)
-    return _normal_scores(parts), most
-
-
-def _blank(folds: Folds, pairs: Sequence[Pair]) -> Floats:
-    return np.zeros((3, len(pairs), folds.matrix.shape[1]), np.float32)
+        if not (view.n_real and view.held.any()):
+            continue
+        members = memberships(view, folds.codes, folds.n_groups)
+        parts[0][..., view.held] = _score(folds, view, members, pairs)
+        if with_labels:
+            labels = np.eye(folds.n_groups)[folds.codes]
+            parts[1][..., view.held] = _score(folds, view, Members(labels, labels), pairs)
+    return reduce(weaker, map(_normal_scores, parts)), most
 
 
 def discriminants(
@@ -73,7 +93,7 @@ def discriminants(
     return (within + centres[codes]) @ axes, centres @ axes, (solver * labels).sum(axis=1)
 
 
-def memberships(view: View, codes: Ints, n_groups: int) -> Floats:
+def memberships(view: View, codes: Ints, n_groups: int) -> Members:
     """Each cell's chance of each cluster, by linear discriminants that leave the cell out."""
     strata = view.strata
     cells, centres, pull = discriminants(view.scores[:, : view.n_real], strata, codes, n_groups)
@@ -81,83 +101,123 @@ def memberships(view: View, codes: Ints, n_groups: int) -> Floats:
     distances[np.arange(len(codes)), codes] /= (1 - pull) ** 2
     table = np.bincount(strata.codes * n_groups + codes, minlength=strata.count * n_groups)
     table = table.reshape(-1, n_groups)
-    prior = np.log(table + (n_groups * table.sum(axis=0) + 1) / len(codes))
+    prior = np.log(strata.pooled(table) + (n_groups * table.sum(axis=0) + 1) / len(codes))
     chances = special.softmax(prior[strata.codes] - distances / 2, axis=1)
-    return np.where(chances < _LEAST_MEMBERSHIP, 0, chances)
+    chances[chances < _LEAST_MEMBERSHIP] = 0
+    return Members(chances, cells @ (centres - cells.mean(axis=0)).T)
 
 
-def _score(folds: Folds, view: View, members: Floats, pairs: Sequence[Pair], out: Floats) -> None:
-    """Fills in the held genes' parts."""
-    if not view.held.any():
-        return
+def _score(folds: Folds, view: View, members: Members, pairs: Sequence[Pair]) -> Floats:
     strata = view.strata
     contrasts = [_contrast(strata, members, *pair) for pair in pairs]
-    width = (strata.matrix.shape[1] + 2 * strata.count) * members.shape[1]
+    width = (strata.matrix.shape[1] + 3 * strata.count) * folds.n_groups
     parts = folds.matrix.select_genes(view.held).map_genes(
-        partial(_score_tile, folds.cells, strata, members, contrasts),
+        partial(_score_tile, folds.cells, strata, members.chances, contrasts),
         max_genes=max(_SUMS_AT_ONCE // width, 1),
     )
-    out[:, :, view.held] = np.concatenate(list(parts), axis=2)
+    return np.concatenate(list(parts), axis=2)
 
 
-def _contrast(strata: Strata, members: Floats, own: int, other: int | None) -> _Contrast:
-    both = slice(None) if other is None else [own, other]
-    weights = np.ones(len(members)) if other is None else members[:, own] + members[:, other]
+def _contrast(strata: Strata, members: Members, own: int, other: int | None) -> _Contrast:
+    inside, axis = members.chances[:, own], members.leanings[:, own]
+    weights = np.ones(inside.size)
+    if other is not None:
+        weights, axis = inside + members.chances[:, other], axis - members.leanings[:, other]
     inverse = strata.inverse(weights)
-    fit = inverse @ strata.products(members[:, [own]])
-    left = members[:, own] - weights * (strata.matrix @ fit.ravel())
+    fit = inverse @ strata.products(inside)
+    left = inside - weights * (strata.matrix @ fit.ravel())
     size = strata.sums(weights)
     freedom = size - (inverse * strata.gram(weights**2)).sum(axis=(1, 2))
     squares, cubes = (strata.sums(x) * (freedom > 1e-6) for x in (left**2, left**2 * left))
     size, freedom = np.maximum([size, freedom], 1e-6)
-    return _Contrast(own, both, fit, inverse, size, freedom, squares, cubes)
+
+    # A cluster may be drawn by depth itself. Only the part that follows the cells' state counts.
+    along = strata.products(weights * axis)
+    spread = weights @ axis**2 - (along * (inverse @ along)).sum()
+    excess = along[:, 0, 0] / size - strata.pooled(along[:, 0, 0]) / strata.pooled(size)
+    excess *= _OVERSHOOT * (left @ axis) / max(spread, 1e-9)
+    depth = strata.sums(weights * strata.depth) + 1e-9
+    both = slice(None) if other is None else [own, other]
+    return _Contrast(own, both, fit, inverse, size, freedom, squares, cubes, depth, excess)
+
+
+def comparable_cells(strata: Strata, codes: Ints, own: int, other: int) -> float:
+    """How many cells of one cluster, against countless of the other, would tell as much."""
+    labels = np.column_stack([codes == own, codes == other]).astype(float)
+    return float(_contrast(strata, Members(labels, labels), 0, 1).squares.sum())
 
 
 def _score_tile(
     cells: Cells,
     strata: Strata,
-    members: Floats,
+    chances: Floats,
     contrasts: list[_Contrast],
     tile: Tile,
     genes: slice,
 ) -> Floats:
-    """As contrasts x genes: the standardised score, its skewness, and its slope in log depth."""
+    """As contrasts x genes: the skewness; then a score and its slope in log depth, twice.
+
+    The first compares cells of equal depth. But if a cluster was sequenced more deeply, those
+    were of different sizes, so the second compares shares of the counts at all depths.
+    """
     values = cells.read(tile)
     n, width = values.shape
     y, rows = cells.logged(values.data).astype(np.float64), values.indices
     places = strata.codes[rows] * width + np.repeat(np.arange(width), np.diff(values.indptr))
     spread = sparse.coo_array((y, (places, rows)), (strata.count * width, n))
-    terms = strata.basis.shape[1]
-    sums = np.empty((members.shape[1], strata.count, terms + 2, width))
-    for term in range(terms + 2):  # y times each term, then its square and its cube
-        spread.data = y * (strata.basis[rows, term] if term < terms else y ** (term - terms + 1))
-        sums[:, :, term] = (spread @ members).T.reshape(-1, strata.count, width)
+    summed = [y, *(y * term[rows] for term in strata.basis.T[1:]), y * y, y * y * y, values.data]
+    sums = np.empty((chances.shape[1], strata.count, len(summed), width))
+    for at, spread.data in enumerate(summed):
+        sums[:, :, at] = (spread @ chances).T.reshape(-1, strata.count, width)
     everyone = sums.sum(axis=0)
 
-    out = np.zeros((3, len(contrasts), width))
+    out = np.zeros((5, len(contrasts), width))
     for at, each in enumerate(contrasts):
         both = everyone if isinstance(each.both, slice) else sums[each.both].sum(axis=0)
-        products, squares, cubes = both[:, :terms], both[:, -2], both[:, -1]
+        products, (squares, cubes, counts) = both[:, :-3], both[:, -3:].swapaxes(0, 1)
         score = sums[each.own, :, 0].sum(axis=0) - (each.fit * products).sum(axis=(0, 1))
         residual = squares - (products * (each.inverse @ products)).sum(axis=1)
-        variance = (each.squares / each.freedom) @ residual
-        known = variance > 1e-9 * (each.squares / each.freedom) @ squares + 1e-12
-        precision = known / np.sqrt(np.where(known, variance, 1))
+        variances = residual * (residual > 1e-9 * squares) / each.freedom[:, None]
         mean = both[:, 0] / each.size[:, None]
         third = cubes - mean * (3 * squares - 2 * mean * both[:, 0])
-        out[:2, at] = score * precision, (each.cubes / each.size) @ third * precision**3
-        if cells.depth is not None:
-            out[2, at] = each.squares @ -np.expm1(-mean) * precision
+        precision = _reciprocal_root(each.squares @ variances)
+        out[0, at] = (each.cubes / each.size) @ third * precision**3
+        out[1, at] = out[3, at] = score * precision
+        if cells.depth is None:
+            continue
+        slopes = -np.expm1(-mean)  # of the mean logged count in the logged mean count
+        out[2, at] = each.squares @ slopes * precision
+        expected = strata.pooled(counts) * (each.depth / strata.pooled(each.depth))[:, None]
+        score += each.excess @ (
+            (counts - expected) / (1 / np.log(2) + expected / each.size[:, None])
+        )
+        weights = each.squares + each.excess**2 * each.size
+        out[3:, at] = [score, weights @ slopes] * _reciprocal_root(weights @ variances)
     return out
 
 
+def _reciprocal_root(variance: Floats) -> Floats:
+    return (variance > 1e-12) / np.sqrt(np.maximum(variance, 1e-12))
+
+
 def _normal_scores(parts: Floats) -> Floats:
-    """In place. The long tail is that of a gamma with the same skewness; the short one, normal."""
-    for score, skewness, slope in parts.swapaxes(0, 1):
-        # Strong markers change a cluster's depth, which would shift every other gene.
-        if (usable := slope > 1 / _WELL_COUNTED).sum() >= _FEWEST_WELL_COUNTED:
-            ratios = (score + skewness / 6)[usable] / slope[usable]
-            score -= slope * np.quantile(ratios, 0.5, weights=slope[usable], method="inverted_cdf")
-        reach = np.maximum(score.astype(np.float64) * skewness / 2, 1e-6)
-        score *= np.sqrt(2 * (reach - np.log1p(reach))) / reach
-    return parts[0]
+    """The weaker score's. Its long tail is a Poisson's of that skewness; its short one, normal."""
+    z = np.empty(parts.shape[1:], np.float32)
+    for at, (skewness, *both) in enumerate(parts.swapaxes(0, 1)):
+        score = weaker(_centred(*both[:2], skewness), _centred(*both[2:], skewness))
+        reach = np.maximum(score.astype(np.float64) * skewness, 1e-5)
+        z[at] = score * np.sqrt(2 * ((1 + reach) * np.log1p(reach) - reach)) / reach
+    return z
+
+
+def weaker(one: Floats, other: Floats) -> Floats:
+    """The score that is nearer to 0, or 0 where their signs differ."""
+    return np.clip(one, np.minimum(other, 0), np.maximum(other, 0))
+
+
+def _centred(score: Floats, slope: Floats, skewness: Floats) -> Floats:
+    """Without the typical log ratio: markers change a cluster's depth, and so every share."""
+    if (usable := slope > 1 / _WELL_COUNTED).sum() < _FEWEST_WELL_COUNTED:
+        return score
+    ratios = (score + skewness / 6)[usable] / slope[usable]  # a skewed score's median is below 0
+    return score - slope * np.quantile(ratios, 0.5, weights=slope[usable], method="inverted_cdf")

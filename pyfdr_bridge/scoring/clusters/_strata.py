@@ -26,13 +26,15 @@ class Strata:
     """Bins of depth within each block, each with its own line in depth and the covariates.
 
     Attributes:
-        codes: each cell's stratum.
+        depth, codes: each cell's depth and stratum.
+        blocks: each stratum's block.
         basis: cells x terms, the first of them constant.
         matrix: the same as cells x (strata x terms).
     """
 
     def __init__(self, depth: Floats, blocks: Ints, slopes: Floats) -> None:
-        depth = np.sqrt(np.maximum(depth, 0))  # weak genes follow depth, strong ones its logarithm
+        self.depth = np.maximum(depth, 0)
+        depth = np.sqrt(self.depth)  # weak genes follow depth, and strong ones its logarithm
         sizes, order = np.bincount(blocks), np.lexsort([depth, blocks])
         starts = np.r_[True, (np.diff(depth[order]) != 0) | (np.diff(blocks[order]) != 0)]
         ranks = np.empty(len(depth), np.intp)
@@ -40,8 +42,8 @@ class Strata:
         ranks -= (np.cumsum(sizes) - sizes)[blocks]
         n_bins = np.clip(np.cbrt(sizes) // 2, 1, _MOST_BINS).astype(np.intp)
         bins = blocks * _MOST_BINS + ranks * n_bins[blocks] // sizes[blocks]
-        self.codes = np.unique(bins, return_inverse=True)[1]
-        self.count = int(self.codes.max()) + 1
+        present, self.codes = np.unique(bins, return_inverse=True)
+        self.count, self.blocks = present.size, present // _MOST_BINS
 
         self.basis = np.ones((len(depth), 2 + slopes.shape[1]))
         for term, values in enumerate([depth, *slopes.T], 1):
@@ -54,6 +56,12 @@ class Strata:
 
     def sums(self, values: Floats) -> Floats:
         return np.bincount(self.codes, values, self.count)
+
+    def pooled(self, values: Floats) -> Floats:
+        """For each stratum, the sum of its block's rows of `values`."""
+        return np.add.reduceat(values, np.flatnonzero(np.diff(self.blocks, prepend=-1)))[
+            self.blocks
+        ]
 
     def products(self, values: Floats) -> Floats:
         """Of the terms with the columns of `values`, as strata x terms x columns."""
