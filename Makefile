@@ -6,8 +6,6 @@ BIN := $(VENV)/bin
 # rpy2 builds only where R is installed; without it, the live comparisons with R skip.
 EXTRAS := test$(if $(shell command -v R),+r)
 COMMA := ,
-# rpy2-rinterface 3.6.6 and later need R 4.5, which no requirement can say.
-PINS = $(shell Rscript -e 'if (getRversion() < "4.5") cat(shQuote("rpy2-rinterface<3.6.6"))' 2>/dev/null)
 
 .PHONY: demo docs test check-r install-test
 
@@ -45,6 +43,5 @@ $(VENV)/installed: pyproject.toml | $(BIN)/python
 	@touch $@
 
 $(VENV)/installed-%: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --no-compile --disable-pip-version-check -e ".[$(subst +,$(COMMA),$*)]" \
-		$(if $(findstring +r,$*),$(PINS))
+	$(BIN)/python -m pip install --quiet --no-compile --disable-pip-version-check -e ".[$(subst +,$(COMMA),$*)]"
 	@touch $@

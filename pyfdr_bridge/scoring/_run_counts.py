@@ -13,9 +13,9 @@ from ..matrix._detection import detected_cells
 from ..matrix._moments import allow_undefined, group_moments
 from ._options import Options
 from ._result import GenewiseResult
-from .models._abundance import Abundance, telling_genes
-from .nulls.stratified._compare import SUPPORT, join_parts
-from .nulls.stratified._genes import DOUBLED, GREATER, LESS
+from .models._abundance import Abundance, expressed_genes
+from .nulls.saddlepoint._run import SUPPORT, join_parts
+from .nulls.saddlepoint._strata import DOUBLED, GREATER, LESS
 
 _TAILS = {"two-sided": DOUBLED, "greater": GREATER, "less": LESS}
 _RATES = ("rate_group", "rate_reference")
@@ -34,7 +34,30 @@ def run_on_counts(
     *,
     correct_depths: bool = True,
 ) -> GenewiseResult:
-    """Without `correct_depths`, `counts.depth` is taken as it is, as a user's size factors are."""
+    arrays = score_abundance(
+        counts, mask, min_cells, design, options, correct_depths=correct_depths
+    )
+    chosen = {"test": options.test, "null": "saddlepoint", "alternative": options.alternative}
+    values = {"scale": counts.scale, "scale_guessed": False, "min_cells": min_cells}
+    fields: dict[str, Any] = {name: array.T for name, array in arrays.items()}
+    return GenewiseResult(
+        genes=genes, contrasts=design.contrasts, params=chosen | values | params, **fields
+    )
+
+
+def score_abundance(
+    counts: Counts,
+    mask: Bools,
+    min_cells: int,
+    design: Design,
+    options: Options,
+    *,
+    correct_depths: bool = True,
+) -> dict[str, Floats]:
+    """A result's arrays, as contrasts x all genes.
+
+    Without `correct_depths`, `counts.depth` is taken as it is, as a user's size factors are.
+    """
     used = (design.codes >= 0) & (counts.depth > 0)
     detected = detected_cells(counts.matrix, np.ones_like(used))
     tested = mask
@@ -45,13 +68,13 @@ def run_on_counts(
         raise ValueError(f"No gene is left to test: mask_var and min_cells={min_cells} remove all.")
     if not used.any():
         raise ValueError("None of the cells that are compared has a count.")
-    if correct_depths and len(genes) < _FEWEST_GENES:
+    if correct_depths and len(mask) < _FEWEST_GENES:
         warn(
-            f"Depth was measured on only {len(genes)} genes, so a change in one moves the shares "
+            f"Depth was measured on only {len(mask)} genes, so a change in one moves the shares "
             "of the others. Give all genes and choose with mask_var, or give each cell's total "
             "count as `normalize`."
         )
-    common = telling_genes(detected) if correct_depths else None
+    common = expressed_genes(detected) if correct_depths else None
     depth = counts.depth / np.median(counts.depth[counts.depth > 0])
     model = Abundance(counts.matrix, depth, design, tested, common)
     run = {"contrast": _contrasts, "omnibus": _omnibus, "correlation": _trend}[options.row.kind]
@@ -61,12 +84,7 @@ def run_on_counts(
             "No gene could be tested: there are no counts, or `block` and `covariates` leave no "
             "cells of different groups to compare."
         )
-    chosen = {"test": options.test, "null": "saddlepoint", "alternative": options.alternative}
-    values = {"scale": counts.scale, "scale_guessed": False, "min_cells": min_cells}
-    fields: dict[str, Any] = {name: array.T for name, array in arrays.items()}
-    return GenewiseResult(
-        genes=genes, contrasts=design.contrasts, params=chosen | values | params, **fields
-    )
+    return arrays
 
 
 @allow_undefined()

@@ -15,9 +15,8 @@ from ..._util._typing import Bools, Floats, Ints
 from ...design._design import Design
 from ...matrix._matrix import Matrix
 from ...matrix._moments import allow_undefined
-from ..nulls.stratified._compare import compare_counts
-from ..nulls.stratified._genes import NO_TAILS
-from ..nulls.stratified._plan import Plan, make_plans
+from ..nulls.saddlepoint._plan import Plan, make_plans
+from ..nulls.saddlepoint._run import compare_counts
 
 # The typical ratio is that of so many of the most detected genes, and of so many of the others.
 _MOST_DETECTED, _OTHERS = 200, 1000
@@ -32,7 +31,7 @@ _MEDIAN_OF_ABS_NORMAL = 0.6745
 _FURTHEST = 3.0
 
 
-def telling_genes(detected: Ints) -> Bools:
+def expressed_genes(detected: Ints) -> Bools:
     """The genes whose ratios correct the depths, chosen by how many cells each is detected in.
 
     The most detected are the most precise, but genes that rose are too many among them.
@@ -63,7 +62,7 @@ class Abundance:
         if self.common is not None and self.common.any():
             shifts = self._typical_log_ratios(self.common)
             if self._first.labels.nodes.size:
-                trait = self._first.labels.values.clip(-_FURTHEST, _FURTHEST)
+                trait = self._first.labels.columns[:, 0].clip(-_FURTHEST, _FURTHEST)
                 plans = make_plans(self.design, self.depth * np.exp(shifts[0] * trait))
             else:
                 plans = _with_factors(plans, np.exp(shifts))
@@ -88,7 +87,7 @@ class Abundance:
         """For each comparison, the median over the well-counted genes that seem not to change."""
         fields = ("rate_group", "rate_reference", "rate", "se", "skewness")
         genes = self.counts.select_genes(common)
-        found = compare_counts(genes, common[common], self._plans(), NO_TAILS, fields)
+        found = compare_counts(genes, common[common], self._plans(), None, fields)
         group, reference, rate, se, skewness = found.values()
         errors = se / rate
         # A skewed sum's median lies below its mean.

@@ -25,7 +25,7 @@ NULLS = {
         if_skewed="and there the parametric {test} test gives far too many small p-values, "
         "above all for small groups. Leave out test and null: the defaults hold the level.",
     ),
-    "saddlepoint": Null("saddlepoint._sum_tests"),
+    "saddlepoint": Null("saddlepoint._run"),
     "permutation": Null("permutation._engine", resamples=True),
     "pooled": Null(
         "permutation._engine",

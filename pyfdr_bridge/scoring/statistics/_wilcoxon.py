@@ -8,13 +8,13 @@ from ...matrix._ranks import shifted_ranks
 from ...matrix._tiles import Tile
 from .._job import Job, Outcome
 from ..models._relabelled import Tuning, TwoSample
-from ..nulls.saddlepoint import _sum_tests
+from ..nulls.saddlepoint import _run as saddlepoint
 
 RANKED = True
 
 
 def parametric(job: Job) -> Outcome:
-    return _sum_tests.run(job, normal=True)
+    return saddlepoint.run(job, normal=True)
 
 
 def from_sum(job: Job, z: Floats) -> Floats:

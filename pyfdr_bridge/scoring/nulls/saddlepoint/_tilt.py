@@ -1,165 +1,215 @@
-"""The double saddlepoint tail of a sum drawn without replacement, and how far to trust it.
+"""Solves for many double saddlepoints at once (Skovgaard 1987; Booth and Butler 1990).
 
-Each value enters the subset independently with probability expit(u + t x); given the subset's
-size, that is sampling without replacement (Skovgaard 1987; Booth and Butler 1990).
+An atom is a number of like cells. Each cell draws its label independently, with the chances tilted
+by exp(label * (t * value + u * exposure)). The saddlepoint is the tilt under which the sum of
+label * value reaches its target, while the sum of label * exposure stays as it was.
 """
 
-import math
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...._util._typing import Floats
-from ._urn import COUNT, VALUE, kernel
+from ...._util._typing import Floats, Ints
 
-# Newton's method takes under ten steps, but damped ones creep towards the edge of the support.
-_ITERATIONS = 200
-# Nearer the mean than this, r* is 0/0 and Edgeworth's series takes over.
-_CENTRE = 0.02
-# Beyond this logit, a value is as good as always, or never, drawn.
-_SATURATED = 40.0
+# Nearer the mean than this, in standard deviations, the saddlepoint's r* is nearly 0 / 0.
+CENTRE = 0.02
+SMALLEST_P = np.finfo(np.float64).tiny
+# Most problems take a few steps. The others, at the edge of their support, are solved together.
+_STEPS = (8, 60)
+_ATOMS_AT_ONCE = 2**16
+_LARGEST_EXPONENT = 300.0
 
 
-@kernel()
+class Atoms(NamedTuple):
+    """Arrays of atoms x problems, padded with counts of 0.
+
+    `exposures` has a first axis for the totals that are held, to which no atom adds twice.
+    `law` says how an atom's label is drawn, in the terms of `Sides` or `Nodes`.
+    """
+
+    count: Any
+    value: Floats
+    exposures: Floats
+    law: Any
+
+
+class Sides:
+    """The label is 1 in the group, and 0 outside it. The law is the chance of a 1."""
+
+    width = 1.0
+
+    def tilted(self, chance: Floats, tilt: Floats) -> tuple[Floats, Floats]:
+        """The label's mean and variance."""
+        against = np.exp(-np.maximum(tilt, -_LARGEST_EXPONENT, out=tilt), out=tilt)
+        against *= 1 / chance - 1
+        mean = 1 / (1 + against)
+        return mean, against * mean * mean
+
+    def cumulant(self, chance: Floats, tilt: Floats) -> Floats:
+        held = np.minimum(tilt, _LARGEST_EXPONENT)
+        return np.log1p(chance * np.expm1(held)) + (tilt - held)
+
+
+class Nodes(NamedTuple):
+    """A trend's labels and their chances, as nodes x strata. The law is the stratum."""
+
+    labels: Floats
+    chances: Floats
+    width: float = 2.0
+
+    def tilted(self, stratum: Ints, tilt: Floats) -> tuple[Floats, Floats]:
+        top, total, first, second = self._moments(stratum, tilt)
+        first /= total
+        return top + first, second / total - first * first
+
+    def cumulant(self, stratum: Ints, tilt: Floats) -> Floats:
+        top, total, _, _ = self._moments(stratum, tilt)
+        return tilt * top + np.log(total)
+
+    def _moments(self, stratum: Ints, tilt: Floats) -> list[Floats]:
+        """About the label that the tilt favours most, so that nothing overflows."""
+        top = np.where(tilt > 0, self.labels.max(axis=0)[stratum], self.labels.min(axis=0)[stratum])
+        sums = np.zeros((3, *tilt.shape))
+        for labels, chances in zip(self.labels, self.chances, strict=True):
+            gap = labels[stratum] - top
+            term = chances[stratum] * np.exp(tilt * gap)
+            for total in sums:
+                total += term
+                term *= gap
+        return [top, *sums]
+
+
+class Saddle(NamedTuple):
+    """An entry for each problem.
+
+    Attributes:
+        t, u: the tilts; `u` and the next two are of the first exposure.
+        slope: of the values on the exposures, under the tilt.
+        held_variance: of the exposures' sum, under the tilt.
+        variance: of the sum, given the exposures; 0 if the target is at the edge, or beyond it.
+        null_variance: the same without a tilt.
+        narrowing: by what factor the tilt narrows the exposures' sums.
+        gain: the logarithm of the likelihood ratio, which is r squared over 2.
+    """
+
+    t: Floats
+    u: Floats
+    slope: Floats
+    held_variance: Floats
+    variance: Floats
+    null_variance: Floats
+    narrowing: Floats
+    gain: Floats
+
+
+@np.errstate(all="ignore")
 def solve(
-    atoms: Floats, lo: int, hi: int, size: float, n: float, target: float, steepest: float
-) -> tuple[float, float, float, float, float]:
-    """The tilt under which the subset's size and sum are expected to be `n` and `target`.
+    atoms_of: Callable[[Ints], Atoms],
+    sizes: Ints,
+    excess: Floats,
+    labels: Sides | Nodes,
+    narrowest: float,
+) -> Saddle:
+    """`atoms_of` is asked for a few problems at a time, whose numbers of atoms are `sizes`.
 
-    Returns (u, t, centre, variance of the size, variance of the sum given the size), where the
-    logit of a value x is u + t (x - centre). t is NaN if its magnitude would pass `steepest`.
+    The target lies `excess` above the sum's mean. The edge of the support is taken to be reached
+    once the variance has shrunk by the factor `narrowest`.
     """
-    u, t, centre = math.log(n / (size - n)), 0.0, target / n
-    size_variance = variance = 0.0
-    for _ in range(_ITERATIONS):
-        size_excess, sum_excess = -n, n * centre - target
-        size_variance = covariance = variance = 0.0
-        drawn = n / size
-        for atom in range(lo, hi):
-            x = atoms[atom, VALUE] - centre
-            if t != 0:
-                drawn = 1 / (1 + math.exp(-u - t * x))
-            expected = atoms[atom, COUNT] * drawn
-            spread = expected * (1 - drawn)
-            size_excess += expected
-            sum_excess += expected * x
-            size_variance += spread
-            covariance += spread * x
-            variance += spread * x * x
-        # About the weighted mean, the Newton steps in u and t are independent.
-        shift = covariance / size_variance
-        centre += shift
-        u += t * shift
-        variance -= covariance * shift
-        sum_excess -= size_excess * shift
-        du, dt = -size_excess / size_variance, -sum_excess / variance
-        if not variance > 0 or not math.isfinite(dt):
+    found = np.zeros((len(Saddle._fields), len(sizes)))
+    waiting = np.argsort(sizes, kind="stable")
+    for steps in _STEPS:
+        for batch in _batches(waiting, sizes[waiting]):
+            found[:, batch] = _solve(atoms_of(batch), excess[batch], labels, narrowest, steps)
+        waiting = waiting[np.isnan(Saddle(*found).variance[waiting])]
+    saddle = Saddle(*found)
+    saddle.variance[waiting] = 0
+    return saddle
+
+
+def _batches(problems: Ints, sizes: Ints) -> Iterator[Ints]:
+    """Runs of ascending sizes, so that little is padding."""
+    stop = len(problems)
+    while stop:
+        start = max(stop - max(_ATOMS_AT_ONCE // max(sizes[stop - 1], 1), 1), 0)
+        yield problems[start:stop]
+        stop = start
+
+
+def _solve(
+    atoms: Atoms, excess: Floats, labels: Sides | Nodes, narrowest: float, steps: int
+) -> Saddle:
+    """Newton's method, damped. The variance is NaN where it hasn't ended."""
+    n_held, _, n_problems = atoms.exposures.shape
+    # The first row is of the values, and the others are of the exposures.
+    tilts, step, slopes, variances = np.zeros((4, 1 + n_held, n_problems))
+    decrement, length = np.zeros((2, n_problems))
+    going, left = np.arange(n_problems), atoms
+    for number in range(steps):
+        at = tilts[:, going]
+        sums, slope, variance, typical = _moments(left, labels, at)
+        if number == 0:
+            targets, null = np.vstack([sums[0] + excess, sums[1:]]), variance
+        short, last = targets[:, going] - sums, step[:, going]
+        overshot = -(short * last).sum(axis=0) > 0.9 * decrement[going]
+        dt = (short[0] - (slope * short[1:]).sum(axis=0)) / variance[0]
+        du = np.where(variance[1:] > 0, short[1:] / variance[1:], 0) - slope * dt
+        new = np.vstack([dt, du])
+        gained = (short * new).sum(axis=0)
+        edge = ~(overshot | (variance[0] > narrowest * null[0, going]))
+        tilt = np.clip(at[0] ** 2 * variance[0], CENTRE**2, 1)
+        solved = ~(overshot | edge) & (gained < 1e-4 * tilt * tilt)
+        # A rare label's mean grows exponentially with the tilt, which this step allows for.
+        change = labels.width * np.abs(dt) * typical
+        share = np.where((change > 0.3) & ~solved, np.log1p(change) / change, 1)
+        length[going] = share = np.where(overshot, length[going] / 2, share)
+        step[:, going] = new = np.where(overshot, last, new)
+        decrement[going] = np.where(overshot, decrement[going], gained)
+        tilts[:, going] = np.where(edge, at, at + np.where(overshot, -share, share) * new)
+        slopes[1:, going], variances[1:, going] = slope, variance[1:]
+        variances[0, going] = np.where(solved, variance[0], np.where(edge, 0, np.nan))
+        if (ended := solved | edge).all():
             break
-        change = _riskiest_change(
-            u, t, du, dt, atoms[lo, VALUE] - centre, atoms[hi - 1, VALUE] - centre
-        )
-        # The third derivative is bounded by the second, so this step never overshoots.
-        damping = math.log1p(change) / change if change > 0.5 else 1.0
-        u += damping * du
-        t += damping * dt
-        if abs(t) > steepest:
-            break
-        # The decrement is the error left in r squared; near the centre, r* divides by r.
-        tilt = t * t * variance
-        if -du * size_excess - dt * sum_excess < 1e-4 * min(1.0, max(tilt * tilt, _CENTRE**4)):
-            return u, t, centre, size_variance, variance
-    return u, np.nan, centre, size_variance, variance
+        if ended.any():
+            kept = np.flatnonzero(~ended)
+            going, left = going[kept], Atoms(*(each.take(kept, axis=-1) for each in left))
+
+    tilt = _tilt(atoms, tilts)
+    cumulants = np.einsum("ap,ap->p", atoms.count, labels.cumulant(atoms.law, tilt))
+    gain = (tilts * targets).sum(axis=0) - cumulants
+    # The two agree at a solution. Beyond the atoms' reach only the divergence stays finite.
+    if (beyond := np.flatnonzero(~(variances[0] > 0))).size:
+        count, _, _, law = (each[..., beyond] for each in atoms)
+        moved = count * tilt[:, beyond] * labels.tilted(law, tilt[:, beyond])[0]
+        gain[beyond] = np.minimum(gain[beyond], moved.sum(axis=0) - cumulants[beyond])
+    largest = np.where(atoms.count > 0, atoms.exposures, 0).max(axis=1)
+    certain = (labels.width * largest) ** 2 / (2 * np.pi)  # an exposure that no longer varies
+    ratios = np.where(largest > 0, np.fmax(variances[1:], certain) / np.fmax(null[1:], certain), 1)
+    narrowing = np.sqrt(ratios.prod(axis=0))
+    return Saddle(*tilts[:2], slopes[1], variances[1], variances[0], null[0], narrowing, gain)
 
 
-@kernel(inline="always")
-def _riskiest_change(u: float, t: float, du: float, dt: float, low: float, high: float) -> float:
-    """The most that a step moves a logit towards 0, which is what adds curvature.
-
-    Counting every move would let an outlier, or a steep tilt, slow the search to a crawl.
-    """
-    if t != 0:
-        even, reach = -u / t, 0.0 if t * dt > 0 else _SATURATED / abs(t)
-        low, high = min(max(even - reach, low), high), max(min(even + reach, high), low)
-    return max(abs(du + dt * low), abs(du + dt * high))
+def _tilt(atoms: Atoms, tilts: Floats) -> Floats:
+    tilt = atoms.value * tilts[0]
+    for exposure, u in zip(atoms.exposures, tilts[1:], strict=True):
+        tilt += exposure * u
+    return tilt
 
 
-@kernel()
-def tail(
-    atoms: Floats,
-    lo: int,
-    hi: int,
-    size: float,
-    n: float,
-    target: float,
-    saddle: tuple[float, float, float, float, float],
-    lattice: bool,
-) -> tuple[float, float, float]:
-    """P(sum >= target) by Barndorff-Nielsen's r*; also r, and the density at the target."""
-    _, t, centre, size_variance, variance = saddle
-    share = n / size
-    # The variance also vanishes at the edge of the support, but there the tilt is steep.
-    if t * t * variance < _CENTRE**2 and abs(t) * (atoms[hi - 1, VALUE] - atoms[lo, VALUE]) < 1:
-        third = 0.0
-        for atom in range(lo, hi):
-            third += atoms[atom, COUNT] * (atoms[atom, VALUE] - centre) ** 3
-        skewness = third * share * (1 - share) * (1 - 2 * share) / variance**1.5
-        r = t * math.sqrt(variance)
-        r_star = r + skewness / 6
-    else:
-        r = signed_root(atoms, lo, hi, size, n, target, saddle)
-        slope = 2 * math.sinh(t / 2) if lattice else t
-        q = slope * math.sqrt(variance * size_variance / (n * (1 - share)))
-        r_star = r + math.log(q / r) / r
-    density = math.exp(-r * r / 2) / math.sqrt(2 * math.pi * variance)
-    return 0.5 * math.erfc(r_star / math.sqrt(2)), r, density
-
-
-@kernel()
-def signed_root(
-    atoms: Floats,
-    lo: int,
-    hi: int,
-    size: float,
-    n: float,
-    target: float,
-    saddle: tuple[float, float, float, float, float],
-) -> float:
-    """r: the root of twice the tilt's divergence, with the tilt's sign."""
-    u, t, centre, _, _ = saddle
-    share = n / size
-    divergence = u * n + t * (target - n * centre)
-    divergence -= n * math.log(share) + (size - n) * math.log1p(-share)
-    for atom in range(lo, hi):
-        logit = u + t * (atoms[atom, VALUE] - centre)
-        divergence -= atoms[atom, COUNT] * (max(logit, 0) + math.log1p(math.exp(-abs(logit))))
-    return math.copysign(math.sqrt(max(2 * divergence, 1e-300)), t)
-
-
-@kernel()
-def roughness(
-    count: float, value: float, saddle: tuple[float, float, float, float, float], lattice: bool
-) -> tuple[float, float, float]:
-    """How much one atom makes the sum's distribution a staircase, which no saddlepoint sees.
-
-    Returns the steps' visible width, and the mean and standard deviation of how many of the
-    atom's values are drawn, given the sum.
-    """
-    u, t, centre, size_variance, variance = saddle
-    drawn = 1 / (1 + math.exp(-u - t * (value - centre)))
-    own = count * drawn * (1 - drawn)
-    others = size_variance - own
-    if others <= 1e-12 * size_variance:
-        return math.sqrt(variance), count * drawn, 1.0
-    # Drawing one more of this atom, and one less of the others, moves the sum by `step`.
-    step = abs(value - centre) * size_variance / others
-    draws_variance = own * others / size_variance
-    explained = min(1.0, draws_variance * step * step / variance)
-    blur = variance * (1 - explained) / (step * step)
-    # The others blur the steps like a normal, unless only a few of them are drawn. A normal
-    # would fade them by 2 pi^2 blur; the factors are smaller, so as to overstate what is left.
-    fading = 6 * blur if count > 1 else 10 * blur
-    if lattice and step < 1.5:
-        fading = np.inf
-    if own > others:
-        fading = min(fading, 1.5 * others)
-    visible = step * math.exp(-fading) * min(1.0, 5 * explained)
-    return visible, count * drawn, math.sqrt(draws_variance * (1 - explained))
+def _moments(atoms: Atoms, labels: Sides | Nodes, tilts: Floats) -> tuple[Floats, ...]:
+    """The sums' means, the slopes, the variances, and the typical residual in the variance."""
+    count, value, exposures, law = atoms
+    mean, spread = labels.tilted(law, _tilt(atoms, tilts))
+    mean *= count
+    spread *= count
+    sums = [np.einsum("ap,ap->p", mean, each) for each in (value, *exposures)]
+    weighted = spread * exposures
+    held = np.einsum("kap,kap->kp", weighted, exposures)
+    slope = np.where(held > 0, np.einsum("kap,ap->kp", weighted, value) / held, 0)
+    for exposure, each in zip(exposures, slope, strict=True):
+        value = value - exposure * each
+    spread *= value
+    variance = np.einsum("ap,ap->p", spread, value)
+    spread *= value
+    typical = np.einsum("ap,ap->p", spread, np.abs(value, out=value)) / variance
+    return np.array(sums), slope, np.vstack([variance, held]), typical

@@ -7,8 +7,11 @@ import numpy as np
 
 from ...._util._typing import Bools, Floats, Ints
 from ....design._design import Design
-from ._sums import DISPERSIONS, EXPOSURE_COLUMNS, U
 
+# A count's variance is its mean times 1 + dispersion * depth. Rounding the dispersion to a grid
+# costs no validity, and lets all genes share a table of the exposures' sums.
+_STEPS_PER_DOUBLING, _LEAST_DISPERSION = 2, 2.0**-4
+DISPERSIONS = np.r_[0, _LEAST_DISPERSION * 2 ** (np.arange(25) / _STEPS_PER_DOUBLING)]
 # Covariates that take the same values in this many cells, on average, are strata themselves.
 _CELLS_PER_PATTERN = 20
 # A trend's null draws its labels from their distinct values, or from bins if there are more.
@@ -16,18 +19,17 @@ _MOST_NODES = 12
 
 
 class Labels(NamedTuple):
-    """Labels that are more than the groups: `values - covariates @ slopes[level]`.
+    """Labels that are more than the groups: `columns[:, 0] - columns[:, 1:] @ slopes[level]`.
 
-    Arrays are empty where the groups say all. `nodes` (levels x strata x nodes x 2) is what a
-    trend's null draws from. `scale` brings the labels to the spread of the null's.
+    Arrays are empty where the groups say all. `nodes` is what a trend's null draws from: labels
+    and their chances, as nodes x levels x strata. `scale` gives the labels the null's spread.
     """
 
-    values: Floats = np.empty(0)
-    covariates: Floats = np.empty((0, 0))
+    columns: Floats = np.empty((0, 0))
     slopes: Floats = np.empty((0, 0))
-    sums: Floats = np.empty((0, 0, 0))  # of exposure * label, as levels x groups x strata
+    sums: Floats = np.empty((0, 0, 0))  # of exposure * label, as levels x strata x groups
     scale: Floats = np.empty(0)
-    nodes: Floats = np.empty((0, 0, 0, 2))
+    nodes: Floats = np.empty((2, 0, 0, 0))
     unit: float = 1.0  # of the trait, in a label of 1
 
 
@@ -35,25 +37,47 @@ class Plan(NamedTuple):
     """Comparisons that share their strata.
 
     Attributes:
-        classes: each cell's group * strata + stratum; one past the last class if it is unused.
+        classes: each cell's stratum * groups + group; one past the last class if it is unused.
         depth: each cell's, relative to the mean; all ones unless the values are counts.
-        exposures: dispersion levels x groups x strata x `EXPOSURE_COLUMNS`.
-        splits: for each comparison, its run of groups and then the run that it is set against.
-            Where the second holds the first, the rest of it is meant.
+        runs: the runs of groups that are compared, each as its first group and one past its last.
+        splits: for each comparison, its own run and the run that it is set against.
+        exposures: the sums of their powers, from 0 to 4, as powers x strata x levels x runs.
         factors: for each comparison, what the depths of its own groups are multiplied by.
-        labels: see `Labels`.
     """
 
     classes: Ints
+    n_groups: int
     depth: Floats
-    exposures: Floats
+    runs: Ints
     splits: Ints
+    exposures: Floats
     factors: Floats
     labels: Labels
 
     @property
+    def n_strata(self) -> int:
+        return self.exposures.shape[1]
+
+    @property
+    def counts(self) -> bool:
+        return self.exposures.shape[2] > 1
+
+    @property
+    def inside(self) -> bool:
+        """Whether the second run of each split holds the first, so that its rest is meant."""
+        (own, _), (lo, hi) = self.runs[self.splits[0]]
+        return bool(lo <= own < hi)
+
+    @property
     def used(self) -> Bools:
-        return self.classes < self.exposures.shape[1] * self.exposures.shape[2]
+        return self.classes < self.n_groups * self.n_strata
+
+
+def dispersion_levels(dispersions: Floats) -> Ints:
+    """The nearest places in `DISPERSIONS`."""
+    steps = np.rint(_STEPS_PER_DOUBLING * np.log2(dispersions / _LEAST_DISPERSION))
+    levels = 1 + np.clip(steps, 0, len(DISPERSIONS) - 2)
+    return np.where(dispersions > _LEAST_DISPERSION / 2, levels, 0).astype(np.intp)
 
 
 def make_plans(design: Design, depth: Floats | None) -> Iterator[Plan]:
@@ -141,7 +165,7 @@ def _splits(design: Design, codes: Ints) -> tuple[Ints, Ints]:
 def _plan(cells: _Cells, groups: Ints, n_groups: int, splits: Ints) -> Plan:
     strata = _numbered(cells.strata)
     n_strata = int(strata.max(initial=0)) + 1
-    own = groups * n_strata + strata
+    own = strata * n_groups + groups
     classes = np.full(cells.n_rows, n_groups * n_strata, np.uint32)
     classes[cells.rows] = own
     sums = [
@@ -149,10 +173,14 @@ def _plan(cells: _Cells, groups: Ints, n_groups: int, splits: Ints) -> Plan:
         for u in cells.exposures()
         for uu in [u * u]
     ]
-    exposures = np.array(sums, np.float64).swapaxes(1, 2)
-    exposures = exposures.reshape(-1, n_groups, n_strata, EXPOSURE_COLUMNS).copy()
+    by_group = np.reshape(sums, (len(sums), 5, n_strata, n_groups)).transpose(1, 2, 0, 3)
+    runs, places = np.unique(splits.reshape(-1, 2), axis=0, return_inverse=True)
+    exposures = np.empty((*by_group.shape[:3], len(runs)))
+    for run, (lo, hi) in enumerate(runs):
+        exposures[..., run] = by_group[..., lo:hi].sum(axis=-1)
     depth = np.ones(cells.n_rows) if cells.depth is None else cells.depth
-    return Plan(classes, depth, exposures, splits.astype(np.int64), np.ones(len(splits)), Labels())
+    factors = np.ones(len(splits))
+    return Plan(classes, n_groups, depth, runs, places.reshape(-1, 2), exposures, factors, Labels())
 
 
 def _two_sided_plan(cells: _Cells, own: Floats) -> Plan:
@@ -184,14 +212,12 @@ def _trend_plan(cells: _Cells, values: Floats) -> Plan:
     n_strata, n_nodes = strata.max() + 1, bins.max() + 1
     node = strata * n_nodes + bins
     drawn = residuals - _centred(residuals, node, ones)
-    nodes = np.zeros((len(plan.exposures), n_strata * n_nodes, 2))
+    nodes = np.zeros((2, plan.exposures.shape[2], n_strata * n_nodes))
     for level, u in enumerate(cells.exposures()):
-        nodes[level, node, 0] = _centred(drawn, strata, u)
-        nodes[level, :, 1] = np.bincount(
-            node, u / plan.exposures[level, 0, strata, U], len(nodes[0])
-        )
+        nodes[0, level, node] = _centred(drawn, strata, u)
+        nodes[1, level] = np.bincount(node, u / plan.exposures[1, strata, level, 0], nodes.shape[2])
     labels = _labels(cells, values, plan, np.zeros_like(strata), drawn)
-    nodes = nodes.reshape(-1, n_strata, n_nodes, 2)
+    nodes = np.moveaxis(nodes.reshape(2, -1, n_strata, n_nodes), 3, 1).copy()
     return plan._replace(labels=labels._replace(nodes=nodes, unit=unit))
 
 
@@ -223,20 +249,19 @@ def _tail_bins(ranks: Ints, strata: Ints) -> Ints:
 def _labels(cells: _Cells, values: Floats, plan: Plan, groups: Ints, drawn: Floats) -> Labels:
     """`drawn` are the labels as the null knows them."""
     covariates = np.empty((values.size, 0)) if cells.covariates is None else cells.covariates
-    strata, shape = cells.strata, plan.exposures.shape[1:3]
+    strata, shape = cells.strata, (plan.n_strata, plan.n_groups)
     slopes, sums, scale = [], [], []
     for u in cells.exposures():
         slopes.append(_slopes(values, covariates, strata, u))
         labels = values - covariates @ slopes[-1]
-        sums.append(np.bincount(groups * shape[1] + strata, u * labels, shape[0] * shape[1]))
+        sums.append(np.bincount(strata * shape[1] + groups, u * labels, shape[0] * shape[1]))
         ours, theirs, whole = (u @ _centred(x, strata, u) ** 2 for x in (labels, drawn, values))
         # Where the covariates explain the labels, nothing is left to test.
         scale.append(np.sqrt(theirs / ours) if ours > 1e-10 * whole else np.nan)
     spread = np.zeros((cells.n_rows, 1 + covariates.shape[1]))
     spread[cells.rows] = np.column_stack([values, covariates])
     return plan.labels._replace(
-        values=spread[:, 0].copy(),
-        covariates=spread[:, 1:].copy(),
+        columns=spread,
         slopes=np.array(slopes),
         sums=np.reshape(sums, (-1, *shape)),
         scale=np.array(scale),
