@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import permutations, product
 from numbers import Real
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -130,7 +130,8 @@ class _Reader:
         return self.terms.get(text) or self.terms.get(_squeezed(text), ())
 
     def each(self, contrast: _One) -> list[tuple[str, Floats]]:
-        items = list(contrast) if isinstance(contrast, list | tuple | np.ndarray) else [contrast]
+        listed = isinstance(contrast, Sequence | np.ndarray) and not isinstance(contrast, str)
+        items: list[Any] = list(contrast) if listed else [contrast]
         if len(items) == 3 and isinstance(items[0], str) and (pair := self._difference(*items)):
             return [pair]
         if items and all(isinstance(item, str) for item in items):

@@ -155,7 +155,7 @@ class Span:
         self.matrix, self.names = matrix, names
         lengths = np.linalg.norm(matrix, axis=0)
         self._lengths = np.where(lengths > 0, lengths, 1)
-        whole = np.linalg.qr(matrix / self._lengths, mode="r")
+        whole = np.asarray(np.linalg.qr(matrix / self._lengths, mode="r"))
         kept, q, r = np.arange(n_coefficients), np.eye(len(whole)), whole
         while (small := np.flatnonzero(np.abs(np.diag(r)) < _TOLERANCE)).size:
             kept = np.delete(kept, small[0])
@@ -175,7 +175,7 @@ class Span:
         """Without the redundant columns, for contrasts that can be estimated."""
         matrix = self.matrix.take(self.kept, axis=1) if self.redundant.size else self.matrix
         reduced = {name: weights.take(self.kept, axis=1) for name, weights in contrasts.items()}
-        return Model(matrix, tuple(self.names[at] for at in self.kept), reduced)
+        return Model(matrix, tuple(self.names[at] for at in self.kept.tolist()), reduced)
 
     def _excess(self, weights: Floats) -> tuple[Floats, Floats]:
         """A basis of the contrast, and by how much it misses each redundant column's weight."""

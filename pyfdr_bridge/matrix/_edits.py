@@ -4,7 +4,7 @@ import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from copy import copy
-from functools import partial
+from functools import partial, reduce
 from itertools import pairwise
 from typing import IO, Any, NamedTuple
 
@@ -100,7 +100,8 @@ def dense_rows(matrix: Matrix, used: Bools) -> Iterator[Iterable[Floats]]:
     if matrix.shape[0] * matrix.shape[1] <= _DENSE_VALUES:
         yield dense(matrix)[used]
         return
-    rows, stored = np.flatnonzero(used), sum(matrix.map_genes(_stored_in_rows, label="Reading"))
+    rows = np.flatnonzero(used)
+    stored = reduce(np.add, matrix.map_genes(_stored_in_rows, label="Reading"))
     with tempfile.TemporaryFile(prefix="pyfdr-") as file:
         yield _Parts(file, matrix, [rows[span] for span in spans(stored[rows], _BATCH_VALUES)])
 
