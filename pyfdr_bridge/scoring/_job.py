@@ -8,10 +8,8 @@ from ..design._design import Design
 from ..matrix._matrix import Matrix
 from ..matrix._moments import GeneFacts, Moments
 from ._options import Options
-from .models._adjusted import fit_adjusted
-from .models._all_groups import fit_all_groups
 from .models._fit import Fit
-from .models._two_groups import fit_two_groups
+from .models._groups import fit_adjusted, fit_all_groups, fit_two_groups
 
 
 def is_plain(design: Design) -> bool:

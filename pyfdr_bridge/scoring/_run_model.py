@@ -14,7 +14,9 @@ from ..matrix._edits import dense, dense_genes, dense_tile
 from ..matrix._matrix import Matrix
 from ..matrix._tiles import Tile
 from ._options import Options
-from .models._linear import LinearFit, fit_linear, join_fits
+from .models._fit import Fit, join_fits
+from .models._least_squares import Streamed
+from .models._linear import fit_linear
 from .models._moderated_model import (
     CorrelationKind,
     ModelTests,
@@ -94,18 +96,14 @@ def stream_tests(
 
     `random` and `sample_weights` cover only those rows. `settings` are those of `tests_of_fit`.
     """
+    settings |= {"random": random, "correlation": correlation, "sample_weights": sample_weights}
     contrasts = list(model.contrasts.values())
-    if random is not None or sample_weights is not None:
-        settings |= {"random": random, "correlation": correlation, "sample_weights": sample_weights}
-        return moderated_tests(dense(values)[used], model.matrix, contrasts, **settings)
-    task = partial(_fit_tile, used=used, matrix=model.matrix, contrasts=contrasts)
-    fits = values.map_genes(task, max_genes=dense_genes(values), label="Fitting")
-    return tests_of_fit(join_fits(fits), **settings)
+    return moderated_tests(Streamed(values, used), model.matrix, contrasts, **settings)
 
 
 def _fit_tile(
     tile: Tile, genes: slice, *, used: Bools, matrix: Floats, contrasts: list[Floats]
-) -> LinearFit:
+) -> Fit:
     return fit_linear(dense_tile(tile)[used], matrix, contrasts)
 
 

@@ -14,7 +14,7 @@ from ...matrix._centring import Centred, genes_that_fit, take_rows, weighted_sum
 from ...matrix._matrix import Matrix
 from ...matrix._moments import allow_undefined
 from ...matrix._ranks import shifted_ranks
-from ._adjusted import fit_adjusted
+from ._groups import fit_adjusted
 
 
 def correlate(matrix: Matrix, design: Design, *, ranked: bool) -> tuple[Floats, Floats]:

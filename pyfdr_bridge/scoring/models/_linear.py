@@ -1,78 +1,77 @@
 """One linear model, fitted to each gene by weighted or generalised least squares."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, sparse
 
 from ..._util._typing import Floats
-from ._least_squares import LOST, Correlation, Equations, gene_tiles, null_projectors, solve
+from ...matrix._tiles import Tile
+from ._fit import Fit, join_fits
+from ._least_squares import (
+    Basis,
+    Correlation,
+    Equations,
+    Streamed,
+    basis_for,
+    map_equations,
+    null_projectors,
+)
 
 # Residuals and effects below this share of the values themselves are rounding errors.
 _ROUNDING = 1e-14
 
 
-class LinearFit(NamedTuple):
-    """What the tests need of a fit. The last axis of each array is the gene.
-
-    Attributes:
-        effect: contrasts x genes. NaN for a joint contrast, and where a gene's missing values
-            leave it inestimable.
-        unscaled_se: the effect's standard error, over the residual standard deviation.
-        mean_square: the sum of squares that the contrast explains, over `contrast_df`.
-        contrast_df: how many of the contrast's dimensions are estimable.
-        variance: the residual variance; NaN without degrees of freedom.
-        df: the gene's observations, less the rank of the model on them.
-        mean: the plain mean of the gene's values.
-    """
-
-    effect: Floats
-    unscaled_se: Floats
-    mean_square: Floats
-    contrast_df: Floats
-    variance: Floats
-    df: Floats
-    mean: Floats
-
-
-class _Hypothesis(NamedTuple):
+class Hypothesis(NamedTuple):
     """A contrast as orthonormal columns; for a single row, `length` restores its scale."""
 
     directions: Floats
     length: float
 
+    @classmethod
+    def of(cls, contrast: Floats, basis: Basis) -> "Hypothesis":
+        columns = basis.transform @ contrast.T
+        lengths = np.linalg.norm(columns, axis=0)
+        if not lengths.any():
+            raise ValueError("A contrast is all zeros, so it tests nothing.")
+        if len(contrast) == 1:
+            return cls(columns / lengths, lengths[0])
+        return cls(linalg.orth(columns[:, lengths > 0] / lengths[lengths > 0], 1e-9), np.nan)
+
 
 def fit_linear(
-    values: Floats,
+    values: Tile | Streamed,
     model_matrix: Floats,
     contrasts: Sequence[Floats],
     weights: Floats | None = None,
     *,
     correlation: Correlation | None = None,
-) -> LinearFit:
+) -> Fit:
     """Fit each gene on its own observations. Standard errors are exact, with any weights.
 
     Args:
-        values: observations x genes, or any tile of genes. NaN is missing.
+        values: observations x genes, dense or CSC. NaN is missing.
         model_matrix: observations x coefficients, of full rank.
         contrasts: matrices with a column for each coefficient. Several rows are tested jointly.
-        weights: positive precisions, in the shape of `values`.
+        weights: positive precisions, in the shape of `values` or as one column for all genes.
         correlation: between repeated observations.
     """
-    basis, triangle = np.linalg.qr(model_matrix)
-    hypotheses = [_hypothesis(np.atleast_2d(contrast), triangle) for contrast in contrasts]
-    size = len(basis) + basis.shape[1] ** 2
-    fits = []
-    for tile in gene_tiles(values.shape[1], size):
-        equations = Equations(values[:, tile], basis, None if weights is None else weights[:, tile])
-        fits.append(_fit_tile(equations, hypotheses, correlation))
-    return join_fits(fits)
+    return fit_basis(values, *basis_for(model_matrix, contrasts, correlation), weights, correlation)
 
 
-def join_fits(fits: Iterable[LinearFit]) -> LinearFit:
-    """The fits of consecutive tiles of genes, as one."""
-    return LinearFit(*(np.concatenate(parts, axis=-1) for parts in zip(*fits, strict=True)))
+def fit_basis(
+    values: Tile | Streamed,
+    basis: Basis,
+    contrasts: Sequence[Floats],
+    weights: Floats | None = None,
+    correlation: Correlation | None = None,
+) -> Fit:
+    """`fit_linear`, for a caller who knows the blocks."""
+    hypotheses = [Hypothesis.of(contrast, basis) for contrast in contrasts]
+    task = partial(fit_equations, ratio=_ratio(correlation), hypotheses=hypotheses)
+    return join_fits(map_equations(task, values, basis, weights))
 
 
 def fitted_values(
@@ -81,95 +80,82 @@ def fitted_values(
     weights: Floats | None = None,
     *,
     correlation: Correlation | None = None,
-) -> tuple[Floats, LinearFit]:
+) -> tuple[Floats, Fit]:
     """The model's value for each observation and gene, and the fit, without contrasts."""
-    basis = np.linalg.qr(model_matrix)[0]
-    fitted, fits = np.empty(values.shape), []
-    for tile in gene_tiles(values.shape[1], len(basis) + basis.shape[1] ** 2):
-        equations = Equations(values[:, tile], basis, None if weights is None else weights[:, tile])
-        fits.append(_fit_tile(equations, [], correlation, fitted[:, tile]))
-    return fitted, join_fits(fits)
+    fitted, basis = np.empty(values.shape), basis_for(model_matrix, [], correlation)[0]
+    task = partial(fit_equations, ratio=_ratio(correlation), hypotheses=[])
+    return fitted, join_fits(map_equations(task, values, basis, weights, fitted))
 
 
-def _hypothesis(contrast: Floats, triangle: Floats) -> _Hypothesis:
-    columns = linalg.solve_triangular(triangle, contrast.T, trans="T")
-    lengths = np.linalg.norm(columns, axis=0)
-    if not lengths.any():
-        raise ValueError("A contrast is all zeros, so it tests nothing.")
-    if len(contrast) == 1:
-        return _Hypothesis(columns / lengths, lengths[0])
-    return _Hypothesis(linalg.orth(columns[:, lengths > 0] / lengths[lengths > 0], 1e-9), np.nan)
+def _ratio(correlation: Correlation | None) -> float:
+    return np.inf if correlation is None else correlation.value / (1 - correlation.value)
 
 
-def _fit_tile(
+def fit_equations(
     equations: Equations,
-    hypotheses: list[_Hypothesis],
-    correlation: Correlation | None,
     fitted: Floats | None = None,
-) -> LinearFit:
-    gram, products, basis = equations.gram, equations.products, equations.basis
-    if correlation is not None:
-        # Within a cluster the inverse correlation matrix is (I - shrink 11') / (1 - value), so
-        # whitening needs only the clusters' sums.
-        codes, value = correlation
-        shrink = value / (1 + (equations.cluster_sizes(codes) - 1) * value)
-        sums = equations.cluster_basis(codes)
-        shrunk = (sums * shrink[:, :, None]).mT
-        gram = (gram - shrunk @ sums) / (1 - value)
-        shared = np.einsum("gpc,gc->gp", shrunk, equations.cluster_sums(codes, equations.values))
-        products = (products - shared) / (1 - value)
-
-    if equations.weights is None and correlation is None:
-        coefficients = products
+    *,
+    ratio: Floats | float,
+    hypotheses: Sequence[Hypothesis],
+) -> Fit:
+    """`ratio` is the blocks' variance over the residuals', and infinite for fixed blocks."""
+    basis, gram, products = equations.basis, equations.gram, equations.products
+    if basis.kind:
+        gram, products, shrink = equations.reduced(ratio)
+    inverse = np.linalg.inv(gram)
+    coefficients = np.einsum("...pq,...q->...p", inverse, products)
+    size = np.sqrt(np.linalg.norm(coefficients, axis=1) ** 2 + equations.count * equations.mean**2)
+    noise = _ROUNDING * np.nan_to_num(size)
+    if sparse.issparse(equations.values):
+        squares = equations.total - (coefficients * products).sum(axis=1)
+        squares -= (shrink * equations.totals**2).sum(axis=1) if basis.kind else 0
+        exact = squares <= 100 * _ROUNDING * equations.total
     else:
-        coefficients = solve(gram, products[:, :, None])[:, :, 0]
-    predicted = basis @ coefficients.T
-    if fitted is not None:
-        np.add(predicted, equations.offset, out=fitted)
-    residuals = np.subtract(equations.values, predicted, out=predicted)
-    squares = equations.squares(residuals)
-    coefficients = coefficients + np.outer(equations.offset, equations.constant)
-    noise = _ROUNDING * np.linalg.norm(coefficients, axis=1)
-    exact = squares <= noise**2 * np.trace(equations.gram, axis1=1, axis2=2)
-    if correlation is not None:
-        between = (shrink * equations.cluster_sums(codes, residuals) ** 2).sum(axis=1)
-        squares = (squares - between) / (1 - value)
+        residuals = equations.values - basis.columns @ coefficients.T
+        if basis.kind == "fixed":
+            residuals -= basis.members.T @ (shrink * equations.block_totals(residuals)).T
+        if fitted is not None:
+            np.add(equations.values - residuals, equations.offset, out=fitted)
+        squares = np.einsum("ij,ij->j", equations.weights * residuals, residuals)
+        typical = equations.weights.mean(axis=0) * basis.columns.shape[1]
+        exact = squares <= noise**2 * typical + _ROUNDING**2 * equations.total
+        if basis.kind not in (None, "fixed"):
+            squares -= (shrink * equations.block_totals(residuals) ** 2).sum(axis=1)
+    if basis.kind == "correlated":  # its variance is the whole, not the part within blocks
+        squares, inverse = squares * (1 + ratio), inverse / (1 + ratio)
+    coefficients += np.outer(equations.offset, basis.constant)
+    tested = np.empty((4, len(hypotheses), squares.size))
+    for row, hypothesis in enumerate(hypotheses):
+        tested[:, row] = _contrast(hypothesis, coefficients, noise, inverse, equations.lost)
+    variance = np.where(exact, 0, squares) / np.where(equations.df > 0, equations.df, np.nan)
+    return Fit(tested[0], tested[1], variance, equations.df, tested[2], tested[3], equations.mean)
 
-    df = (equations.count - equations.rank).astype(np.float64)
-    variance = np.where(exact, 0, squares) / np.where(df > 0, df, np.nan)
-    tested = np.empty((4, len(hypotheses), df.size))
-    if hypotheses:
-        solved = solve(gram, np.hstack([each.directions for each in hypotheses])[None])
-        edges = np.cumsum([each.directions.shape[1] for each in hypotheses])[:-1]
-        for row, part in enumerate(np.split(solved, edges, axis=2)):
-            tested[:, row] = _contrast(hypotheses[row], coefficients, noise, part, equations.lost)
-    return LinearFit(*tested, variance, df, equations.mean)  # type: ignore[call-arg]
+
+def contrast_covariance(directions: Floats, inverse: Floats, lost: Floats) -> tuple[Floats, Floats]:
+    """Projectors on a hypothesis's estimable part; and its covariance, which is 1 outside that."""
+    covariance, identity = directions.T @ inverse @ directions, np.eye(directions.shape[1])
+    if not lost.any():
+        return identity[None], covariance
+    kept = null_projectors(directions.T @ lost @ directions)
+    return kept, kept @ covariance @ kept + (identity - kept)
 
 
 def _contrast(
-    hypothesis: _Hypothesis,
-    coefficients: Floats,
-    noise: Floats,
-    solved: Floats,
-    lost: Floats | None,
-) -> tuple[Floats, ...]:
-    """The first four fields of `LinearFit`."""
+    hypothesis: Hypothesis, coefficients: Floats, noise: Floats, inverse: Floats, lost: Floats
+) -> Sequence[Floats]:
+    """The effect, leverage, mean square and degrees of freedom."""
     directions, length = hypothesis
+    kept, covariance = contrast_covariance(directions, inverse, lost)
     estimates = coefficients @ directions
     estimates[np.abs(estimates) <= noise[:, None]] = 0
-    covariance = np.einsum("pk,gpl->gkl", directions, solved)
-    rank = np.full(len(estimates), float(directions.shape[1]))
-    if lost is not None:
-        # Keep the part of the hypothesis that doesn't reach into a lost direction.
-        kept = null_projectors(directions.T @ lost @ directions, LOST)
-        rank = np.rint(np.trace(kept, axis1=1, axis2=2))
-        estimates = np.einsum("gkl,gl->gk", kept, estimates)
-        covariance = kept @ covariance @ kept + (np.eye(directions.shape[1]) - kept)
+    estimates = np.einsum("...kl,...l->...k", kept, estimates)
+    rank = np.rint(np.trace(kept, axis1=1, axis2=2))
     estimable = np.where(rank > 0, 1, np.nan)
-    explained = (estimates * solve(covariance, estimates[:, :, None])[:, :, 0]).sum(axis=1)
-    return (
+    precision = 1 / covariance if len(kept[0]) == 1 else np.linalg.inv(covariance)
+    explained = (np.einsum("...kl,...l->...k", precision, estimates) * estimates).sum(axis=1)
+    return np.broadcast_arrays(
         estimates[:, 0] * length * estimable,
-        np.sqrt(covariance[:, 0, 0]) * length * estimable,
+        covariance[:, 0, 0] * length**2 * estimable,
         explained / (rank * estimable),
         rank,
     )

@@ -7,8 +7,9 @@ import numpy as np
 from scipy import special
 
 from ..._util._typing import Floats, Ints
-from ._least_squares import Correlation
-from ._linear import LinearFit, fit_linear
+from ._fit import Fit
+from ._least_squares import Correlation, Streamed
+from ._linear import fit_linear
 from ._low_counts import low_count_corrections
 from ._moderation import squeeze_variances
 from ._recentring import size_corrections
@@ -57,14 +58,14 @@ class Weighed(NamedTuple):
         params: what was estimated, as `ModelTests` describes.
     """
 
-    values: Floats
+    values: Any
     weights: Floats | None
     correlation: Correlation | None
     params: dict[str, Any]
 
 
 def weigh(
-    values: Floats,
+    values: Floats | Streamed,
     model_matrix: Floats,
     contrasts: Sequence[Floats],
     *,
@@ -78,7 +79,7 @@ def weigh(
     """Estimate how precise the values are, and how correlated.
 
     Args:
-        values: observations x genes. NaN is missing.
+        values: observations x genes. NaN is missing. Counts can't be `Streamed`.
         model_matrix: observations x coefficients, of full rank.
         contrasts: matrices with a column for each coefficient. One row gives t, several give F.
         library_sizes: if given, the values are counts, and are logged and weighted by voom.
@@ -94,6 +95,7 @@ def weigh(
         raise NotImplementedError("Sample weights and a correlation for each gene.")
     weights = within = None
     if library_sizes is not None:
+        assert not isinstance(values, Streamed)
         bias, most = low_count_corrections(values, library_sizes) if low_counts else (0.0, np.inf)
         values = log_cpm(values, library_sizes)
         values -= bias
@@ -122,7 +124,7 @@ def fit_and_test(
 
 
 def moderated_tests(
-    values: Floats, model_matrix: Floats, contrasts: Sequence[Floats], **settings: Any
+    values: Floats | Streamed, model_matrix: Floats, contrasts: Sequence[Floats], **settings: Any
 ) -> ModelTests:
     """`weigh`, then `fit_and_test`, as limma does (Smyth 2004; Ritchie et al. 2015)."""
     testing = {name: settings.pop(name) for name in _TESTING if name in settings}
@@ -131,7 +133,7 @@ def moderated_tests(
 
 
 def tests_of_fit(
-    fit: LinearFit,
+    fit: Fit,
     *,
     trend: bool = False,
     robust: bool = False,
@@ -158,7 +160,7 @@ def tests_of_fit(
         variance, df, params = prior.variances, prior.df, {"prior_df": float(prior.prior_df)}
         # As in limma, t's df are capped at those of all residuals together, and F's aren't.
         df = np.where(joint & (df == fit.df.sum()), fit.df + prior.prior_df, df)
-    se = fit.unscaled_se * np.sqrt(variance)
+    se = np.sqrt(fit.leverage * variance)
     df = np.where((fit.contrast_df > 0) & (df > 0), df, np.nan)
     with np.errstate(invalid="ignore", divide="ignore"):
         statistic, pvalues = _t_test(fit.effect, se, df, min_effect, alternative)

@@ -53,7 +53,7 @@ def squeeze_variances(
         warn(
             f"{_HARMFUL_SHARE:.0%} or more of the genes don't vary within the groups. As in limma, "
             "they distort the prior, and the other genes' variances are moderated too little. "
-            "Leave out unexpressed genes with min_cells or mask_var."
+            "Leave them out with mask_var."
         )
     prior_df, prior = _fit_prior(own, df, fitted, abundance)
     if robust and np.count_nonzero(fitted) > 2:
@@ -114,6 +114,9 @@ def _trend_basis(abundance: Floats | None, fitted: Bools) -> Floats:
         return intercept
     n_genes = int(fitted.sum())
     spline_df = min(sum(n_genes >= n for n in (3, 6, 30)), np.unique(abundance[fitted]).size - 1)
+    # Where many genes share one abundance, as at a detection floor, knots would coincide.
+    while not np.diff(np.quantile(abundance[fitted], np.linspace(0, 1, spline_df + 1))).all():
+        spline_df -= 1
     if spline_df == 0:
         return intercept
     from ...smoothing._spline import natural_spline_basis

@@ -12,8 +12,8 @@ import numpy as np
 
 from ..._util._typing import Floats
 from ..._util._warnings import collect_warnings
-from ._least_squares import Correlation
-from ._linear import fit_linear
+from ._least_squares import Correlation, basis_for
+from ._linear import fit_basis
 from ._moderation import squeeze_variances
 
 _MIN_GENES = 100  # with fewer, the centre's own error would matter to the tests
@@ -32,18 +32,17 @@ def size_corrections(
     correlation: Correlation | None,
 ) -> Floats:
     """What to subtract from each observation's log values. The residuals stay as they are."""
+    basis, contrasts = basis_for(model_matrix, contrasts, correlation)
     rows = np.vstack(contrasts)
     # Each effect is this combination of the observations, weights aside.
-    combinations = rows @ np.linalg.pinv(model_matrix)
+    combinations = (basis.columns @ (basis.transform @ rows.T)).T
     lengths = np.linalg.norm(combinations, axis=1)
     # A contrast that is a level, and not a difference, has no reason to be centred on zero.
     differences = np.abs(combinations.sum(axis=1)) < 1e-6 * lengths
-    fit = fit_linear(
-        values, model_matrix, list(rows[differences]), weights, correlation=correlation
-    )
+    fit = fit_basis(values, basis, list(rows[differences, None]), weights, correlation)
     with collect_warnings():  # the tests themselves give them
-        sd = np.sqrt(squeeze_variances(fit.variance, fit.df).variances)
-    centres = [_centre(*each) for each in zip(fit.effect, fit.unscaled_se * sd, strict=True)]
+        fit = fit._replace(variance=squeeze_variances(fit.variance, fit.df).variances)
+    centres = [_centre(*each) for each in zip(fit.effect, fit.se, strict=True)]
     lengths = lengths[differences]
     return np.linalg.lstsq(combinations[differences] / lengths[:, None], centres / lengths, 1e-9)[0]
 

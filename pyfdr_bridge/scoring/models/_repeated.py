@@ -1,12 +1,13 @@
 """One correlation between repeated observations, for all genes (Smyth, Michaud and Scott 2005)."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from scipy import stats
 
-from ..._util._typing import Floats, Ints
-from ._least_squares import Correlation, Equations, gene_tiles
+from ..._util._typing import Bools, Floats, Ints
+from ._least_squares import Basis, Correlation, Equations, Streamed, map_equations
 
 _TRIM = 0.15
 _MARGIN = 0.01  # how near a gene's estimate may come to a singular correlation matrix
@@ -15,7 +16,7 @@ _GOLDEN = (np.sqrt(5) - 1) / 2
 
 
 def consensus_correlation(
-    values: Floats, model_matrix: Floats, codes: Ints, weights: Floats | None = None
+    values: Floats | Streamed, model_matrix: Floats, codes: Ints, weights: Floats | None = None
 ) -> Correlation:
     """The trimmed mean of the genes' REML estimates, on Fisher's scale.
 
@@ -28,15 +29,12 @@ def consensus_correlation(
     _, codes, sizes = np.unique(codes, return_inverse=True, return_counts=True)
     if sizes.max() == 1:
         return Correlation(codes, 0.0)
-    basis = np.linalg.qr(model_matrix)[0]
-    _check_identified(basis, codes, sizes)
+    basis = Basis(model_matrix, codes, "correlated")
+    _check_identified(basis)
     least = -1 / (sizes.max() - 1)
     bounds = np.arctanh([least + min(_MARGIN, -least / 2), 1 - _MARGIN])
-    estimates = []
-    for tile in gene_tiles(values.shape[1], len(basis) + basis.shape[1] ** 2):
-        equations = Equations(values[:, tile], basis, None if weights is None else weights[:, tile])
-        estimates.append(_gene_estimates(equations, codes, bounds))
-    found = np.concatenate(estimates)
+    task = partial(_gene_estimates, bounds=bounds)
+    found = np.concatenate(map_equations(task, values, basis, weights))
     if not found.size:
         raise ValueError(
             "No gene has enough observations to estimate the correlation within the levels of "
@@ -45,43 +43,54 @@ def consensus_correlation(
     return Correlation(codes, float(np.tanh(stats.trim_mean(found, _TRIM))))
 
 
-def _check_identified(basis: Floats, codes: Ints, sizes: Ints) -> None:
-    explained = sum(np.bincount(codes, column) ** 2 for column in basis.T)
-    if np.allclose(explained, sizes, rtol=1e-9):
+def _check_identified(basis: Basis) -> None:
+    if np.allclose(((basis.members @ basis.columns) ** 2).sum(axis=1), basis.sizes, rtol=1e-9):
         raise ValueError(
             "The design already has a coefficient for each level of random, which leaves no "
             "correlation to estimate. Name that column in the design or as random, not both."
         )
 
 
-def _gene_estimates(equations: Equations, codes: Ints, bounds: Floats) -> Floats:
-    """The atanh of the correlation, for each gene that has something to say about it."""
-    sizes, df = equations.cluster_sizes(codes), equations.count - equations.rank
-    n_genes, n_clusters = len(sizes), np.count_nonzero(sizes, axis=1)
-    # The Cholesky factor of the cross-products of [basis, values] holds both the determinant and
-    # the residual sum of squares.
-    last = equations.basis.shape[1]
-    products = np.empty((n_genes, last + 1, last + 1))
-    products[:, :last, :last] = equations.gram
-    products[:, last, :last] = products[:, :last, last] = equations.products
-    products[:, last, last] = total = equations.squares(equations.values)
-    sums = np.dstack(
-        [equations.cluster_basis(codes), equations.cluster_sums(codes, equations.values)]
-    )
-    unexplained = np.linalg.slogdet(products)[1] - np.linalg.slogdet(equations.gram)[1]
-    varies = np.exp(unexplained) > 1e-10 * total + (1e-12 * equations.offset) ** 2
-    usable = varies & (df > 2) & (n_clusters > 1) & (n_clusters < equations.count - 1)
-    products, sums, sizes, df = products[usable], sums[usable], sizes[usable], df[usable]
+class Likelihood:
+    """The restricted likelihood of those of a tile's genes that the model doesn't fit exactly.
 
-    def deviance(fisher_z: Floats) -> Floats:
-        correlation = np.tanh(fisher_z)[:, None]
-        ratio = correlation / (1 - correlation)  # of the variances between and within clusters
-        inflation = 1 + sizes * ratio
-        factor = np.linalg.cholesky(products - (sums * (ratio / inflation)[:, :, None]).mT @ sums)
+    The Cholesky factor of the cross-products of [basis, values] holds both the determinant and
+    the residual sum of squares.
+    """
+
+    def __init__(self, equations: Equations, wanted: Bools) -> None:
+        n_genes, last = equations.products.shape
+        products = np.empty((n_genes, last + 1, last + 1))
+        products[:, :last, :last], products[:, last, last] = equations.gram, equations.total
+        products[:, last, :last] = products[:, :last, last] = equations.products
+        sums = np.empty((*equations.totals.shape, last + 1))
+        sums[:, :, :last], sums[:, :, last] = equations.sums, equations.totals
+        unexplained = np.linalg.slogdet(products)[1] - np.linalg.slogdet(equations.gram)[1]
+        varies = np.exp(unexplained) > 1e-10 * equations.total + (1e-12 * equations.offset) ** 2
+        self.genes = genes = wanted & varies
+        self.products, self.sums, self.df = products[genes], sums[genes], equations.df[genes]
+        self.sizes = np.broadcast_to(equations.sizes, equations.totals.shape)[genes]
+
+    def parts(self, ratio: Floats) -> tuple[Floats, Floats]:
+        """The logs of the determinants and of the residuals' squares, at this ratio of the
+        variances between and within blocks."""
+        inflation = 1 + self.sizes * ratio[:, None]
+        shrunk = (self.sums * (ratio[:, None] / inflation)[:, :, None]).mT
+        factor = np.linalg.cholesky(self.products - shrunk @ self.sums)
         logs = 2 * np.log(np.diagonal(factor, axis1=1, axis2=2))
-        return np.log(inflation).sum(axis=1) + logs[:, :last].sum(axis=1) + df * logs[:, last]
+        return np.log(inflation).sum(axis=1) + logs[:, :-1].sum(axis=1), logs[:, -1]
 
-    return _minimise(deviance, bounds, df.size)
+    def deviance(self, ratio: Floats) -> Floats:
+        determinants, squares = self.parts(ratio)
+        return determinants + self.df * squares
+
+
+def _gene_estimates(equations: Equations, bounds: Floats) -> Floats:
+    """The atanh of the correlation, for each gene that has something to say about it."""
+    n_blocks = np.count_nonzero(equations.block_counts, axis=1)
+    enough = (equations.df > 2) & (n_blocks > 1) & (n_blocks < equations.count - 1)
+    likelihood = Likelihood(equations, enough)
+    return _minimise(lambda z: likelihood.deviance(np.expm1(2 * z) / 2), bounds, likelihood.df.size)
 
 
 def _minimise(function: Callable[[Floats], Floats], bounds: Floats, n_genes: int) -> Floats:

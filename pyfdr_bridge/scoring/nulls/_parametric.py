@@ -47,7 +47,7 @@ def _t_cdf(df: Floats, t: Floats) -> Floats:
 
 @allow_undefined()
 def f_test(fit: Fit) -> Outcome:
-    between, df_between, within, df_within = fit
+    between, df_between, within, df_within = fit.mean_square, fit.contrast_df, fit.variance, fit.df
     f = between / within
     pvalues = np.where(
         np.isinf(df_within),

@@ -14,4 +14,4 @@ def parametric(job: Job) -> Outcome:
 
 
 def from_sum(job: Job, z: Floats) -> Floats:
-    return job.fit.effect / job.fit.variance
+    return job.fit.mean_square / job.fit.variance

@@ -38,7 +38,7 @@ def _ratio(
     deviations = np.abs(means - (weights * means).sum(axis=0) / weights.sum(axis=0))
     between = (weights * np.maximum(deviations - slack, 0) ** 2).sum(axis=0) / (k - 1)
     between = np.where(separated, np.inf, np.where(k > 1, between, np.nan))
-    return Fit(between, k - 1, 1 + 2 * (k - 2) * imbalance, 1 / (3 * imbalance))
+    return Fit.joint(between, k - 1, 1 + 2 * (k - 2) * imbalance, 1 / (3 * imbalance))
 
 
 def parametric(job: Job) -> Outcome:
@@ -56,7 +56,7 @@ class WelchF(UnequalVariances):
         slack = noise * np.sqrt(4 / np.maximum(n, 1)) if lower_bound else 0.0
         moments = self.moments(n, sums, squares, lower_bound)
         fit = _ratio(n, *moments, self.data.squares, 4 * noise, slack)
-        return (fit.effect / fit.variance)[None] + self.if_constant
+        return (fit.mean_square / fit.variance)[None] + self.if_constant
 
 
 scorer = WelchF

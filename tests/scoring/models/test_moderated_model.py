@@ -106,3 +106,11 @@ def test_very_few_genes(n_genes, robust):
     options = {"library_sizes": np.full(8, 1e4), "robust": robust, "trend": True}
     pvalues = moderated_tests(counts, TWO_GROUPS, DIFFERENCE, **options).pvalues
     assert pvalues.shape == (1, n_genes) and (pvalues > 1e-3).all()
+
+
+@pytest.mark.parametrize("n_at_floor", [150, 299])
+def test_a_trend_is_fitted_though_many_genes_share_one_mean(n_at_floor):
+    values = np.random.default_rng(0).normal(size=(8, 300))
+    values[:, :n_at_floor] = -3 + np.array([1, -1, 2, -2, 1, -1, 3, -3])[:, None] / 4
+    tests = moderated_tests(values, TWO_GROUPS, DIFFERENCE, trend=True)
+    assert np.isfinite(tests.pvalues).all()
