@@ -15,7 +15,8 @@ from scipy import linalg, special
 
 from ..._util._typing import Bools, Floats, Ints
 from ..._util._warnings import collect_warnings
-from ._linear import LinearFit, fit_linear
+from ._fit import Fit
+from ._linear import fit_linear
 from ._moderated_model import Alternative, ModelTests, tests_of_fit
 from ._moderation import squeeze_variances
 
@@ -128,7 +129,7 @@ def hidden_tests(
         single = known / of_gene if rank == 1 else np.nan
         fit = plain._replace(
             effect=(effects[0] * single)[None],
-            unscaled_se=(np.sqrt(covariance[:, 0, 0]) * single)[None],
+            leverage=(covariance[:, 0, 0] * single**2)[None],
             mean_square=(explained / rank * known)[None],
             contrast_df=np.nan_to_num(rank * known)[None],
             variance=(prior_df * prior.prior_variances + df * np.nan_to_num(own)) / (prior_df + df),
@@ -146,7 +147,7 @@ def hidden_tests(
     )
 
 
-def _learners(plain: LinearFit, missing: Bools, n_coefficients: int) -> Ints:
+def _learners(plain: Fit, missing: Bools, n_coefficients: int) -> Ints:
     """The genes to learn the factors from: the most complete of those that vary."""
     n_samples = len(missing)
     if n_samples - n_coefficients < FEWEST_DF:

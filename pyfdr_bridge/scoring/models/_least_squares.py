@@ -28,10 +28,14 @@ _FEWEST_ABSORBED = 5  # columns; fewer cost less than their blocks' sums do
 
 
 class Correlation(NamedTuple):
-    """Observations with the same code, numbered from 0, are correlated by this much."""
+    """Observations with the same code, numbered from 0, are correlated by this much.
+
+    With `per_gene`, the value is only typical, and the tests estimate each gene's own.
+    """
 
     codes: Ints
     value: float
+    per_gene: bool = False
 
 
 class Streamed(NamedTuple):
@@ -60,7 +64,7 @@ class Basis:
         tolerance: float = 1e-13,
     ) -> None:
         self.kind = None if blocks is None else kind
-        blocks = np.full(len(matrix), -1) if blocks is None else blocks
+        self.blocks = blocks = np.full(len(matrix), -1) if blocks is None else blocks
         rows = np.flatnonzero(blocks >= 0)
         shape = (int(blocks.max()) + 1, len(matrix))
         self.members = sparse.csr_array((np.ones(rows.size), (blocks[rows], rows)), shape=shape)

@@ -1,25 +1,30 @@
 """Moderated t and F tests of a linear model's contrasts: weigh, fit, moderate, test."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, Literal, NamedTuple, NoReturn
 
 import numpy as np
-from scipy import special
+from scipy import special, stats
 
 from ..._util._typing import Floats, Ints
+from ..._util._warnings import warn
 from ._fit import Fit
 from ._least_squares import Correlation, Streamed
 from ._linear import fit_linear
 from ._low_counts import low_count_corrections
-from ._moderation import squeeze_variances
+from ._mixed import fit_mixed
+from ._moderation import Moderated, squeeze_variances
 from ._recentring import size_corrections
 from ._repeated import consensus_correlation
+from ._sample_weights import quality_weights
 from ._voom import log_cpm, voom_weights
 
 Alternative = Literal["two-sided", "greater", "less"]
 CorrelationKind = Literal["shared", "per_gene"]
 SampleWeights = Floats | Literal["quality"] | None
 
+_NEAR_LIMIT = 0.98
 _TESTING = ("trend", "robust", "min_effect", "alternative", "moderate")
 
 
@@ -34,8 +39,10 @@ class ModelTests(NamedTuple):
         pvalues: NaN where missing values leave the contrast inestimable.
         mean_expression: the mean value; for counts, of log2 counts per million.
         residual_sd: before moderation.
-        params: where they were estimated, `prior_df`, `correlation`, and `size_correction`: the
-            most that recentring moved one sample against another, in log2.
+        params: where they were estimated, `prior_df`, `correlation`, `sample_weights`, and
+            `size_correction`: the most that recentring moved one sample against another, in log2.
+            With a correlation for each gene, `correlation` is their median, `prior_df` is that of
+            the variance between levels, and `prior_df_within` that within them.
     """
 
     effect: Floats
@@ -91,36 +98,103 @@ def weigh(
         correlation: whether each gene has its own, or all share one, as in limma.
         sample_weights: a precision for each observation, or "quality" to estimate them.
     """
-    if sample_weights is not None or (random is not None and correlation != "shared"):
-        raise NotImplementedError("Sample weights and a correlation for each gene.")
-    weights = within = None
+    own = _given_weights(sample_weights, len(model_matrix))
+    most: Floats | float = np.inf
     if library_sizes is not None:
         assert not isinstance(values, Streamed)
-        bias, most = low_count_corrections(values, library_sizes) if low_counts else (0.0, np.inf)
-        values = log_cpm(values, library_sizes)
-        values -= bias
-        weights = np.minimum(voom_weights(values, library_sizes, model_matrix), most)
+        bias, most = low_count_corrections(values, library_sizes) if low_counts else (0.0, most)
+        values = log_cpm(values, library_sizes) - bias
+
+    def precisions(own: Floats | None, within: Correlation | None = None) -> Floats | None:
+        """Voom's, from a fit with the samples' `own` weights; None unless these are counts."""
+        if library_sizes is None or isinstance(values, Streamed):
+            return None
+        weights = _times(None, own, values)
+        return np.minimum(voom_weights(values, library_sizes, model_matrix, within, weights), most)
+
+    # Voom's weights, the samples' and the correlation depend on each other. As in limma, two
+    # rounds settle them.
+    voom, within = precisions(own), None
+    if isinstance(sample_weights, str):
+        own = quality_weights(values, model_matrix, voom)
+        if voom is not None:
+            voom = precisions(own)
+            own = quality_weights(values, model_matrix, voom)
     if random is not None:
-        within = consensus_correlation(values, model_matrix, random, weights)
-        if library_sizes is not None:  # each depends on the other, and two rounds settle them
-            weights = np.minimum(voom_weights(values, library_sizes, model_matrix, within), most)
-            within = consensus_correlation(values, model_matrix, random, weights)
+        estimate = partial(
+            consensus_correlation, values, model_matrix, random, per_gene=correlation == "per_gene"
+        )
+        within = estimate(_times(voom, own, values))
+        if voom is not None and not within.per_gene:
+            voom = precisions(own, within)
+            within = estimate(_times(voom, own, values))
+        if not within.per_gene and within.value > _NEAR_LIMIT:
+            warn(
+                f"The levels of random are correlated by {within.value:.3f}, as technical "
+                "replicates are. A shared correlation stops at 0.99, as limma's does, so p-values "
+                "between the levels may be far too small. Use correlation='per_gene'."
+            )
+    weights = _times(voom, own, values)
     params: dict[str, Any] = {} if within is None else {"correlation": within.value}
+    if own is not None:
+        params["sample_weights"] = own.tolist()
     if recentre:
+        assert not isinstance(values, Streamed)
         corrections = size_corrections(values, model_matrix, contrasts, weights, within)
         values = values - corrections[:, None]
         params["size_correction"] = float(np.ptp(corrections))
     return Weighed(values, weights, within, params)
 
 
+def _given_weights(given: SampleWeights, n_samples: int) -> Floats | None:
+    if given is None or (isinstance(given, str) and given == "quality"):
+        return None
+    weights = np.asarray(given)
+    if weights.shape != (n_samples,) or weights.dtype.kind not in "iuf":
+        raise ValueError(f"weights must be 'quality', or a number for each of {n_samples} samples.")
+    if (wrong := ~(np.isfinite(weights) & (weights > 0))).any():
+        raise ValueError(
+            f"weights must be positive and finite, but one is {weights[wrong][0]}. To give a "
+            "sample no weight, leave it out."
+        )
+    return weights.astype(np.float64)
+
+
+def _times(voom: Floats | None, own: Floats | None, values: Floats | Streamed) -> Floats | None:
+    """Only the ratios of the samples' weights matter, so equal ones change nothing."""
+    if own is None or np.ptp(own) == 0:
+        return voom
+    column = (own / stats.gmean(own))[:, None]
+    if voom is not None:
+        return voom * column
+    return column if isinstance(values, Streamed) else np.broadcast_to(column, values.shape)
+
+
 def fit_and_test(
-    weighed: Weighed, model_matrix: Floats, contrasts: Sequence[Floats], **settings: Any
+    weighed: Weighed,
+    model_matrix: Floats,
+    contrasts: Sequence[Floats],
+    *,
+    trend: bool = False,
+    robust: bool = False,
+    moderate: bool = True,
+    **hypothesis: Any,
 ) -> ModelTests:
-    """Fit each gene, and test its contrasts with the `settings` of `tests_of_fit`."""
-    values, weights, correlation, params = weighed
-    fit = fit_linear(values, model_matrix, contrasts, weights, correlation=correlation)
-    tests = tests_of_fit(fit, **settings)
-    return tests._replace(params=tests.params | params)
+    """Fit each gene, and test its contrasts. The options are those of `tests_of_fit`."""
+    values, weights, within, params = weighed
+    if within is None or not within.per_gene:
+        fit = fit_linear(values, model_matrix, contrasts, weights, correlation=within)
+        tests = tests_of_fit(fit, trend=trend, robust=robust, moderate=moderate, **hypothesis)
+        return tests._replace(params=tests.params | params)
+
+    def squeeze(variances: Floats, df: Floats, means: Floats) -> Moderated:
+        return squeeze_variances(variances, df, means if trend else None, robust=robust)
+
+    fit, sd, estimated = fit_mixed(
+        values, model_matrix, contrasts, weights, within.codes, squeeze if moderate else None
+    )
+    tests = tests_of_fit(fit, moderate=False, **hypothesis)
+    return tests._replace(residual_sd=sd, params=params | estimated)
 
 
 def moderated_tests(

@@ -12,11 +12,16 @@ from ._least_squares import Basis, Correlation, Equations, Streamed, map_equatio
 _TRIM = 0.15
 _MARGIN = 0.01  # how near a gene's estimate may come to a singular correlation matrix
 _GRID, _REFINEMENTS = 9, 20  # which finds each gene's atanh to within 1e-4
+_ROUGH_GENES = 500
 _GOLDEN = (np.sqrt(5) - 1) / 2
 
 
 def consensus_correlation(
-    values: Floats | Streamed, model_matrix: Floats, codes: Ints, weights: Floats | None = None
+    values: Floats | Streamed,
+    model_matrix: Floats,
+    codes: Ints,
+    weights: Floats | None = None,
+    per_gene: bool = False,
 ) -> Correlation:
     """The trimmed mean of the genes' REML estimates, on Fisher's scale.
 
@@ -25,12 +30,19 @@ def consensus_correlation(
         model_matrix: observations x coefficients, of full rank.
         codes: equal for the observations of one cluster, such as a donor.
         weights: precisions, in the shape of `values`.
+        per_gene: each gene will have its own, so that a rough value serves the steps before.
     """
     _, codes, sizes = np.unique(codes, return_inverse=True, return_counts=True)
     if sizes.max() == 1:
         return Correlation(codes, 0.0)
     basis = Basis(model_matrix, codes, "correlated")
     _check_identified(basis)
+    if per_gene:
+        if isinstance(values, Streamed):  # which go through no such step
+            return Correlation(codes, 0.0, per_gene)
+        # Chosen by their values, so that the order of the genes doesn't matter.
+        some = np.argsort(np.nansum(values, axis=0))[:: -1 - values.shape[1] // _ROUGH_GENES]
+        values, weights = values[:, some], None if weights is None else weights[:, some]
     least = -1 / (sizes.max() - 1)
     bounds = np.arctanh([least + min(_MARGIN, -least / 2), 1 - _MARGIN])
     task = partial(_gene_estimates, bounds=bounds)
@@ -40,7 +52,7 @@ def consensus_correlation(
             "No gene has enough observations to estimate the correlation within the levels of "
             "random: that takes two levels, two repeats, and three residual degrees of freedom."
         )
-    return Correlation(codes, float(np.tanh(stats.trim_mean(found, _TRIM))))
+    return Correlation(codes, float(np.tanh(stats.trim_mean(found, _TRIM))), per_gene)
 
 
 def _check_identified(basis: Basis) -> None:
@@ -67,6 +79,7 @@ class Likelihood:
         sums[:, :, :last], sums[:, :, last] = equations.sums, equations.totals
         unexplained = np.linalg.slogdet(products)[1] - np.linalg.slogdet(equations.gram)[1]
         varies = np.exp(unexplained) > 1e-10 * equations.total + (1e-12 * equations.offset) ** 2
+        products[:, last, last] *= 1 + 1e-13  # so that rounding leaves a positive residual
         self.genes = genes = wanted & varies
         self.products, self.sums, self.df = products[genes], sums[genes], equations.df[genes]
         self.sizes = np.broadcast_to(equations.sizes, equations.totals.shape)[genes]
@@ -90,10 +103,10 @@ def _gene_estimates(equations: Equations, bounds: Floats) -> Floats:
     n_blocks = np.count_nonzero(equations.block_counts, axis=1)
     enough = (equations.df > 2) & (n_blocks > 1) & (n_blocks < equations.count - 1)
     likelihood = Likelihood(equations, enough)
-    return _minimise(lambda z: likelihood.deviance(np.expm1(2 * z) / 2), bounds, likelihood.df.size)
+    return minimise(lambda z: likelihood.deviance(np.expm1(2 * z) / 2), bounds, likelihood.df.size)
 
 
-def _minimise(function: Callable[[Floats], Floats], bounds: Floats, n_genes: int) -> Floats:
+def minimise(function: Callable[[Floats], Floats], bounds: Floats, n_genes: int) -> Floats:
     """Each gene's minimum: the best point of a grid, then a golden-section search around it."""
     grid = np.linspace(bounds[0], bounds[1], _GRID)
     best = np.argmin([function(np.full(n_genes, point)) for point in grid], axis=0)

@@ -22,9 +22,10 @@ def voom_weights(
     library_sizes: Floats,
     model_matrix: Floats,
     correlation: Correlation | None = None,
+    weights: Floats | None = None,
 ) -> Floats:
     """The inverse of the variance that each of the `log_cpm` values has at its fitted count."""
-    fitted, fit = fitted_values(values, model_matrix, correlation=correlation)
+    fitted, fit = fitted_values(values, model_matrix, weights, correlation=correlation)
     to_counts = np.log2((library_sizes + 1) / 1e6)
     # A gene without any count has no variance to learn from.
     counted = (values > (np.log2(0.5 + 1e-9) - to_counts)[:, None]).any(axis=0)
