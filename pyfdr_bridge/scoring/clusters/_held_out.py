@@ -38,10 +38,15 @@ class Members(NamedTuple):
 
 
 class _Contrast(NamedTuple):
-    """Cells weigh `own - both * fit`, which no term of the strata explains. By stratum:"""
+    """One comparison. A cell takes part by its chance of either side.
+
+    Its weight in the score is its chance of the `own` cluster, less what the strata's terms `fit`.
+    The arrays are by stratum: the `inverse` of the terms' products; the cells' number, degrees of
+    freedom and depth; and the sums of the weights' `squares` and `cubes`.
+    """
 
     own: int
-    both: slice | list[int]
+    pair: list[int] | None
     fit: Floats
     inverse: Floats
     size: Floats
@@ -104,6 +109,7 @@ def memberships(view: View, codes: Ints, n_groups: int) -> Members:
     prior = np.log(strata.pooled(table) + (n_groups * table.sum(axis=0) + 1) / len(codes))
     chances = special.softmax(prior[strata.codes] - distances / 2, axis=1)
     chances[chances < _LEAST_MEMBERSHIP] = 0
+    chances /= chances.sum(axis=1, keepdims=True)
     return Members(chances, cells @ (centres - cells.mean(axis=0)).T)
 
 
@@ -137,8 +143,8 @@ def _contrast(strata: Strata, members: Members, own: int, other: int | None) -> 
     excess = along[:, 0, 0] / size - strata.pooled(along[:, 0, 0]) / strata.pooled(size)
     excess *= _OVERSHOOT * (left @ axis) / max(spread, 1e-9)
     depth = strata.sums(weights * strata.depth) + 1e-9
-    both = slice(None) if other is None else [own, other]
-    return _Contrast(own, both, fit, inverse, size, freedom, squares, cubes, depth, excess)
+    pair = None if other is None else [own, other]
+    return _Contrast(own, pair, fit, inverse, size, freedom, squares, cubes, depth, excess)
 
 
 def comparable_cells(strata: Strata, codes: Ints, own: int, other: int) -> float:
@@ -166,16 +172,17 @@ def _score_tile(
     places = strata.codes[rows] * width + np.repeat(np.arange(width), np.diff(values.indptr))
     spread = sparse.coo_array((y, (places, rows)), (strata.count * width, n))
     summed = [y, *(y * term[rows] for term in strata.basis.T[1:]), y * y, y * y * y, values.data]
-    sums = np.empty((chances.shape[1], strata.count, len(summed), width))
+    groups = chances if any(each.pair for each in contrasts) else np.ones((n, 1))
+    sums = np.empty((groups.shape[1], strata.count, len(summed), width))
     for at, spread.data in enumerate(summed):
-        sums[:, :, at] = (spread @ chances).T.reshape(-1, strata.count, width)
-    everyone = sums.sum(axis=0)
+        sums[:, :, at] = (spread @ groups).T.reshape(-1, strata.count, width)
+    inside = sparse.csr_array((y, rows, values.indptr), (width, n)) @ chances
 
     out = np.zeros((5, len(contrasts), width))
     for at, each in enumerate(contrasts):
-        both = everyone if isinstance(each.both, slice) else sums[each.both].sum(axis=0)
+        both = sums[each.pair or slice(None)].sum(axis=0)
         products, (squares, cubes, counts) = both[:, :-3], both[:, -3:].swapaxes(0, 1)
-        score = sums[each.own, :, 0].sum(axis=0) - (each.fit * products).sum(axis=(0, 1))
+        score = inside[:, each.own] - (each.fit * products).sum(axis=(0, 1))
         residual = squares - (products * (each.inverse @ products)).sum(axis=1)
         variances = residual * (residual > 1e-9 * squares) / each.freedom[:, None]
         mean = both[:, 0] / each.size[:, None]
@@ -201,12 +208,15 @@ def _reciprocal_root(variance: Floats) -> Floats:
 
 
 def _normal_scores(parts: Floats) -> Floats:
-    """The weaker score's. Its long tail is a Poisson's of that skewness; its short one, normal."""
+    """The weaker score's. Its tails are those of a Poisson count of the same skewness."""
     z = np.empty(parts.shape[1:], np.float32)
     for at, (skewness, *both) in enumerate(parts.swapaxes(0, 1)):
         score = weaker(_centred(*both[:2], skewness), _centred(*both[2:], skewness))
-        reach = np.maximum(score.astype(np.float64) * skewness, 1e-5)
-        z[at] = score * np.sqrt(2 * ((1 + reach) * np.log1p(reach) - reach)) / reach
+        # A Poisson count has a least value, and a score has none, so the short tail is cut short.
+        reach = np.maximum(score.astype(np.float64) * skewness, -0.5)
+        reach[np.abs(reach) < 1e-5] = 1e-5
+        root = np.sqrt(2 * ((1 + reach) * np.log1p(reach) - reach)) / np.abs(reach)
+        z[at] = score * root + skewness.clip(-1, 1) / 6
     return z
 
 
