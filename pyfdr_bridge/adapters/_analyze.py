@@ -18,7 +18,7 @@ from ._analysis import Analysis, Scores
 from ._containers import Data, read_data
 from ._families import Family, Plan, estimate_families, make_plan
 from ._request import GenewiseOptions, Request
-from .experiment._strata import run_experiment
+from .experiment._experiment import run_experiment
 
 
 def score_genes(data: Any, groupby: Any, options: Mapping[str, Any]) -> Scores:

@@ -15,7 +15,7 @@ from ..scoring._table import TestName
 from ..scoring.nulls._table import NullName
 from ._containers import read_data
 from ._request import Contrast, Covariates, Request
-from .experiment._strata import run_experiment
+from .experiment._experiment import run_experiment
 
 
 def genewise(

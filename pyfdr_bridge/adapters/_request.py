@@ -1,20 +1,19 @@
 """All that a call asks for, checked before any data is read. Each step takes its own part."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, fields, replace
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, fields
 from typing import Any, Literal, TypeAlias, TypedDict
 
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .._util._checks import as_choice
+from .._util._checks import as_choice, as_flag, as_number
 from .._util._from_r import as_python
 from .._util._typing import Column, Label, Seed
 from ..design._labels import Question
 from ..matrix._contents import Normalization, ObservationKind, Values
 from ..matrix._scale import Scale
 from ..scoring._options import Alternative, Options
-from ..scoring._run_model import Modelling, is_linear
 from ..scoring._table import TESTS, TestName
 from ..scoring.nulls._table import NullName
 from ._containers import Source
@@ -61,9 +60,27 @@ class GenewiseOptions(TypedDict, total=False):
     n_jobs: int | None
 
 
+@dataclass(frozen=True, kw_only=True)
+class Modelling:
+    """The options that only the linear model has. `genewise` documents each.
+
+    `engine` stands in for `moderated_tests`, so that R's limma can be given the same model.
+    """
+
+    contrast: Any = None
+    min_effect: float | None = None
+    robust: bool = False
+    engine: Callable[..., Any] | None = None
+
+    def __post_init__(self) -> None:
+        as_flag(self.robust, "robust")
+        if self.min_effect is not None and as_number(self.min_effect, "min_effect") < 0:
+            raise ValueError(f"min_effect is a size, so it can't be negative: {self.min_effect}.")
+
+
 @dataclass(frozen=True)
 class Request:
-    """With `auto`, `options` and `question` are those of a stand-in until `with_test` is called."""
+    """With `auto`, the test in `options` is only a stand-in, and the rules choose one."""
 
     source: Source
     question: Question
@@ -96,14 +113,12 @@ class Request:
         sizes = values.normalize if values.size_method == "given" else None
         source = part(Source, groupby=as_python(groupby), sizes=sizes)
         auto = test == "auto" and options.null == "auto" and not drawing
-        request = cls(source, part(Question), values, options, part(Modelling), auto)
+        question = part(
+            Question, test=options.test, kind=options.row.kind, paired=options.row.paired
+        )
+        request = cls(source, question, values, options, part(Modelling), auto)
         request._check_model()
-        return request.with_test(options.test)
-
-    def with_test(self, test: str, kind: str | None = None) -> "Request":
-        options = replace(self.options, test=test)
-        asked = {"test": test, "kind": kind or options.row.kind, "paired": options.row.paired}
-        return replace(self, options=options, question=replace(self.question, **asked))  # type: ignore[arg-type]
+        return request
 
     @property
     def model_options(self) -> list[str]:
@@ -130,7 +145,7 @@ class Request:
         asked = [
             n for n in self.model_options if n != "covariates" or not options.row.takes_covariates
         ]
-        if asked and not is_linear(options):
+        if asked and not options.row.linear:
             raise ValueError(
                 f"{asked[0]} belongs to the linear model, not to test={options.test!r}. "
                 "Leave out test."
@@ -140,7 +155,7 @@ class Request:
                 f"With {asked[0]}, p-values come from t and F. Leave out null, and any option "
                 "about permutations."
             )
-        if self.modelling.robust and not (self.auto or "trend" in options.row.options):
+        if self.modelling.robust and not (self.auto or options.row.moderated):
             raise ValueError(
                 f"robust belongs to the moderated tests, not to test={options.test!r}."
             )

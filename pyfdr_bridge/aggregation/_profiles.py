@@ -82,9 +82,9 @@ def _mean_of_profiles(values: Floats) -> Floats:
     return np.nansum(values, axis=0) / np.count_nonzero(~np.isnan(values), axis=0)
 
 
-def warn_if_uneven(codes: Ints, design: Design, test: str) -> None:
+def warn_if_uneven(n_cells: Ints, design: Design, test: str) -> None:
     """Profiles of few cells are noisier, which a pooled variance hides."""
-    cells = pd.Series(np.bincount(codes[codes >= 0])).groupby(design.codes).median()
+    cells = pd.Series(n_cells).groupby(design.codes).median()
     compared = cells.index if design.reference is None else [*design.groups, design.reference]
     cells = cells[cells.index.isin(compared) & (cells.index >= 0)]
     if cells.max() > _UNEVEN_CELLS * cells.min():

@@ -31,10 +31,10 @@ class Detection(NamedTuple):
 
     @allow_undefined()
     def fractions(self, design: Design) -> dict[str, Floats]:
-        """The share of each side's cells that aren't zero, as genes x contrasts."""
+        """The share of each side's cells that aren't zero, as contrasts x genes."""
         sides = self.of_groups(design).sides(design)
         names = ("fraction_group", "fraction_reference")
-        return {name: (side.nonzero / side.n).T for name, side in zip(names, sides, strict=True)}
+        return {name: side.nonzero / side.n for name, side in zip(names, sides, strict=True)}
 
 
 def sum_cells(counts: Matrix, profile: Ints) -> tuple[Floats, Detection]:

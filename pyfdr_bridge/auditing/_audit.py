@@ -16,8 +16,8 @@ from .._util._warnings import collect_warnings
 from ..adapters._containers import aligned, read_data
 from ..adapters._families import Family, make_plan
 from ..adapters._request import GenewiseOptions, Request
+from ..adapters.experiment._experiment import prepare_labels
 from ..adapters.experiment._replicates import nested_samples
-from ..adapters.experiment._strata import prepare_labels
 from ..estimators._table import MethodName
 from ..matrix._contents import Contents, identify
 from ..matrix._matrix import Matrix

@@ -14,7 +14,7 @@ from ..adapters._analyze import estimate_scores, score_data
 from ..adapters._containers import Data
 from ..adapters._families import Plan
 from ..adapters._request import Request
-from ..adapters.experiment._routes import design_or_model
+from ..adapters.experiment._modelling import design_or_model
 from ..design._design import Design
 from ..design._model import Model
 from ..design._observations import Observations

@@ -11,10 +11,9 @@ from .._util._typing import Column, Expression, Floats, Ints
 from .._util._warnings import record_warnings
 from ..adapters._containers import read_data
 from ..adapters._request import GenewiseOptions, Request
-from ..adapters.experiment._strata import run_experiment
+from ..adapters.experiment._experiment import run_experiment
 from ..aggregation import _size_factors
 from ..scoring._result import GenewiseResult
-from ..scoring._run_model import is_moderated
 from ..scoring.models._moderated_model import ModelTests, refuse_for_f_tests
 from ._session import call, computed_by, versions
 
@@ -66,7 +65,7 @@ def run_with(
     """`genewise`, with this in place of `moderated_tests`."""
     request = Request.of(groupby, options)
     parametric = request.options.possible_nulls()[0] == "parametric"
-    if not (request.auto or (is_moderated(request.options) and parametric)):
+    if not (request.auto or (request.options.row.moderated and parametric)):
         raise ValueError(
             "limma's tests are 'moderated' and 'moderated_f', with p-values from t and F. Leave "
             "out test, null, and any option about permutations."

@@ -125,13 +125,30 @@ def estimator_inputs(result: GenewiseResult) -> dict[str, np.ndarray]:
     return {name: array for name in _INPUTS if (array := getattr(result, name)) is not None}
 
 
-def for_all_genes(array: np.ndarray, tested: Bools) -> Any:
-    """From contrasts x tested genes to a result's genes x contrasts."""
-    if tested.all():
-        return array.T
-    spread = np.full((len(array), tested.size), False if array.dtype == bool else np.nan)
-    spread[:, tested] = array
-    return spread.T
+def for_all_genes(arrays: Mapping[str, Any], tested: Bools) -> dict[str, np.ndarray]:
+    """From contrasts x tested genes to contrasts x all genes."""
+    spread = {name: array for name, array in arrays.items() if array is not None}
+    for name, array in spread.items():
+        if array.ndim == 2 and not tested.all():
+            spread[name] = _blank(array, (len(array), tested.size))
+            spread[name][:, tested] = array
+    return spread
+
+
+def side_by_side(parts: Sequence[dict[str, np.ndarray]]) -> dict[str, np.ndarray]:
+    """The contrasts of all parts. An array that a part lacks is blank there."""
+    if len(parts) == 1:
+        return parts[0]
+    return {
+        name: np.concatenate(
+            [x[name] if name in x else _blank(like, x["pvalues"].shape[: like.ndim]) for x in parts]
+        )
+        for name, like in {name: array for x in parts for name, array in x.items()}.items()
+    }
+
+
+def _blank(like: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    return np.full(shape, False if like.dtype == bool else np.nan)
 
 
 def in_stratum(stratum: str, contrast: str) -> str:

@@ -1,21 +1,18 @@
-"""Runs one gene-wise test from start to end."""
+"""Runs a row of the table of tests, and describes the groups that it compared."""
 
 from functools import partial
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from .._util._typing import Floats
 from .._util._warnings import warn
 from ..design._design import Design
 from ..matrix._moments import Moments, allow_undefined, map_moments
-from ..matrix._scale import log2_fold_change
+from ..matrix._scale import log2_fold_change, log2_per_unit
 from ..matrix._survey import Survey
-from ._job import Job, is_plain
+from ._job import Job, Outcome, is_plain
 from ._options import Options
-from ._result import GenewiseResult, for_all_genes
-from ._shape import flaw_of
 from .nulls._table import NULLS
 
 # The arrays of a `GenewiseResult` by name, here as contrasts x tested genes.
@@ -23,19 +20,9 @@ Arrays = dict[str, Any]
 
 # A statistic above this has nothing but rounding error for a variance.
 _TIED_STATISTIC = 1e10
-# With fewer observations, counting the labellings beats an approximation within blocks.
-_FEWEST_FOR_STRATA = 20
 
 
-def run_test(
-    survey: Survey, genes: pd.Index, design: Design, options: Options, params: dict[str, Any]
-) -> GenewiseResult:
-    flaw = _flaw(survey, design, options)
-    null = _null_for(flaw, design, options)
-    if flaw and NULLS[null].if_skewed:
-        warn(f"These data are {flaw}, {NULLS[null].if_skewed.format(test=options.test)}")
-    if options.n_permutations is not None and not NULLS[null].resamples:
-        warn(f"n_permutations is ignored, since null={null!r} draws none. Leave it out.")
+def score_groups(survey: Survey, design: Design, options: Options, null: str) -> Outcome:
     job = Job(survey.matrix, design, survey.moments, survey.facts, options, null)
     outcome = NULLS[null].module.run(job)
     arrays = _describe(job, outcome.arrays["statistic"]) | outcome.arrays
@@ -46,46 +33,31 @@ def run_test(
     if survey.averaged and null == "parametric":
         _blank_ties(arrays)
     _review(arrays, job)
+    return Outcome(arrays, outcome.params)
 
-    line = arrays.pop("confidence_line", None)
-    used = {"test": options.test, "null": null, "alternative": options.alternative}
-    own = {name: getattr(options, name) for name in options.row.options}
-    fields: Arrays = {
-        name: for_all_genes(a, survey.tested) for name, a in arrays.items() if a is not None
+
+def model_effects(
+    effect: Floats, survey: Survey, design: Design | None, pseudocount: float | None, voom: bool
+) -> Arrays:
+    """Each side's mean, and the fold change: the model's own effect where that is a logarithm."""
+    arrays, per_unit = {}, 1.0 if voom else log2_per_unit(survey.scale)
+    if design is not None and design.groups:
+        arrays = _sides(survey.moments, survey.facts.lowest, design, 1)
+        del arrays["effect"]
+    if np.isnan(effect).all():
+        return arrays
+    if per_unit is not None and not (pseudocount is not None and arrays):
+        return arrays | {"log2_fold_change": effect * per_unit}
+    if not arrays:
+        return arrays
+    # The raw means ignore the covariates. The higher stands, and the effect gives the lower.
+    up, size = effect > 0, np.abs(effect)
+    higher = np.where(up, arrays["mean_group"], arrays["mean_reference"])
+    lower = higher / 2**size if survey.scale == "counts" else np.maximum(higher - size, 0)
+    means = np.where(up, higher, lower), np.where(up, lower, higher)
+    return arrays | {
+        "log2_fold_change": log2_fold_change(survey.scale, effect, *means, pseudocount)
     }
-    return GenewiseResult(
-        genes=genes,
-        contrasts=design.contrasts,
-        params=used | survey.params | own | outcome.params | params,
-        confidence_line=line,
-        **fields,
-    )
-
-
-def choose_null(survey: Survey, design: Design, options: Options) -> str:
-    """The null that `run_test` would use."""
-    return _null_for(_flaw(survey, design, options), design, options)
-
-
-def _flaw(survey: Survey, design: Design, options: Options) -> str | None:
-    return flaw_of(survey, design, getattr(options.row.statistic, "RANKED", False))
-
-
-def _null_for(flaw: str | None, design: Design, options: Options) -> str:
-    possible = options.possible_nulls()
-    wary = flaw is not None and not options.row.parametric_by_nature
-    if design.covariates is not None and options.row.takes_covariates:
-        normal = ("parametric",) if options.test != "wilcoxon" else ()
-        possible = [name for name in possible if name in (*normal, "saddlepoint")]
-        if not possible:
-            raise ValueError(
-                f"With test={options.test!r}, `covariates` can't go with null={options.null!r} or "
-                "with options about permutations. Leave those out."
-            )
-    elif not is_plain(design) and not (wary and design.sizes.sum() >= _FEWEST_FOR_STRATA):
-        possible = [name for name in possible if name != "saddlepoint"] or possible
-    sound = [name for name in possible if not NULLS[name].if_skewed]
-    return (sound + possible if wary else possible)[0]
 
 
 def _describe(job: Job, statistic: Floats) -> Arrays:
@@ -96,12 +68,17 @@ def _describe(job: Job, statistic: Floats) -> Arrays:
     if not design.groups:
         means = np.where(moments.n > 0, moments.mean, np.nan)
         return {"effect": (np.fmax.reduce(means) - np.fmin.reduce(means))[None]}
-    names = ("effect", "mean_group", "mean_reference", "fraction_group", "fraction_reference")
-    described = map_moments(partial(_describe_sides, design=design), moments, job.matrix.n_jobs)
-    arrays = dict(zip(names, described, strict=True))
-    arrays["mean_group"] += job.facts.lowest
-    arrays["mean_reference"] += job.facts.lowest
+    arrays = _sides(moments, job.facts.lowest, design, job.matrix.n_jobs)
     return arrays if is_plain(design) else arrays | {"effect": job.fit.effect}
+
+
+def _sides(moments: Moments, lowest: Floats, design: Design, n_jobs: int) -> Arrays:
+    names = ("effect", "mean_group", "mean_reference", "fraction_group", "fraction_reference")
+    described = map_moments(partial(_describe_sides, design=design), moments, n_jobs)
+    arrays = dict(zip(names, described, strict=True))
+    arrays["mean_group"] += lowest
+    arrays["mean_reference"] += lowest
+    return arrays
 
 
 @allow_undefined()

@@ -23,8 +23,8 @@ class Test(NamedTuple):
         all_groups: against a reference level, the other groups stay in its model, as in limma.
         ignores_blocks: blocks only restrict its permutations, and aren't part of its model.
         paired: each block must hold one observation of each side.
-        takes_covariates: `run_test`, or `run_on_counts`, adjusts it for `Design.covariates`.
-        on_counts: it tests the counts of cells, through `run_on_counts`, and has no file.
+        takes_covariates: it can be adjusted for `Design.covariates`.
+        on_counts: it tests the counts of cells, and has no file.
     """
 
     file: str
@@ -39,6 +39,19 @@ class Test(NamedTuple):
     paired: bool = False
     takes_covariates: bool = False
     on_counts: bool = False
+
+    @property
+    def linear(self) -> bool:
+        """Whether it is the linear model's t or F, moderated or not."""
+        return self.one_variance or self.paired
+
+    @property
+    def moderated(self) -> bool:
+        return "trend" in self.options
+
+    @property
+    def ranked(self) -> bool:
+        return getattr(self.statistic, "RANKED", False)
 
     @property
     def statistic(self) -> ModuleType:

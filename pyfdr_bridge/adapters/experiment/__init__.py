@@ -1,1 +1,1 @@
-"""Internal: from a container's data to a result: strata, profiles, the choice of test."""
+"""Internal: surveys an experiment, plans its analysis once, and runs the plan's steps."""

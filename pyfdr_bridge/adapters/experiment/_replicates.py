@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from ..._util._warnings import warn
-from ...scoring._result import GenewiseResult
 from .._containers import Data, Source, aligned
 
 # Subclusters are nested in clusters as donors are in conditions, and only names tell them apart.
@@ -24,10 +23,9 @@ CLUSTER_NOTE = (
 )
 
 
-def are_markers(result: GenewiseResult, source: Source) -> bool:
+def are_markers(against_rest: bool, source: Source) -> bool:
     named = isinstance(source.groupby, str) and _FROM_EXPRESSION.search(source.groupby)
-    markers = result.params.get("reference") == "rest" and result.mean_group is not None
-    return bool(named or markers)
+    return bool(named or against_rest)
 
 
 def warn_of_nested_samples(data: Data, source: Source) -> bool:

@@ -1,94 +1,127 @@
-"""The data of one stratum, or of the whole; their size factors; and results side by side."""
+"""The data of one stratum, or of the whole, with its model."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..._util._typing import Bools, Floats
+from ..._util._warnings import warn
 from ...aggregation._normalization import sizes_of
 from ...aggregation._sums import Detection
 from ...design._as_model import design_model
 from ...design._design import Design
-from ...design._model import covariate_columns
+from ...design._model import Model, covariate_columns
 from ...design._observations import Observations
 from ...matrix._contents import Contents
 from ...matrix._edits import dense, edited
-from ...scoring._result import GenewiseResult
-from .._request import Request
+from ...matrix._missing import warn_of_gaps
+from ...matrix._scale import could_be_either
+from ...matrix._survey import Survey, survey_matrix
+from ._plan import Preparation
 
 
-@dataclass(frozen=True)
-class Stratum:
-    """`detection` is of each profile's cells, once those have been aggregated."""
+@dataclass(frozen=True, kw_only=True)
+class Part:
+    """The rows of one stratum.
+
+    Attributes:
+        detection: of each profile's cells, once those have been aggregated.
+        params: what the result records of how the rows were made.
+    """
 
     contents: Contents
     observations: Observations
     genes: pd.Index
     mask: Bools
+    min_cells: int | None
+    preparation: Preparation
     detection: Detection | None = None
+    params: dict[str, Any] = field(default_factory=dict)
 
 
-def with_covariates(design: Design, observations: Observations) -> Design:
-    if observations.covariates is None:
-        return design
-    design_model(design, observations.covariates)  # refuses a confounded design
-    used = design.codes >= 0
-    columns = covariate_columns(observations.covariates[used])[0]
-    spread = np.zeros((used.size, columns.shape[1]))
-    spread[used] = columns
-    return replace(design, covariates=spread if columns.size else None)
+@dataclass(frozen=True, kw_only=True)
+class Stratum(Part):
+    """A part and its model. Each pass over the values is made once, when it is first needed.
 
+    Attributes:
+        used: the rows that take part.
+        groups: the model as groups or a trait, without its covariates; None for a formula.
+        formula: the formula's model, if there is one.
+    """
 
-def library_sizes_of(stratum: Stratum, request: Request, used: Bools) -> Floats:
-    """A library size for each observation; 0 where it has no counts or is left out."""
-    counts, method, given = (
-        stratum.contents.counts,
-        request.values.size_method,
-        stratum.observations.sizes,
-    )
-    assert counts is not None
-    if stratum.contents.cells and method in ("auto", "total"):
-        return counts.depth
-    used = used & (counts.depth > 0)
-    values = dense(counts.matrix)[used] if method in ("auto", "tmm", "median_ratio") else None
-    sizes = np.zeros(used.size)
-    sizes[used] = sizes_of(
-        values, counts.depth[used], method, None if given is None else given[used]
-    )
-    return sizes
+    used: Bools
+    groups: Design | None
+    formula: Model | None
 
+    @cached_property
+    def model(self) -> Model:
+        if self.formula is not None:
+            return self.formula
+        assert self.groups is not None
+        return design_model(self.groups, self.observations.covariates)
 
-def normalised(stratum: Stratum, request: Request, used: Bools, logged: bool = False) -> Contents:
-    """The counts over their size factors, whose geometric mean is 1."""
-    contents, sizes = stratum.contents, library_sizes_of(stratum, request, used)
-    assert contents.counts is not None
-    factors = np.where(sizes > 0, sizes / np.exp(np.log(sizes[used & (sizes > 0)]).mean()), 1)
-    matrix = edited(contents.counts.matrix, divisors=factors, logged=logged)
-    return replace(contents, matrix=matrix, scale="log1p_2" if logged else "counts")
+    @cached_property
+    def design(self) -> Design:
+        assert self.groups is not None
+        if self.observations.covariates is None:
+            return self.groups
+        design_model(self.groups, self.observations.covariates)  # refuses a confounded design
+        columns = covariate_columns(self.observations.covariates[self.used])[0]
+        spread = np.zeros((self.used.size, columns.shape[1]))
+        spread[self.used] = columns
+        return replace(self.groups, covariates=spread if columns.size else None)
 
-
-def join_contrasts(results: list[GenewiseResult]) -> GenewiseResult:
-    """Side by side. A fitted parameter that differs between them becomes a list."""
-    if len(results) == 1:
-        return results[0]
-    joined: dict[str, Any] = {}
-    for name in (field.name for field in fields(GenewiseResult)):
-        parts = [getattr(each, name) for each in results]
-        if (present := next((x for x in parts if isinstance(x, np.ndarray)), None)) is not None:
-            blank = False if present.dtype == bool else np.nan
-            shapes = [each.pvalues.shape[-present.ndim :] for each in results]
-            filled = [
-                np.full(s, blank) if x is None else x for x, s in zip(parts, shapes, strict=True)
-            ]
-            joined[name] = np.concatenate(filled, axis=-1)
-    params = {}
-    for name in dict.fromkeys(name for each in results for name in each.params):
-        values = [each.params[name] for each in results if name in each.params]
-        fitted = not isinstance(values[0], str | bool | None) and any(
-            x != values[0] for x in values
+    @cached_property
+    def library_sizes(self) -> Floats:
+        """0 where an observation has no counts or is left out."""
+        counts, given = self.contents.counts, self.observations.sizes
+        method = str(self.preparation.size_factors)
+        assert counts is not None
+        if self.contents.cells and method == "total":
+            return counts.depth
+        used, sizes = self.used & (counts.depth > 0), np.zeros(self.used.size)
+        values = dense(counts.matrix)[used] if method in ("tmm", "median_ratio") else None
+        sizes[used] = sizes_of(
+            values, counts.depth[used], method, None if given is None else given[used]
         )
-        params[name] = np.hstack(values).tolist() if fitted else values[0]
-    contrasts = tuple(name for each in results for name in each.contrasts)
-    return replace(results[0], contrasts=contrasts, params=params, **joined)
+        return sizes
+
+    @cached_property
+    def plain(self) -> Survey:
+        """The values as they are; counts, over size factors whose geometric mean is 1."""
+        return self._survey(logged=False)
+
+    @cached_property
+    def logged(self) -> Survey:
+        return self._survey(logged=True)
+
+    def _survey(self, logged: bool) -> Survey:
+        contents = self.contents
+        matrix, scale = contents.matrix, contents.scale
+        if self.preparation.size_factors is not None:
+            assert contents.counts is not None
+            sizes = self.library_sizes
+            typical = np.exp(np.log(sizes[self.used & (sizes > 0)]).mean())
+            factors = np.where(sizes > 0, sizes / typical, 1)
+            matrix = edited(contents.counts.matrix, divisors=factors, logged=logged)
+            scale = "log1p_2" if logged else "counts"
+        elif logged:
+            matrix, scale = edited(matrix, logged=True), "log2"
+        codes = np.where(self.used, 0, -1) if self.groups is None else self.groups.codes
+        chosen = self.genes, self.mask, self.min_cells
+        survey = survey_matrix(matrix, codes, *chosen, scale, contents.log1p)
+        if self.detection is not None:
+            return survey._replace(averaged=True)
+        unexplained = survey.scale != "counts" and not contents.hides_counts
+        has_gaps = unexplained and warn_of_gaps(survey.moments, survey.facts.lowest)
+        if not has_gaps and survey.scale is None and could_be_either(survey.facts):
+            survey.params["scale_asked"] = True
+            warn(
+                "There is no fold change, since these values could be linear, or logarithms to any "
+                "base. State scale: 'linear', 'log1p' (natural), or 'log1p_2' as in Bioconductor's "
+                "logcounts."
+            )
+        return survey
