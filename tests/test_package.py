@@ -15,7 +15,7 @@ ROOT = Path(fdr.__file__).parent
 
 # The parts in the order that data flows through them. Each imports only those before it.
 LAYERS = """
-    _util datasets simulate smoothing design matrix aggregation scoring estimators planning adapters
+    _util datasets simulate smoothing design matrix aggregation scoring estimators adapters
     auditing io r pl reporting _cli __main__.py
 """.split()  # noqa: SIM905
 MAY_IMPORT = {part: set(LAYERS[:position]) for position, part in enumerate(LAYERS)}

@@ -4,6 +4,7 @@ from contextlib import nullcontext
 from functools import partial
 from typing import Any
 
+import click
 import pandas as pd
 
 import pyfdr_bridge as fdr
@@ -41,6 +42,14 @@ def run(inputs: Inputs, output: Output, alpha: float, options: dict[str, Any]) -
                 if n_tests
             }
         )
+
+
+def dry_run(inputs: Inputs, options: dict[str, Any]) -> None:
+    if not {"groupby", "design"} & set(options) or "pvalues" in options:
+        raise ValueError("--dry-run shows how the genes would be tested, so it needs --groupby.")
+    del options["key_added"]
+    with inputs.open(options) as adata:
+        click.echo(fdr.plan(adata, **options))
 
 
 def _summarise(table: pd.DataFrame, file: str, output: Output, alpha: float) -> None:

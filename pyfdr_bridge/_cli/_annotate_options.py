@@ -87,6 +87,18 @@ def parse_lists(options: dict[str, Any]) -> None:
     help="A coefficient, an expression or a term of the design; repeatable.",
 )
 @click.option("--random", metavar="COLUMN", help="Donors that were measured several times.")
+@_choice("correlation", ("per_gene", "shared"), "With --random: {}.  [default: per_gene]")
+@click.option(
+    "--weights", metavar="COLUMN", help="Each sample's weight, or quality to estimate it."
+)
+@_flag("--hidden", "Adjust for factors that nobody recorded.")
+@click.option("--min-sample-cells", metavar="N", type=int, help="Leave out samples of fewer cells.")
+@click.option(
+    "--clustered/--no-clustered",
+    default=None,
+    help="Whether the groups are clusters of these values. Read from the file if not given.",
+)
+@_choice("against", ("rest", "each"), "What a marker must differ from: {}.  [default: rest]")
 @click.option("--min-effect", metavar="SIZE", type=float, help="Test that the effect exceeds this.")
 @_flag("--robust", "Keep outlying genes from moving the prior variance.")
 @click.option(
@@ -118,6 +130,7 @@ def parse_lists(options: dict[str, Any]) -> None:
 )
 @click.option("--key-added", metavar="KEY", default="fdr", help="The key in uns.  [default: fdr]")
 @_options.alpha
+@click.option("--dry-run", is_flag=True, help="Print what would be done and why. Test nothing.")
 @_options.writing(*TABLE_FORMATS, *ANNDATA_FORMATS)
 @_options.report
 @_options.reading
@@ -133,13 +146,17 @@ def annotate(file: str, **options: Any) -> None:
       pyfdr annotate counts.tsv -s samples.csv --design "~ batch + genotype * treatment"
       pyfdr annotate cells.h5ad -g condition --sample-key donor --by cell_type -o annotated.h5ad
     """
-    from ._annotate import run
+    from ._annotate import dry_run, run
     from ._inputs import Inputs
     from ._output import Output
 
     inputs, output = Inputs.take(file, options), Output(**take(options, *WRITING, "report"))
     tuning, alpha = take_tuning(options), options.pop("alpha")
+    only_plan = options.pop("dry_run")
     parse_lists(options)
     options |= {name: tuning.pop(name, None) for name in ("rng", "n_jobs")}
     chosen = take(options, *options) | {"method_options": tuning}
-    run(inputs, output, alpha, chosen)
+    if only_plan:
+        dry_run(inputs, chosen)
+    else:
+        run(inputs, output, alpha, chosen)

@@ -9,7 +9,16 @@ from ._console import Exit
 from ._options import take, take_tuning
 
 # Of `pyfdr annotate`: what tests nothing, belongs to the real labels, or stores its result.
-_NOT_SHARED = {"pvalues", "permutations", "key_added", "alpha", "output", "format", "quiet"}
+_NOT_SHARED = {
+    "pvalues",
+    "permutations",
+    "key_added",
+    "alpha",
+    "output",
+    "format",
+    "quiet",
+    "dry_run",
+}
 
 
 @click.command(params=[each for each in annotate.params if each.name not in _NOT_SHARED])

@@ -12,13 +12,13 @@ import pyfdr_bridge as fdr
 
 from .._util._typing import Floats, Ints
 from .._util._warnings import collect_warnings, record_warnings, warn
+from ..design._model import warn_of_near_duplicates
 from ..estimators._result import FDRResult
 from ..estimators._table import MethodName
 from ..io._formats import FORMATS, TABLE_FORMATS, identify
 from ..io._source import open_content
 from ..io.tables._numbers import MISSING_LABELS
 from ..io.tables._pvalues import family_column
-from ..io.tables._samples import warn_of_near_duplicates
 from ..io.tables._table import Table
 from ..io.tables._write import write_qvalue, write_sheet
 from ._output import Family, Output, same_file

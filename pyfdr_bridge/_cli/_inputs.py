@@ -24,7 +24,6 @@ from ..io.tables._samples import (
     SampleSheet,
     load_sheet,
     match_names,
-    warn_of_near_duplicates,
     warn_of_text_among_numbers,
 )
 from ..io.tables._table import find_name, listed, simplified
@@ -82,8 +81,6 @@ class Inputs:
             for option, wanted in columns.items():
                 found = [self._column(adata, name, sheet) for name in _as_list(wanted)]
                 options[option] = found[0] if isinstance(wanted, str) else found
-                for name in found if sheet is not None else ():
-                    warn_of_near_duplicates(adata.obs[name])
             in_design = re.findall(r"[\w.]+", options.get("design", ""))
             for name in adata.obs.columns.intersection(
                 [*options.get("covariates", ()), *in_design]

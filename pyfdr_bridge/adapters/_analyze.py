@@ -15,20 +15,20 @@ from .._util._warnings import record_warnings
 from ..estimators._table import MethodName
 from ..scoring._result import estimator_inputs, table_columns
 from ._analysis import Analysis, Scores
-from ._containers import Data, read_data
-from ._families import Family, Plan, estimate_families, make_plan
-from ._request import GenewiseOptions, Request
+from ._containers import Data
+from ._families import Estimation, Family, estimate_families, make_estimation
+from ._request import GenewiseOptions, Request, read_call
 from .experiment._experiment import run_experiment
+from .experiment._plan import Plan
 
 
 def score_genes(data: Any, groupby: Any, options: Mapping[str, Any]) -> Scores:
     """`genewise`, with arrays that are ours to keep and whose contrasts are contiguous."""
-    request = Request.of(groupby, options)
-    return score_data(read_data(data, request.source), request)
+    return score_data(*read_call(data, groupby, options))
 
 
-def score_data(found: Data, request: Request) -> Scores:
-    result = run_experiment(found, request)
+def score_data(found: Data, request: Request, plan: Plan | None = None) -> Scores:
+    result = run_experiment(found, request, plan)
     columns = table_columns(result)
     scores = Scores(
         result.genes,
@@ -55,14 +55,16 @@ def run_analysis(
     family: str,
     options: Mapping[str, Any],
 ) -> Analysis:
-    plan = make_plan(method, method_options, family, options.get("rng"), options.get("n_jobs"))
+    plan = make_estimation(
+        method, method_options, family, options.get("rng"), options.get("n_jobs")
+    )
     return estimate_scores(partial(score_genes, data, groupby, options), plan)
 
 
-def estimate_scores(score: Callable[[], Scores], plan: Plan) -> Analysis:
+def estimate_scores(score: Callable[[], Scores], estimation: Estimation) -> Analysis:
     """The analysis keeps the warnings that it drew, for whoever reads it later."""
     with record_warnings() as messages:
-        analysis = estimate_families(score(), plan)
+        analysis = estimate_families(score(), estimation)
     if not messages:
         return analysis
     return replace(analysis, params={**analysis.params, "warnings": [*dict.fromkeys(messages)]})

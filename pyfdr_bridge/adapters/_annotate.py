@@ -11,7 +11,7 @@ from .._util._typing import Column
 from .._util._warnings import warn
 from ..estimators._table import MethodName
 from ._analyze import estimate_scores, score_genes
-from ._families import Family, make_plan
+from ._families import Family, make_estimation
 from ._request import GenewiseOptions
 from .given._pvalues import given_scores
 from .stored._format import encode
@@ -77,7 +77,7 @@ def annotate(
     require_anndata(adata)
     _check_destination(adata, key_added, as_flag(copy, "copy"))
     rng, n_jobs = genewise_options.get("rng"), genewise_options.get("n_jobs")
-    plan = make_plan(method, method_options, family, rng, n_jobs)
+    plan = make_estimation(method, method_options, family, rng, n_jobs)
     if pvalues is not None:
         unused = [name for name in genewise_options if name not in ("rng", "n_jobs")]
         if unused := unused if groupby is None else ["groupby"]:

@@ -40,8 +40,8 @@ _PI0_CURVE = "pi0_curve"
 
 
 @dataclass(frozen=True)
-class Plan:
-    """How the FDR is to be estimated. `make_plan` checks it before any gene is tested."""
+class Estimation:
+    """How the FDR is to be estimated. `make_estimation` checks it before any gene is tested."""
 
     method: MethodName
     options: Mapping[str, Any]
@@ -50,13 +50,13 @@ class Plan:
     n_jobs: int | None
 
 
-def make_plan(
+def make_estimation(
     method: str,
     method_options: Mapping[str, Any] | None,
     family: str,
     rng: Seed,
     n_jobs: int | None,
-) -> Plan:
+) -> Estimation:
     if not isinstance(method_options, Mapping | None):
         raise TypeError(
             f"method_options must be a dict, such as {{'pi0': 1.0}}, not {method_options!r:.80}."
@@ -76,7 +76,7 @@ def make_plan(
                 "within each. Leave out method and method_options."
             )
         method = "bh"
-    return Plan(method_name(method), options, family, rng, n_jobs)
+    return Estimation(method_name(method), options, family, rng, n_jobs)
 
 
 class _Outcome(NamedTuple):
@@ -85,34 +85,36 @@ class _Outcome(NamedTuple):
     error: ValueError | None = None
 
 
-def _estimate_family(scores: Scores, family: slice, plan: Plan, seed: int | None) -> _Outcome:
+def _estimate_family(
+    scores: Scores, family: slice, estimation: Estimation, seed: int | None
+) -> _Outcome:
     p = scores.columns["pvalue"][:, family].ravel(order="F")
     if np.isnan(p).all():
         return _Outcome(None, [f"All q-values are NaN, since {_NO_PVALUES}."])
-    options = family_options(scores, family, plan.method, plan.options, seed)
+    options = family_options(scores, family, estimation.method, estimation.options, seed)
     with collect_warnings() as raised:
         try:
-            result = estimate(p, plan.method, rng=seed, n_jobs=plan.n_jobs, **options)
+            result = estimate(p, estimation.method, rng=seed, n_jobs=estimation.n_jobs, **options)
         except ValueError as error:
             reason = str(error).rstrip(".")
-            result = fall_back_to_bh(as_pvalues(p), plan.method, reason, lfdr=False)
+            result = fall_back_to_bh(as_pvalues(p), estimation.method, reason, lfdr=False)
             return _Outcome(result, raised, error)
     return _Outcome(result, raised)
 
 
-def estimate_families(scores: Scores, plan: Plan) -> Analysis:
+def estimate_families(scores: Scores, estimation: Estimation) -> Analysis:
     if np.isnan(scores.columns["pvalue"]).all():
         raise ValueError(
             "No gene has a p-value: each is constant, missing or left out. "
             "Check the matrix, and the mask_var and min_cells options."
         )
-    seed = _shared_seed(plan.rng)
-    if plan.family == "stagewise":
+    seed = _shared_seed(estimation.rng)
+    if estimation.family == "stagewise":
         added = stagewise(scores.columns["pvalue"])
         counts = np.count_nonzero(~np.isnan(added["qvalue"]), axis=0).tolist()
         estimates = [Estimate(1.0, m, {}) if m else _EMPTY for m in counts]
     else:
-        added, estimates = _estimate_each(scores, plan, seed)
+        added, estimates = _estimate_each(scores, estimation, seed)
     columns = {**scores.columns, **added}
     return Analysis(
         scores.genes,
@@ -120,10 +122,10 @@ def estimate_families(scores: Scores, plan: Plan) -> Analysis:
         {**{name: columns[name] for name in LEADING_COLUMNS if name in columns}, **columns},
         {
             **scores.params,
-            "fdr_method": plan.method,
-            "method_options": as_json(plan.options),
+            "fdr_method": estimation.method,
+            "method_options": as_json(estimation.options),
             "method_seed": None if seed is None else str(seed),  # text holds any number of bits
-            "family": plan.family,
+            "family": estimation.family,
         },
         scores.confidence_line,
         scores.strata,
@@ -134,11 +136,11 @@ def estimate_families(scores: Scores, plan: Plan) -> Analysis:
 
 
 def _estimate_each(
-    scores: Scores, plan: Plan, seed: int | None
+    scores: Scores, estimation: Estimation, seed: int | None
 ) -> tuple[dict[str, Floats], list[Estimate]]:
     """The estimator's columns, and each contrast's estimate."""
     n_genes, n_contrasts = shape = scores.columns["pvalue"].shape
-    width = n_contrasts if plan.family == "pooled" else 1
+    width = n_contrasts if estimation.family == "pooled" else 1
     families = [slice(start, start + width) for start in range(0, n_contrasts, width)]
     added: dict[str, Floats] = {}
     estimates: list[Estimate] = []
@@ -146,7 +148,7 @@ def _estimate_each(
     errors: list[ValueError | None] = []
     # Threads gain nothing here: a family takes a few ms, in steps too short to share the GIL.
     for family in progress(families, len(families), "FDR"):
-        result, raised, error = _estimate_family(scores, family, plan, seed)
+        result, raised, error = _estimate_family(scores, family, estimation, seed)
         messages.append(raised)
         if result is None:
             estimates.append(_EMPTY)
@@ -186,8 +188,8 @@ def with_curves(analysis: Analysis, position: int, stored: FDRResult) -> FDRResu
             for name in method_row(stored.method).takes
             if name in analysis.method_columns
         }
-        plan = make_plan(stored.method, options, params["family"], seed, None)
-        again = _estimate_family(analysis, family, plan, seed).result
+        estimation = make_estimation(stored.method, options, params["family"], seed, None)
+        again = _estimate_family(analysis, family, estimation, seed).result
         qvalues = analysis.columns["qvalue"][:, family].ravel(order="F")
         if again is not None and np.allclose(again.qvalues, qvalues, 1e-9, 0, equal_nan=True):
             return replace(stored, params=again.params, _curves=again._curves, _fit=again._fit)

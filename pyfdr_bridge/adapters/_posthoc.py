@@ -1,6 +1,6 @@
 """A bound on the false discoveries in any list of genes, however it was chosen."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
@@ -17,7 +17,9 @@ from ..estimators.tools._posthoc import PosthocBound, calibrated_lambda
 from ..scoring._result import GenewiseResult, contrast_names
 from ._containers import is_anndata
 from ._genewise import genewise
-from ._posthoc_calibration import pivotal_statistics, stored_test
+from ._plan import plan_of
+from ._posthoc_calibration import pivotal_statistics, stored_call
+from ._request import read_call
 from .stored._results import choose_contrast, results
 
 if TYPE_CHECKING:
@@ -33,14 +35,12 @@ class _Family(NamedTuple):
         n_tests: the family's size when it was tested, where the source records it.
         rows: the p-values' row labels, if they came from a long table.
         name: the contrast's.
-        params: the options of the test.
     """
 
     p: PValues
     n_tests: int = 0
     rows: pd.Index | None = None
     name: str = ""
-    params: Mapping[str, Any] = {}
 
 
 def posthoc(
@@ -135,10 +135,13 @@ def posthoc(
             f"calibrate=True needs all {m:,} genes that were tested, but {family.p.m:,} are left. "
             "Pass the whole data, and choose genes with `selected`."
         )
+    plan = plan_of(tested, key)
     if groupby is None:
-        groupby, options = stored_test(p, family.params, family.name, family.p.full)
+        call = stored_call(p, plan, family.name, family.p.full)
+    else:
+        call = read_call(p, groupby, options)
     seed = 0 if rng is None else rng
-    pivotal = pivotal_statistics(p, groupby, options, family.name, alpha, n_permutations, seed)
+    pivotal = pivotal_statistics(*call, plan, family.name, alpha, n_permutations, seed)
     calibrated = replace(
         simes, lambda_=calibrated_lambda(pivotal, alpha), n_labellings=pivotal.size
     )
@@ -188,4 +191,4 @@ def _from_table(table: pd.DataFrame, contrast: Any) -> _Family:
     n_tests = table.attrs.get("n_tests", {}).get(name, 0)
     if n_tests == table["pvalue"].count():  # a pooled family, of which no row was dropped
         n_tests = int(p.count())
-    return _Family(PValues(p), n_tests, rows.index, name, table.attrs.get("params", {}))
+    return _Family(PValues(p), n_tests, rows.index, name)

@@ -1,8 +1,6 @@
-"""Calibrates post hoc thresholds by running a whole test again under other labellings."""
+"""Calibrates post hoc thresholds by replaying a test's plan under other labellings."""
 
-from collections.abc import Mapping
-from contextlib import suppress
-from itertools import product
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,95 +12,85 @@ from .._util._typing import Floats, Ints, Seed
 from .._util._warnings import collect_warnings
 from ..estimators.tools._posthoc import pivotal_statistic
 from ..scoring._result import GenewiseResult
-from ..scoring._table import TESTS, TestName
+from ..scoring._table import TestName
 from ..scoring.nulls._table import NULLS
-from ._containers import read_data
-from ._genewise import genewise
+from ._containers import Data
 from ._labellings import make_permutations
-from ._request import GenewiseOptions, Request
+from ._plan import planned_call
+from ._request import Request
+from .experiment._experiment import prepare_labels, run_experiment
+from .experiment._plan import Plan
 
-_NOT_EXCHANGEABLE = ("covariates", "design", "random", "min_effect")
+_NOT_EXCHANGEABLE = ("covariates", "design", "random", "min_effect", "hidden", "against")
 # Of the labellings, this many must lie beyond the level. The observed one and its mirror image
 # always do where there are effects.
 _FEWEST_BEYOND = 5
-_MAY_BE_FOUND = ("scale", "observations", "trend")
+# Releases may differ by this much where a tail is approximated.
+_REPEATED_WITHIN = 0.01
 _PERMUTED_AS: dict[str, TestName] = {"contrast": "t", "omnibus": "f", "correlation": "pearson"}
 _USE_SIMES = "Leave out calibrate=True, which gives the bound of Simes."
 
 
-def stored_test(
-    data: Any, params: Mapping[str, Any], contrast: str, observed: Floats
-) -> tuple[str, dict[str, Any]]:
-    """A `groupby` and options that give the stored p-values again.
-
-    `params` doesn't say what was stated and what was found, nor hold a mask of genes. So the
-    plainest call is tried first, and then those with each of these.
-    """
-    _check_test(params)
-    stored = {name: params[name] for name in GenewiseOptions.__annotations__ if name in params}
-    found = {name: stored.pop(name) for name in _MAY_BE_FOUND if name in stored}
-    if params.get("auto"):
-        stored |= {"test": "auto", "null": "auto"}
-    if params.get("test") in TESTS and TESTS[params["test"]].kind != "contrast":
-        stored.pop("reference", None)
-    sizes = {"normalize": params.get("size_factors") or False}
-    extras = product(({}, {"mask_var": ~np.isnan(observed)}), ({}, sizes), ({}, found))
-    for mask, normalize, stated in extras if params.get("groupby") else ():
-        options = stored | mask | normalize | stated
-        with collect_warnings(), suppress(ValueError):
-            again = _pvalues(genewise(data, params["groupby"], **options), contrast)
-            if np.allclose(again, observed, rtol=1e-4, atol=1e-300, equal_nan=True):
-                return params["groupby"], options
+def stored_call(adata: Any, plan: Plan, contrast: str, observed: Floats) -> tuple[Data, Request]:
+    """The call that gave the stored p-values. A mask that wasn't recorded shows in them."""
+    _check_plan(plan)
+    masked = {"mask_var": ~np.isnan(observed)}
+    knows_mask = all(each.layout.n_genes for each in plan.steps.values())
+    masks = [masked] if "mask_var" in plan.unrecorded else [{}] if knows_mask else [{}, masked]
+    for mask in masks:
+        with collect_warnings():
+            call = planned_call(adata, plan, **mask)
+            again = _pvalues(run_experiment(*call, plan), contrast)
+        if np.allclose(again, observed, rtol=_REPEATED_WITHIN, atol=1e-300, equal_nan=True):
+            return call
     raise ValueError(
         "Running the stored test again doesn't give the stored p-values: the data have changed, "
-        "or the labels or an option were given as values and so weren't stored. Pass groupby= "
-        "and the test's options."
+        "or an earlier release computed them otherwise. Pass groupby= and the test's options."
     )
 
 
-def _check_test(params: Mapping[str, Any]) -> None:
-    for name in _NOT_EXCHANGEABLE:
-        value = params.get(name)
-        if value is not None and not (np.isscalar(value) and not value):
+def _check_plan(plan: Plan) -> None:
+    given, steps = [*plan.options, *plan.unrecorded], next(iter(plan.steps.values()))
+    given += ["random"] * (steps.correlation is not None)
+    for name in (*_NOT_EXCHANGEABLE, *["clustered"] * steps.clustered):
+        if name in (*given, "clustered"):
             raise ValueError(
                 f"With {name}=, permuting the labels doesn't give the null distribution, so the "
                 f"bound can't be calibrated. {_USE_SIMES}"
             )
-    if params.get("by") is not None:
+    if "by" in given:
         raise ValueError("To calibrate, test one stratum's observations alone, without by=.")
-    if params.get("null") in NULLS and NULLS[params["null"]].resamples:
+    if NULLS[steps.null].resamples:
         raise ValueError(
-            f"null={params['null']!r} would permute again under each labelling. Test with "
+            f"null={steps.null!r} would permute again under each labelling. Test with "
             "null='parametric': the calibration holds even where those p-values are off."
         )
 
 
 def pivotal_statistics(
-    data: Any,
-    groupby: Any,
-    options: Mapping[str, Any],
+    data: Data,
+    request: Request,
+    plan: Plan,
     contrast: str,
     alpha: float,
     n_permutations: int,
     rng: Seed,
 ) -> Floats:
     """One for each labelling, the observed one first. All genes share each labelling."""
-    _check_test(options)
+    _check_plan(plan)
     n_permutations = as_count(n_permutations, "n_permutations", minimum=int(np.ceil(2 / alpha)))
 
     with collect_warnings():  # the test has had its say
-        first = genewise(data, groupby, **options)
-        _check_test(first.params)
-        observed = _pvalues(first, contrast)
+        first = run_experiment(data, request, plan)
+        observed, question = _pvalues(first, contrast), request.question
         if len(first.contrasts) > 1:
-            options = {**options, "groups": contrast}
-        found = read_data(data, Request.of(groupby, options).source)
-        unit_of, labels, exchange_sets = _units(found.labels, found.block, found.samples)
+            request = replace(request, question=(question := replace(question, groups=contrast)))
+        unit_of, labels, exchange_sets = _units(data.labels, data.block, data.samples)
         labellings = make_permutations(
             labels,
-            test=_PERMUTED_AS[TESTS[first.params["test"]].kind],
-            reference=options.get("reference"),
-            groups=options.get("groups"),
+            test=_PERMUTED_AS[prepare_labels(data.observations, request)[1].question.kind],
+            reference=question.reference,
+            groups=question.groups,
             block=exchange_sets,
             n_permutations=n_permutations,
             rng=rng,
@@ -115,8 +103,9 @@ def pivotal_statistics(
         tested = ~np.isnan(observed)
         pivotal = [pivotal_statistic(observed[tested])]
         for labelling in progress(labellings[1:], len(labellings) - 1, "Calibrating"):
-            relabelled = pd.Series(labelling, dtype=labels.dtype).reindex(unit_of).array
-            p = _pvalues(genewise(data, relabelled, **options), contrast)
+            moved = pd.Series(pd.Series(labelling, dtype=labels.dtype).reindex(unit_of).array)
+            relabelled = replace(data, observations=replace(data.observations, labels=moved))
+            p = _pvalues(run_experiment(relabelled, request, plan), contrast)
             pivotal.append(pivotal_statistic(p[tested]))
     return np.array(pivotal)
 

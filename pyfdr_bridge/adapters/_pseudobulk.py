@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-import numpy as np
 import pandas as pd
 
-from .._util._typing import Column, Ints
-from ..aggregation._assign import assign_profiles
+from .._util._typing import Column
+from ..aggregation._assign import assign_profiles, shared_columns
 from ..aggregation._sums import sum_cells
+from ..design._labels import check_few_levels
+from ..design._model import leave_out_incomplete
 from ..matrix._contents import Values, identify
 from ..matrix._matrix import Matrix
 from ..matrix._scale import Scale
@@ -67,17 +68,20 @@ def pseudobulk(
         raise TypeError("sample_key is needed: a column of obs, or a label for each cell.")
     source = Source(groupby=groupby, sample_key=sample_key, by=by, layer=layer, use_raw=use_raw)
     data, stated = read_data(adata, source), Values(scale=scale, observations="cells")
+    for option, column in (("by", data.observations.strata), ("sample_key", data.samples)):
+        check_few_levels(column, option)
     contents = identify(Matrix(data.matrix, n_jobs), stated, data.recorded, recover=True)
     if contents.counts is None or contents.guessed:
         raise ValueError(
             "Only counts can be summed, and these values are neither whole nor normalised UMI "
             "counts. Name the layer of counts, or state scale='counts' for estimated ones."
         )
+    leave_out_incomplete(data.observations)
     of_cells, profiles = assign_profiles(data.observations, numeric_labels=False)
     sums, detection = sum_cells(contents.counts.matrix, of_cells)
 
     obs, var = (x if isinstance(x, pd.DataFrame) else x.to_memory() for x in (data.obs, data.var))
-    own = _shared_columns(obs, of_cells)
+    own = shared_columns(obs, of_cells)
     for field, (option, value) in source.vectors.items():
         if not isinstance(value, str) and option not in own:
             own[option] = getattr(profiles, field)
@@ -85,16 +89,3 @@ def pseudobulk(
     names = pd.Index(profiles.names, dtype=object)
     note = {"scale": "counts", "observations": "samples"}
     return AnnData(sums, own.set_axis(names), var.copy(), uns={SOURCE_KEY: note})
-
-
-def _shared_columns(obs: pd.DataFrame, of_cells: Ints) -> pd.DataFrame:
-    cells = np.flatnonzero(of_cells >= 0)
-    leaders = cells[np.unique(of_cells[cells], return_index=True)[1]]
-    shared = []
-    for _, column in obs.items():
-        try:
-            codes = pd.factorize(column)[0]
-        except TypeError:  # lists, say
-            codes = np.arange(len(column))
-        shared.append((codes[cells] == codes[leaders][of_cells[cells]]).all())
-    return obs.iloc[leaders, np.flatnonzero(shared)].reset_index(drop=True)

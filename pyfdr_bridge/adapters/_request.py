@@ -1,25 +1,39 @@
 """All that a call asks for, checked before any data is read. Each step takes its own part."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+import json
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields
+from numbers import Real
 from typing import Any, Literal, TypeAlias, TypedDict
 
+import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from .._util._checks import as_choice, as_flag, as_number
 from .._util._from_r import as_python
 from .._util._typing import Column, Label, Seed
-from ..design._labels import Question
+from ..design._labels import Question, label_text
 from ..matrix._contents import Normalization, ObservationKind, Values
 from ..matrix._scale import Scale
 from ..scoring._options import Alternative, Options
 from ..scoring._table import TESTS, TestName
 from ..scoring.nulls._table import NullName
-from ._containers import Source
+from ._analysis import as_json
+from ._containers import SOURCE_KEY, Data, Source, is_anndata, read_data
 
 Covariates: TypeAlias = "str | Iterable[str] | pd.DataFrame | ArrayLike"
 Contrast: TypeAlias = str | Sequence[str] | Sequence[float] | Mapping[str, Any]
+
+_NEUTRAL: dict[str, Any] = {
+    **dict.fromkeys(("test", "null", "normalize", "observations"), "auto"),
+    **dict.fromkeys(("balanced", "filter_permutations", "robust", "hidden"), False),
+    **dict.fromkeys(("trend", "use_raw"), False),
+    "alternative": "two-sided",
+    "correlation": "per_gene",
+    "against": "rest",
+    "min_effect": 0,
+}
 
 
 class GenewiseOptions(TypedDict, total=False):
@@ -41,6 +55,12 @@ class GenewiseOptions(TypedDict, total=False):
     design: str | None
     contrast: Contrast | None
     random: "Column | None"
+    correlation: Literal["per_gene", "shared"]
+    weights: "Literal['quality'] | Column | None"
+    hidden: bool
+    min_sample_cells: int | None
+    clustered: bool | None
+    against: Literal["rest", "each"]
     min_effect: float | None
     robust: bool
     normalize: "Normalization | bool | Column"
@@ -62,7 +82,7 @@ class GenewiseOptions(TypedDict, total=False):
 
 @dataclass(frozen=True, kw_only=True)
 class Modelling:
-    """The options that only the linear model has. `genewise` documents each.
+    """What is asked of the model. `genewise` documents each; `quality` is `weights="quality"`.
 
     `engine` stands in for `moderated_tests`, so that R's limma can be given the same model.
     """
@@ -70,17 +90,37 @@ class Modelling:
     contrast: Any = None
     min_effect: float | None = None
     robust: bool = False
+    correlation: str = "per_gene"
+    quality: bool = False
+    hidden: bool = False
+    clustered: bool | None = None
+    against: str = "rest"
     engine: Callable[..., Any] | None = None
 
     def __post_init__(self) -> None:
-        as_flag(self.robust, "robust")
+        for flag in ("robust", "hidden", *["clustered"] * (self.clustered is not None)):
+            object.__setattr__(self, flag, as_flag(getattr(self, flag), flag))
+        as_choice(self.correlation, "correlation", ("per_gene", "shared"))
+        as_choice(self.against, "against", ("rest", "each"))
         if self.min_effect is not None and as_number(self.min_effect, "min_effect") < 0:
             raise ValueError(f"min_effect is a size, so it can't be negative: {self.min_effect}.")
+
+    @property
+    def asked(self) -> list[str]:
+        """Those that only the linear model has, where they aren't neutral."""
+        names = {"min_effect": "min_effect", "robust": "robust", "hidden": "hidden"}
+        return [x for name, x in (names | {"quality": "weights"}).items() if getattr(self, name)]
 
 
 @dataclass(frozen=True)
 class Request:
-    """With `auto`, the test in `options` is only a stand-in, and the rules choose one."""
+    """With `auto`, the test in `options` is only a stand-in, and the rules choose one.
+
+    Attributes:
+        null_alone: a null was named, and no test.
+        recorded: the options that aren't at their defaults, as plain data.
+        unrecorded: those that were given as values.
+    """
 
     source: Source
     question: Question
@@ -88,6 +128,9 @@ class Request:
     options: Options
     modelling: Modelling
     auto: bool
+    null_alone: bool
+    recorded: Mapping[str, Any]
+    unrecorded: tuple[str, ...]
 
     @classmethod
     def of(cls, groupby: Any, given: Mapping[str, Any]) -> "Request":
@@ -96,7 +139,14 @@ class Request:
                 as_choice(name, "option", GenewiseOptions.__annotations__)
             except ValueError as error:
                 raise TypeError(f"{error} An estimator's options go in method_options.") from None
-        given = {name: as_python(value) for name, value in given.items()}
+        given = {name: as_python(value) for name, value in {"groupby": groupby, **given}.items()}
+        given = {name: value for name, value in given.items() if not _is_neutral(name, value)}
+        given |= {
+            k: [*x]
+            for k, x in given.items()
+            if k in ("reference", "groups") and isinstance(x, Iterator)
+        }
+        quality = isinstance(given.get("weights"), str) and given["weights"] == "quality"
 
         def part(record: type, /, **derived: Any) -> Any:
             own = {field.name: given[field.name] for field in fields(record) if field.name in given}
@@ -111,21 +161,37 @@ class Request:
         drawing = drawing or options.balanced or options.filter_permutations
         values = part(Values)
         sizes = values.normalize if values.size_method == "given" else None
-        source = part(Source, groupby=as_python(groupby), sizes=sizes)
+        source = part(
+            Source,
+            groupby=given.get("groupby"),
+            sizes=sizes,
+            **{"weights": None} if quality else {},
+        )
         auto = test == "auto" and options.null == "auto" and not drawing
         question = part(
             Question, test=options.test, kind=options.row.kind, paired=options.row.paired
         )
-        request = cls(source, question, values, options, part(Modelling), auto)
+        recorded = {k: x for k, value in given.items() if (x := _plain(k, value)) is not None}
+        recorded.pop("n_jobs", None)
+        request = cls(
+            source,
+            question,
+            values,
+            options,
+            part(Modelling, quality=quality),
+            auto,
+            test == "auto" and not (auto or drawing),
+            recorded,
+            tuple(name for name in given if name not in (*recorded, "n_jobs")),
+        )
         request._check_model()
         return request
 
     @property
     def model_options(self) -> list[str]:
         """The options given that ask for the linear model."""
-        given = {name: getattr(self.source, name) for name in ("design", "covariates", "random")}
-        given |= {"min_effect": self.modelling.min_effect, "robust": self.modelling.robust or None}
-        return [name for name, value in given.items() if value is not None]
+        names = ("design", "covariates", "random", "weights")
+        return [x for x in names if getattr(self.source, x) is not None] + self.modelling.asked
 
     def _check_model(self) -> None:
         source, options = self.source, self.options
@@ -155,7 +221,50 @@ class Request:
                 f"With {asked[0]}, p-values come from t and F. Leave out null, and any option "
                 "about permutations."
             )
-        if self.modelling.robust and not (self.auto or options.row.moderated):
+        for name in ("robust", "hidden"):
+            if getattr(self.modelling, name) and not (self.auto or options.row.moderated):
+                raise ValueError(
+                    f"{name} belongs to the moderated tests, not to test={options.test!r}."
+                )
+        if source.sample_key is None and (self.values.min_sample_cells or 0) > 1:
+            raise ValueError("min_sample_cells needs sample_key, naming each cell's sample.")
+        if source.sample_key is not None and self.modelling.clustered:
             raise ValueError(
-                f"robust belongs to the moderated tests, not to test={options.test!r}."
+                "clustered=True is a test of cells, and sample_key makes one of samples. Leave "
+                "out one of them."
             )
+
+
+def _is_neutral(name: str, value: Any) -> bool:
+    """Whether the option says no more than leaving it out does."""
+    if name == "covariates" and isinstance(value, list | tuple):
+        return not value
+    default = _NEUTRAL.get(name)
+    alike = isinstance(value, str | Real) and isinstance(value, bool) == isinstance(default, bool)
+    return (value is None and (default is None or name in ("min_effect", "normalize"))) or (
+        alike and value == default
+    )
+
+
+def _plain(name: str, value: Any) -> Any:
+    """An option as JSON can hold it; None if it has a value for each observation or gene."""
+    if isinstance(value, str | Real | np.bool_):
+        return value.item() if isinstance(value, np.generic) else value
+    if name in ("reference", "groups"):
+        return [*map(label_text, value)] if isinstance(value, Iterable) else label_text(value)
+    if name == "contrast":
+        return json.loads(as_json(dict(value) if isinstance(value, Mapping) else value))
+    names = name == "covariates" and Source(groupby=None, covariates=value).covariate_names
+    return names or None
+
+
+def read_call(data: Any, groupby: Any, options: Mapping[str, Any]) -> tuple[Data, Request]:
+    """A call, with the size factors that its container brings, as an edgeR object does."""
+    request = Request.of(groupby, options)
+    source = request.source
+    whole = source.layer is None and not source.use_raw and source.sample_key is None
+    if is_anndata(data) and whole and request.values.size_method == "auto":
+        column = data.uns.get(SOURCE_KEY, {}).get("normalize")
+        if column is not None and (column := str(np.ravel(column)[0])) in data.obs.columns:
+            request = Request.of(groupby, {**options, "normalize": column})
+    return read_data(data, request.source), request

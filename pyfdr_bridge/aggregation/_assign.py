@@ -5,29 +5,33 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from .._util._checks import some_names
 from .._util._typing import Ints
-from ..design._labels import encode, label_text, leave_out_missing
+from .._util._warnings import warn
+from ..design._labels import encode, is_measurement, label_text
 from ..design._observations import Observations
 
-# Whole numbers with no more values than this may stand for conditions, doses or time points.
+# Numbers with no more values than this may stand for conditions, doses or time points.
 _MOST_CODES = 12
 _OPTION = {"block": "block", "random": "random", "sizes": "normalize", "labels": "groupby"}
+_OPTION |= {"weights": "weights"}
 
 
-def _is_measurement(column: pd.Series) -> bool:
-    kind = column.dtype.kind
-    return kind in "iuf" and (column.nunique() > _MOST_CODES or (column.dropna() % 1 != 0).any())
-
-
-def assign_profiles(cells: Observations, *, numeric_labels: bool) -> tuple[Ints, Observations]:
+def assign_profiles(
+    cells: Observations, *, numeric_labels: bool, fewest_cells: int | None = None
+) -> tuple[Ints, Observations]:
     """Each cell's profile, or -1, and the profiles: one for each stratum, sample and group.
 
     A formula's factors divide a sample as groups do. Anything else must be the same throughout.
     """
     dividers = [cells.strata, cells.samples, None if numeric_labels else cells.labels]
     if cells.variables is not None:
-        dividers += [x for _, x in cells.variables.items() if not _is_measurement(x)]
-    used = np.flatnonzero(leave_out_missing(np.where(cells.complete, 0, -1)) >= 0)
+        dividers += [
+            x
+            for _, x in cells.variables.items()
+            if not is_measurement(x, cells.samples, _MOST_CODES)
+        ]
+    used = np.flatnonzero(cells.complete)
     keys = np.zeros(used.size, np.int64)
     for divider in (each for each in dividers if each is not None):
         codes, levels = encode(divider, str(divider.name or "A label"))
@@ -52,4 +56,29 @@ def assign_profiles(cells: Observations, *, numeric_labels: bool) -> tuple[Ints,
     if pd.DataFrame(dict(enumerate(parts))).duplicated().any() and profiles.labels is not None:
         parts.insert(1, profiles.labels)
     names = ["_".join(map(label_text, each)) for each in zip(*parts, strict=True)]
-    return profile, replace(profiles, names=pd.Series(names))
+    profiles = replace(profiles, names=pd.Series(names))
+    thin = np.bincount(keys) < (fewest_cells or 0)
+    if not thin.any():
+        return profile, profiles
+    if thin.all():
+        raise ValueError(f"No sample has min_sample_cells={fewest_cells} cells. Lower it.")
+    warn(
+        f"{thin.sum():,} sample(s) have fewer than {fewest_cells:,} cells, and are left out: "
+        f"{some_names(profiles.names[thin].tolist(), 10)}."
+    )
+    kept = np.flatnonzero(~thin)
+    return pd.Index(kept).get_indexer(profile), profiles.take(kept)
+
+
+def shared_columns(obs: pd.DataFrame, of_cells: Ints) -> pd.DataFrame:
+    """A row for each profile, of the columns that have one value within every profile."""
+    cells = np.flatnonzero(of_cells >= 0)
+    leaders = cells[np.unique(of_cells[cells], return_index=True)[1]]
+    shared = []
+    for _, column in obs.items():
+        try:
+            codes = pd.factorize(column)[0]
+        except TypeError:  # lists, say
+            codes = np.arange(len(column))
+        shared.append((codes[cells] == codes[leaders][of_cells[cells]]).all())
+    return obs.iloc[leaders, np.flatnonzero(shared)].reset_index(drop=True)

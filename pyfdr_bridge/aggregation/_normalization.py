@@ -7,6 +7,7 @@ from .._util._checks import some_names
 from .._util._typing import Bools, Floats
 from .._util._vectors import as_floats
 from .._util._warnings import warn
+from ..matrix._matrix import Matrix
 from ._size_factors import library_sizes
 
 # With fewer genes than this, a change in a few of them can't be told from a change in depth.
@@ -15,8 +16,14 @@ FEWEST_GENES = 50
 _SAME_UNITS = 10
 
 
-def sizes_of(counts: Floats | None, totals: Floats, method: str, given: pd.Series | None) -> Floats:
-    """On the scale of the totals. Only TMM and the median ratio need `counts`."""
+def sizes_of(
+    counts: Floats | Matrix,
+    totals: Floats,
+    method: str,
+    given: pd.Series | None,
+    used: Bools | None = None,
+) -> Floats:
+    """On the scale of the totals, which are those of the rows of `counts` that are `used`."""
     typical = np.exp(np.log(totals).mean())
     if given is not None:
         sizes = as_floats(given, "normalize")
@@ -26,12 +33,12 @@ def sizes_of(counts: Floats | None, totals: Floats, method: str, given: pd.Serie
         return sizes if 1 / _SAME_UNITS < ratio < _SAME_UNITS else sizes * ratio
     if method == "none":
         return np.full(totals.size, typical)
-    if counts is None:
-        return totals
-    return library_sizes(counts, "tmm" if method == "auto" else method)  # type: ignore[arg-type]
+    return totals if method == "total" else library_sizes(counts, method, used)  # type: ignore[arg-type]
 
 
-def check_depths(totals: Floats, names: pd.Series, used: Bools, shallow_share: float) -> Bools:
+def check_depths(
+    totals: Floats, names: pd.Series, used: Bools, shallow_share: float, cure: str
+) -> Bools:
     """Which samples have counts. Those that have none, or far fewer than the rest, are named."""
     if (empty := used & (totals <= 0)).any():
         warn(
@@ -45,6 +52,6 @@ def check_depths(totals: Floats, names: pd.Series, used: Bools, shallow_share: f
                 f"{shallow.sum():,} sample(s) are far shallower than the rest, with as few as "
                 f"{totals[shallow].min():,.0f} counts against a median of {typical:,.0f}: "
                 f"{some_names(names[shallow].tolist(), 10)}. Their zeros can pass for changes. "
-                "Remove them."
+                f"{cure}."
             )
     return used

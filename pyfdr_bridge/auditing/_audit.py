@@ -12,11 +12,13 @@ from .._util._from_r import as_python
 from .._util._frozen import FrozenMapping
 from .._util._parallel import draw_seeds
 from .._util._typing import Column, Expression, Floats, Label, Seed
-from .._util._warnings import collect_warnings
-from ..adapters._containers import aligned, read_data
-from ..adapters._families import Family, make_plan
-from ..adapters._request import GenewiseOptions, Request
+from .._util._warnings import collect_warnings, warn
+from ..adapters._containers import aligned
+from ..adapters._families import Family, make_estimation
+from ..adapters._request import GenewiseOptions, read_call
 from ..adapters.experiment._experiment import prepare_labels
+from ..adapters.experiment._plan import Plan
+from ..adapters.experiment._plan_records import stored_plan
 from ..adapters.experiment._replicates import nested_samples
 from ..estimators._table import MethodName
 from ..matrix._contents import Contents, identify
@@ -32,6 +34,10 @@ from ._values import read_values
 from ._verdict import blind_spots, give_verdict
 
 _MOST_RUNS, _FEWEST_GENES = 1000, 20
+_CANT_JUDGE = (
+    "The audit can't judge the allowance for clustering, since shuffled labels aren't clusters. It "
+    "judges only the test beneath it, as with clustered=False."
+)
 
 
 def audit(
@@ -51,7 +57,7 @@ def audit(
 ) -> Audit:
     """Check on your own data whether a call of `analyze` holds its false discovery rate.
 
-    The call is run again on the same matrix, where the truth is known:
+    The call's plan is run again on the same matrix, where the truth is known:
 
     - "shuffled": the labels are exchanged among the replicates, within blocks and strata, so
       every discovery is false. Labellings near the real one are avoided, since real effects
@@ -107,16 +113,20 @@ def audit(
     max_cells = None if max_cells is None else as_count(max_cells, "max_cells", minimum=100)
     seed = _as_seed(genewise_options.get("rng"))
     options = {**genewise_options, "rng": seed}
-    plan = make_plan(method, method_options, family, seed, genewise_options.get("n_jobs"))
-    request = Request.of(groupby, options)
+    estimation = make_estimation(
+        method, method_options, family, seed, genewise_options.get("n_jobs")
+    )
+    found, request = read_call(data, groupby, options)
     if request.options.permutations is not None:
         raise ValueError(
             "Your own permutations belong to the real labels, which an audit shuffles. "
             "Pass n_permutations instead."
         )
-    call = Call(read_data(data, request.source), request, plan)
+    call = Call(found, request, estimation)
     of_controls = [] if controls is None else control_calls(call, controls)
     real = call.run()
+    plan, clustered = _replayed(real.params)
+    call, of_controls = replace(call, plan=plan), [replace(x, plan=plan) for x in of_controls]
     tested = np.flatnonzero(~np.isnan(real.columns["pvalue"]).all(axis=1))
     if tested.size < _FEWEST_GENES:
         raise ValueError(f"An audit needs {_FEWEST_GENES} tested genes, not {tested.size}.")
@@ -141,6 +151,9 @@ def audit(
     else:  # such a family promises nothing for one contrast
         contrasts = contrasts.drop(columns="passed")
     passed, reason = give_verdict(checks, contrasts, alpha, _cures(call, contents))
+    if clustered:
+        warn(_CANT_JUDGE)
+        reason = f"{_CANT_JUDGE} {reason}"
     planted = tally.planted().groupby(["effect", "expression"], observed=True)
     power = pd.DataFrame.from_dict({key: power_of(own) for key, own in planted}, orient="index")
     observations, warnings = call.observations, params.pop("warnings", ())
@@ -175,6 +188,14 @@ def audit(
         params=FrozenMapping(params | own_params),
         _checks=checks,
     )
+
+
+def _replayed(params: Mapping[str, Any]) -> tuple[Plan, bool]:
+    """The plan for shuffled labels, which are no clusters; and whether the real ones were."""
+    plan = stored_plan(params)
+    assert plan is not None
+    steps = {name: replace(each, clustered=False) for name, each in plan.steps.items()}
+    return replace(plan, steps=steps), steps != dict(plan.steps)
 
 
 def _as_effects(effects: Any) -> Floats:

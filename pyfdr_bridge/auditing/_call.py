@@ -1,6 +1,5 @@
 """The user's call, ready to be run again on other values or labels."""
 
-import re
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -12,26 +11,28 @@ from .._util._warnings import collect_warnings
 from ..adapters._analysis import Analysis
 from ..adapters._analyze import estimate_scores, score_data
 from ..adapters._containers import Data
-from ..adapters._families import Plan
+from ..adapters._families import Estimation
 from ..adapters._request import Request
 from ..adapters.experiment._modelling import design_or_model
+from ..adapters.experiment._plan import Plan
+from ..design._as_model import variables_of
 from ..design._design import Design
+from ..design._labels import is_measurement
 from ..design._model import Model
 from ..design._observations import Observations
-
-# A level's name, as it follows its variable's in a coefficient's.
-_LEVEL = re.compile(r"\[.*?\](?=:|$)")
 
 
 @dataclass(frozen=True)
 class Call:
     """Attributes:
+    plan: that of the real call, which every other run replays.
     replicates: the donor or sample of each observation, where the call itself names none.
     """
 
     data: Data
     request: Request
-    plan: Plan
+    estimation: Estimation
+    plan: Plan | None = None
     replicates: pd.Series | None = None
 
     @property
@@ -41,7 +42,9 @@ class Call:
     def run(self) -> Analysis:
         """Its warnings are in the result's `params`, and aren't raised."""
         with collect_warnings():
-            return estimate_scores(partial(score_data, self.data, self.request), self.plan)
+            return estimate_scores(
+                partial(score_data, self.data, self.request, self.plan), self.estimation
+            )
 
     def on(self, **changes: Any) -> "Call":
         return replace(self, data=replace(self.data, **changes))
@@ -52,7 +55,7 @@ class Call:
 
     def seeded(self, seed: int) -> "Call":
         request = replace(self.request, options=replace(self.request.options, rng=seed))
-        return replace(self, request=request, plan=replace(self.plan, rng=seed))
+        return replace(self, request=request, estimation=replace(self.estimation, rng=seed))
 
     def relabelled(self, tested: pd.DataFrame) -> "Call":
         """With other values for the columns of `tested_variables`."""
@@ -82,10 +85,8 @@ class Call:
                 "This contrast tests a mean against zero, which no shuffle makes true. Audit a "
                 "contrast that compares observations with one another."
             )
-        involved = np.array(model.names)[weights.any(axis=0)]
-        terms = " ".join(_LEVEL.sub("", name) for name in involved)
-        own = [x for x in variables if re.search(rf"(?<![\w.]){re.escape(x)}(?![\w.])", terms)]
-        return variables[own]
+        tested = variables_of(model, variables)[0]
+        return variables[[name for name in variables if name in tested]]
 
     def is_numeric(self, column: pd.Series) -> bool:
         """Whether a tested variable is a slope."""
@@ -96,22 +97,12 @@ class Call:
     def adjusted_factors(self, tested: pd.DataFrame) -> pd.DataFrame:
         """The covariates, or the formula's other columns, that sort observations into classes."""
         table = self._adjusted(tested)
-        return table.loc[:, [_is_factor(column) for _, column in table.items()]]
+        return table.loc[:, [not is_measurement(column) for _, column in table.items()]]
 
     def has_numeric_covariates(self) -> bool:
-        return not all(_is_factor(x) for _, x in self._adjusted(self.tested_variables()).items())
+        return any(is_measurement(x) for _, x in self._adjusted(self.tested_variables()).items())
 
     def _adjusted(self, tested: pd.DataFrame) -> pd.DataFrame:
         table = self.observations.variables
         table = self.observations.covariates if table is None else table.drop(columns=[*tested])
         return tested[[]] if table is None else table
-
-
-def _is_factor(column: pd.Series) -> bool:
-    """Numbers count if they are whole and each is shared, as those of batches are."""
-    if column.dtype.kind not in "iuf":
-        return True
-    counts = column.value_counts()
-    return bool(
-        counts.min() > 1 and (counts.index % 1 == 0).all() and 2 * len(counts) <= len(column)
-    )

@@ -25,7 +25,7 @@ def control_calls(call: Call, controls: Any) -> list[Call]:
     names = [as_choice(name, "control", levels) for name in _names(controls)]
     if not names:
         raise ValueError("controls is an empty list. Name the groups that are known to be null.")
-    call = replace(call, plan=replace(call.plan, family="contrast"))
+    call = replace(call, estimation=replace(call.estimation, family="contrast"))
     stated = with_fixed_reference(call.observations.labels, question).reference
     reference = [] if stated is None else _names(stated)
     call = call.asking(reference=stated)

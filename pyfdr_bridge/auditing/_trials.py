@@ -38,7 +38,9 @@ class Trials:
             real = depths.shares(tested)
             notes.append(
                 "Counts were thinned so that the shuffled groups differ in depth as the real ones "
-                f"do, where the shallowest has {real.min():.0%} of the deepest's."
+                f"do, by up to {1 / real.min():.2f}-fold."
+                if real.min() < 0.995
+                else "The real groups have the same depth, so next to no counts were thinned."
             )
             if not self.cells:
                 # Mixed into both groups, the real difference would hide the imposed one. Cells

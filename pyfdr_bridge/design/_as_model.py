@@ -1,15 +1,20 @@
 """A design of groups as a model matrix, and one contrast of a model as such a design."""
 
+import re
+
 import numpy as np
 import pandas as pd
 from scipy import linalg
 
-from .._util._typing import Bools, Floats
+from .._util._typing import Bools, Floats, Ints
 from ._design import Design
-from ._model import Model, check_rank, covariate_columns
+from ._labels import label_text
+from ._model import Model, check_rank, check_width, covariate_columns
 
 # A column with more values than this is a measurement.
 _MOST_LEVELS = 3
+# A level's name, as it follows its variable's in a coefficient's.
+_LEVEL = re.compile(r"\[.*?\](?=:|$)")
 
 
 def design_model(design: Design, covariates: pd.DataFrame | None, trait: str = "groupby") -> Model:
@@ -21,7 +26,8 @@ def design_model(design: Design, covariates: pd.DataFrame | None, trait: str = "
         own, names = np.column_stack([np.ones(used.sum()), design.trait[used]]), ["mean", trait]
     columns = [own]
     if design.blocks is not None:
-        columns.append(np.eye(design.blocks.max() + 1)[design.blocks[used], 1:])
+        check_width({"block": int(design.blocks.max())}, len(own), len(own))
+        columns.append(design.blocks[used, None] == np.arange(1, design.blocks.max() + 1))
         names += [f"block {number + 2}" for number in range(columns[-1].shape[1])]
     if covariates is not None:
         adjusted, their_names = covariate_columns(covariates[used])
@@ -84,3 +90,45 @@ def contrast_design(model: Model, name: str, used: Bools) -> Design | None:
         codes = np.where(used, steps, -1).astype(np.int64)
         return Design(("", name), codes, (1,), 0, covariates=kept)
     return Design((name,), np.where(used, 0, -1), trait=tested, covariates=kept)
+
+
+def variables_of(model: Model, variables: pd.DataFrame) -> tuple[set[str], list[set[str]]]:
+    """The formula's variables that its contrasts are about, and those that each column reads."""
+    patterns = {x: re.compile(rf"(?<![\w.]){re.escape(x)}(?![\w.])") for x in variables}
+    terms = [_LEVEL.sub("", name) for name in model.names]
+    read = [{x for x, pattern in patterns.items() if pattern.search(term)} for term in terms]
+    involved = np.flatnonzero(np.vstack([*model.contrasts.values()]).any(axis=0))
+    return {name for column in involved for name in read[column]}, read
+
+
+def as_two_groups(
+    model: Model, variables: pd.DataFrame, used: Bools
+) -> tuple[str, Design, pd.DataFrame | None] | None:
+    """A formula that tests one of two groups against the other, as its column, those, and the rest."""
+    (tested, read), (contrast, *more) = variables_of(model, variables), model.contrasts.values()
+    if more or len(contrast) > 1 or len(tested) != 1 or any(x > tested for x in read):
+        return None
+    codes, levels = pd.factorize(variables[name := tested.pop()][used])
+    if len(levels) != 2 or np.bincount(codes).min() < 2:
+        return None
+    members = np.eye(2)[codes]
+    means = np.linalg.lstsq(model.matrix, members)[0]
+    weights = contrast[0] @ means
+    if not (np.allclose(model.matrix @ means, members) and np.allclose(np.sort(weights), [-1, 1])):
+        return None
+    order, spread = np.argsort(weights), np.full(used.size, -1)
+    spread[used] = order[codes]
+    design = Design(tuple(label_text(levels[at]) for at in order), spread, (1,), 0)
+    # Without an intercept, a factor's first column stands for it.
+    others = [at for at, own in enumerate(read) if own - {name}]
+    others = others[len(others) + 2 - len(read) :]
+    adjusted = np.zeros((used.size, len(others)))
+    adjusted[used] = model.matrix[:, others]
+    names = [model.names[at] for at in others]
+    return name, design, pd.DataFrame(adjusted, columns=names) if others else None
+
+
+def as_blocks(columns: Floats) -> Ints | None:
+    """Each row's level, if with an intercept these independent columns code one factor."""
+    patterns = pd.factorize(np.array([row.tobytes() for row in columns + 0.0], dtype=object))[0]
+    return patterns if patterns.max() == columns.shape[1] else None

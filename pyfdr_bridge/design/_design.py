@@ -1,6 +1,6 @@
 """Which observations are compared with which."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -41,3 +41,13 @@ class Design:
         """For one contrast: 1 in the group, 0 in its reference, -1 in neither."""
         compared = self.codes >= 0 if self.reference is None else self.codes == self.reference
         return np.where(self.codes == group, 1, np.where(compared, 0, -1))
+
+    def within(self, blocks: Ints) -> "Design":
+        """With these blocks, numbered from 0 among the observations in use."""
+        kept, numbered = self.codes >= 0, np.zeros_like(blocks)
+        numbered[kept] = np.unique(blocks[kept], return_inverse=True)[1]
+        return replace(self, blocks=numbered)
+
+    def take(self, rows: Ints) -> "Design":
+        arrays = {name: x[rows] for name, x in vars(self).items() if isinstance(x, np.ndarray)}
+        return replace(self, **arrays)

@@ -14,6 +14,10 @@ from .._util._warnings import warn
 from ._design import Design
 
 REST = "rest"
+# Fractions that take more values than this are a measurement.
+_MOST_FRACTIONS = 20
+# No study has more samples or cell types than this that hold next to nothing, or are numbered.
+_MOST_LEVELS = 2000
 
 
 def label_text(label: Any) -> str:
@@ -30,6 +34,35 @@ def encode(labels: Any, name: str) -> tuple[Ints, list[str]]:
         twin = next(level for level in levels if levels.count(level) > 1)
         raise ValueError(f"{name} holds {twin!r} both as text and as a number. Use one type.")
     return categorical.codes.astype(np.int64), levels
+
+
+def is_measurement(
+    column: pd.Series, samples: pd.Series | None = None, most_codes: float = np.inf
+) -> bool:
+    """Whether numbers measure something, or else name classes, as those of batches do.
+
+    Numbers that name classes are mostly shared by several observations, or by several `samples`.
+    """
+    if column.dtype.kind not in "iuf":
+        return False
+    if samples is not None:
+        column = column[~pd.DataFrame({"value": column, "sample": samples}).duplicated()]
+    sizes = column.value_counts()
+    fractions = bool((sizes.index.to_numpy(float) % 1 != 0).any())
+    many = len(sizes) > min(most_codes, _MOST_FRACTIONS if fractions else np.inf)
+    return bool(many or sizes[sizes > 1].sum() < sizes.sum() / 2)
+
+
+def check_few_levels(column: pd.Series | None, option: str) -> None:
+    """Refuse a barcode or a measurement where each level would get arrays of its own."""
+    if column is None or (n_levels := column.nunique()) <= _MOST_LEVELS:
+        return
+    if column.dtype.kind in "iuf" or 2 * n_levels > len(column):
+        raise ValueError(
+            f"{option} has {n_levels:,} different values in {len(column):,} observations, as a "
+            "measurement or a barcode has. Name a column of samples or cell types; if these "
+            "numbers are such labels, make them categorical."
+        )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -67,10 +100,7 @@ def make_design(
         design = _group_design(labels, used, question, units)
     if blocks is None:
         return design
-    kept = design.codes >= 0
-    numbered = np.zeros_like(blocks)
-    numbered[kept] = np.unique(blocks[kept], return_inverse=True)[1]
-    design = replace(design, blocks=numbered)
+    design = design.within(blocks)
     _check_blocks(design, question.paired)
     return design
 

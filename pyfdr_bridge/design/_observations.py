@@ -16,7 +16,7 @@ class Observations:
     Attributes:
         labels: `groupby`. samples: `sample_key`. strata: `by`.
         variables: the columns that a formula reads.
-        sizes: the size factors, where they were given.
+        sizes, weights: the size factors and the samples' weights, where they were given.
     """
 
     names: pd.Series
@@ -28,6 +28,7 @@ class Observations:
     covariates: Any = None
     variables: Any = None
     sizes: Any = None
+    weights: Any = None
 
     def given(self) -> dict[str, Any]:
         values = {field.name: getattr(self, field.name) for field in fields(self)}

@@ -22,6 +22,8 @@ Normalization = Literal["auto", "tmm", "median_ratio", "total"]
 
 _SAMPLED_ROWS = 64
 _LEAST_INTENSITY = 1e3
+# A few columns of large numbers may be any measurements, which no sample's load scales.
+_FEWEST_INTENSITIES = 50
 # Studies of cells are rarely this small, and studies of shallow samples never this large.
 _FEWEST_CELLS, _MOST_SHALLOW_SAMPLES, _DEEP = 20, 2000, 1e6
 # Of the genes seen at all, a sample counts a quarter or more ten times, and a cell under a tenth.
@@ -37,14 +39,16 @@ class Values:
     """What the user says of the values. `genewise` documents each."""
 
     min_cells: int | None = None
+    min_sample_cells: int | None = None
     scale: str | None = None
     normalize: Any = "auto"
     missing: float | None = None
     observations: str = "auto"
 
     def __post_init__(self) -> None:
-        if self.min_cells is not None:
-            object.__setattr__(self, "min_cells", as_count(self.min_cells, "min_cells", minimum=0))
+        for name in ("min_cells", "min_sample_cells"):
+            if (least := getattr(self, name)) is not None:
+                object.__setattr__(self, name, as_count(least, name, minimum=0))
         if self.scale is not None:
             as_choice(self.scale, "scale", SCALES)
         if self.missing is not None:
@@ -78,7 +82,7 @@ class Contents:
     hides_counts: the values are normalised or logged counts.
     cells: the rows are cells, not samples.
     guessed: fractions were taken for counts.
-    intensities: linear values with gaps, as from a mass spectrometer.
+    intensities: large linear values of samples, as from a mass spectrometer or an array.
     """
 
     matrix: Matrix
@@ -121,6 +125,7 @@ def identify(stored: Matrix, stated: Values, recorded: Recorded, *, recover: boo
     if contents.counts is None and contents.scale is None and missing is None:
         # Fractions of cells are FPKM or the like, and sampling noise doesn't describe them.
         estimated = recover and kind != "cells" and _like_estimated_counts(head, values)
+        estimated = estimated and values.size == head.nnz  # a count is never missing
         guessed = estimated and (kind == "samples" or not _are_cells(head, stored.shape[0]))
         asks_for_sizes = stated.size_method not in ("auto", "none") and values.max() > LARGEST_LOG
         if asks_for_sizes or guessed:
@@ -136,6 +141,12 @@ def identify(stored: Matrix, stated: Values, recorded: Recorded, *, recover: boo
         mostly_zero = missing is None and 2 * head.nnz < np.prod(head.shape)
         cells = contents.hides_counts or mostly_zero
         cells = bool(cells and stored.shape[0] >= _FEWEST_CELLS)
+    unexplained = contents.counts is None and not (cells or contents.hides_counts)
+    if recover and unexplained and stored.shape[1] >= _FEWEST_INTENSITIES:
+        positive = scale is None and head.nnz == np.prod(head.shape)
+        typical = np.median(values) if positive else values.max() if scale == "linear" else 0
+        if typical > LARGEST_LOG:
+            return replace(contents, scale="linear", intensities=True)
     return replace(contents, cells=cells)
 
 

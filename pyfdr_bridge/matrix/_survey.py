@@ -26,6 +26,15 @@ class Survey(NamedTuple):
     params: dict[str, Any]
     averaged: bool = False
 
+    def of_genes(self, keep: Bools) -> "Survey":
+        """Of the genes that are tested, only these."""
+        if keep.all():
+            return self
+        tested, matrix = self.tested.copy(), self.matrix.select_genes(keep)
+        tested[self.tested] = keep
+        moments, facts = self.moments[:, keep], self.facts.take(keep)
+        return self._replace(matrix=matrix, moments=moments, facts=facts, tested=tested)
+
 
 def survey_matrix(
     matrix: Matrix,

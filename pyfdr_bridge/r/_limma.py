@@ -9,8 +9,7 @@ from scipy import linalg
 
 from .._util._typing import Column, Expression, Floats, Ints
 from .._util._warnings import record_warnings
-from ..adapters._containers import read_data
-from ..adapters._request import GenewiseOptions, Request
+from ..adapters._request import GenewiseOptions, read_call
 from ..adapters.experiment._experiment import run_experiment
 from ..aggregation import _size_factors
 from ..scoring._result import GenewiseResult
@@ -63,7 +62,9 @@ def run_with(
     engine: Callable[..., ModelTests], data: Expression, groupby: Any, options: Mapping[str, Any]
 ) -> GenewiseResult:
     """`genewise`, with this in place of `moderated_tests`."""
-    request = Request.of(groupby, options)
+    found, request = read_call(data, groupby, {**options, "correlation": "shared"})
+    if beyond := sorted({"hidden", "weights"} & set(request.model_options)):
+        raise ValueError(f"The comparison with limma doesn't take {beyond[0]}. Leave it out.")
     parametric = request.options.possible_nulls()[0] == "parametric"
     if not (request.auto or (request.options.row.moderated and parametric)):
         raise ValueError(
@@ -74,7 +75,7 @@ def run_with(
         raise ValueError("limma's tests are two-sided. Leave out alternative.")
     request = replace(request, modelling=replace(request.modelling, engine=engine))
     with record_warnings():
-        return run_experiment(read_data(data, request.source), request)
+        return run_experiment(found, request)
 
 
 def _limma_tests(

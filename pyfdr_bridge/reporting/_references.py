@@ -11,6 +11,8 @@ REFERENCES = {
     "57:289-300.",
     "Benjamini and Yekutieli 2001": "Benjamini Y, Yekutieli D (2001). The control of the false "
     "discovery rate in multiple testing under dependency. Ann Stat 29:1165-1188.",
+    "Berger 1982": "Berger RL (1982). Multiparameter hypothesis testing and acceptance sampling. "
+    "Technometrics 24:295-300.",
     "Blanchard et al. 2020": "Blanchard G, Neuvial P, Roquain E (2020). Post hoc confidence "
     "bounds on false positives using reference families. Ann Stat 48:1281-1303.",
     "Chen et al. 2016": "Chen Y, Lun ATL, Smyth GK (2016). From reads to genes to pathways: "
@@ -39,6 +41,8 @@ REFERENCES = {
     "research. Stat Sci 26:584-597.",
     "Heyse 2011": "Heyse JF (2011). A false discovery rate procedure for categorical data. In "
     "Recent Advances in Biostatistics, 43-58. World Scientific.",
+    "Hoffman and Roussos 2021": "Hoffman GE, Roussos P (2021). Dream: powerful differential "
+    "expression analysis for repeated measures designs. Bioinformatics 37:192-201.",
     "Holm 1979": "Holm S (1979). A simple sequentially rejective multiple test procedure. Scand J "
     "Stat 6:65-70.",
     "Ignatiadis et al. 2016": "Ignatiadis N, Klaus B, Zaugg JB, Huber W (2016). Data-driven "
@@ -64,6 +68,9 @@ REFERENCES = {
     "Pounds and Morris 2003": "Pounds S, Morris SW (2003). Estimating the occurrence of false "
     "positives and false negatives in microarray studies by approximating and partitioning the "
     "empirical distribution of p-values. Bioinformatics 19:1236-1242.",
+    "Ritchie et al. 2006": "Ritchie ME, Diyagama D, Neilson J, van Laar R, Dobrovic A, Holloway A, "
+    "Smyth GK (2006). Empirical array quality weights in the analysis of microarray data. "
+    "BMC Bioinformatics 7:261.",
     "Robinson and Oshlack 2010": "Robinson MD, Oshlack A (2010). A scaling normalization method "
     "for differential expression analysis of RNA-seq data. Genome Biol 11:R25.",
     "Scheid and Spang 2004": "Scheid S, Spang R (2004). A stochastic downhill search algorithm "
@@ -89,6 +96,8 @@ REFERENCES = {
     "Van den Berge et al. 2017": "Van den Berge K, Soneson C, Robinson MD, Clement L (2017). "
     "stageR: a general stage-wise method for controlling the gene-level false discovery rate in "
     "differential expression and differential transcript usage. Genome Biol 18:151.",
+    "Wang et al. 2017": "Wang J, Zhao Q, Hastie T, Owen AB (2017). Confounder adjustment in "
+    "multiple hypothesis testing. Ann Stat 45:1863-1894.",
     "Wolf et al. 2018": "Wolf FA, Angerer P, Theis FJ (2018). SCANPY: large-scale single-cell gene "
     "expression data analysis. Genome Biol 19:15.",
 }

@@ -1,16 +1,13 @@
 """Small turns of phrase that the methods paragraph's parts share."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
 
+from ..adapters.experiment._wording import listed as listed
+
 Params: TypeAlias = Mapping[str, Any]
-
-
-def listed(items: Iterable[Any]) -> str:
-    *others, last = map(str, items)
-    return f"{', '.join(others)} and {last}" if others else last
 
 
 def quoted(names: Any) -> str:

@@ -11,6 +11,7 @@ from ..design._design import Design
 from ..matrix._moments import Moments, allow_undefined, map_moments
 from ..matrix._scale import log2_fold_change, log2_per_unit
 from ..matrix._survey import Survey
+from ._balanced_means import balanced_means
 from ._job import Job, Outcome, is_plain
 from ._options import Options
 from .nulls._table import NULLS
@@ -22,11 +23,24 @@ Arrays = dict[str, Any]
 _TIED_STATISTIC = 1e10
 
 
-def score_groups(survey: Survey, design: Design, options: Options, null: str) -> Outcome:
+def score_groups(
+    survey: Survey,
+    design: Design,
+    options: Options,
+    null: str,
+    *,
+    balanced: bool = False,
+    residuals: bool = False,
+) -> Outcome:
+    """`balanced` means weigh the observations as the model does. `residuals` adds their sd."""
     job = Job(survey.matrix, design, survey.moments, survey.facts, options, null)
     outcome = NULLS[null].module.run(job)
     arrays = _describe(job, outcome.arrays["statistic"]) | outcome.arrays
+    if residuals and design.groups:
+        fit = job.fit
+        arrays = {"se": fit.se, "df": fit.df, "residual_sd": np.sqrt(fit.variance)} | arrays
     if "mean_group" in arrays:
+        arrays |= balanced_means(survey.matrix, design) if balanced else {}
         sides = arrays["effect"], arrays["mean_group"], arrays["mean_reference"]
         arrays["log2_fold_change"] = log2_fold_change(survey.scale, *sides, options.pseudocount)
     arrays.setdefault("mean_expression", np.broadcast_to(job.facts.mean, arrays["pvalues"].shape))
@@ -37,20 +51,26 @@ def score_groups(survey: Survey, design: Design, options: Options, null: str) ->
 
 
 def model_effects(
-    effect: Floats, survey: Survey, design: Design | None, pseudocount: float | None, voom: bool
+    effect: Floats,
+    survey: Survey,
+    design: Design | None,
+    pseudocount: float | None,
+    voom: bool,
+    balanced: bool,
 ) -> Arrays:
     """Each side's mean, and the fold change: the model's own effect where that is a logarithm."""
     arrays, per_unit = {}, 1.0 if voom else log2_per_unit(survey.scale)
     if design is not None and design.groups:
         arrays = _sides(survey.moments, survey.facts.lowest, design, 1)
         del arrays["effect"]
+        arrays |= balanced_means(survey.matrix, design) if balanced else {}
     if np.isnan(effect).all():
         return arrays
     if per_unit is not None and not (pseudocount is not None and arrays):
         return arrays | {"log2_fold_change": effect * per_unit}
     if not arrays:
         return arrays
-    # The raw means ignore the covariates. The higher stands, and the effect gives the lower.
+    # The higher mean stands, and the effect gives the lower.
     up, size = effect > 0, np.abs(effect)
     higher = np.where(up, arrays["mean_group"], arrays["mean_reference"])
     lower = higher / 2**size if survey.scale == "counts" else np.maximum(higher - size, 0)

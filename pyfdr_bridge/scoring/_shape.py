@@ -1,4 +1,4 @@
-"""Whether the values are too far from normal for a parametric null, with groups of these sizes."""
+"""The shape of the values: whether a parametric null holds, and whether variances have a trend."""
 
 import numpy as np
 
@@ -14,6 +14,8 @@ _FEWEST_OBSERVATIONS = 40
 _SKEWED = 2.0
 # A statistic with this skewness has about 15% too many two-sided p-values below 1e-4.
 _HARMLESS = 0.05
+# A prior that is off by less than this factor, between tenths of the genes, loses next to nothing.
+_FLAT, _FEWEST_FOR_TREND = 1.5, 100
 
 
 def flaw_of(survey: Survey, design: Design, ranked: bool) -> str | None:
@@ -38,6 +40,16 @@ def flaw_of(survey: Survey, design: Design, ranked: bool) -> str | None:
     ):
         return "skewed"
     return None
+
+
+def variance_follows_mean(sd: np.ndarray, means: np.ndarray) -> bool:
+    """Whether the typical variance differs between tenths of the genes, by more than chance."""
+    usable = (sd > 0) & np.isfinite(means)
+    if usable.sum() < _FEWEST_FOR_TREND:
+        return False
+    tenths = np.array_split(2 * np.log(sd[usable])[np.argsort(means[usable], kind="stable")], 10)
+    error = 1.25 * np.mean([each.std() for each in tenths]) / np.sqrt(usable.sum() / 10)
+    return bool(np.ptp([np.median(each) for each in tenths]) > np.log(_FLAT) + 4 * error)
 
 
 @allow_undefined()

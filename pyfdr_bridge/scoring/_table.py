@@ -15,6 +15,7 @@ class Test(NamedTuple):
 
     Attributes:
         file: its module in statistics/, whose `__init__` says what each null asks of it.
+        title: its name in a sentence.
         kind: a signed "contrast" for each group, one "omnibus" test of all, or a "correlation".
         nulls: the nulls that it has; `blocked_nulls`, those that can also take blocks.
         options: the options that belong to it and not to every test.
@@ -39,6 +40,7 @@ class Test(NamedTuple):
     paired: bool = False
     takes_covariates: bool = False
     on_counts: bool = False
+    title: str = ""
 
     @property
     def linear(self) -> bool:
@@ -72,19 +74,39 @@ TestName = Literal[
     "abundance", "abundance_f", "abundance_trend",
 ]  # fmt: skip
 TESTS = {
-    "t": _STUDENT,
-    "welch": Test("_welch_t", parametric_by_nature=True, ignores_blocks=True),
-    "paired": _STUDENT._replace(one_variance=False, paired=True),
-    "moderated": _MODERATED._replace(file="_moderated_t", all_groups=True),
-    "wilcoxon": _ANALYTIC._replace(file="_wilcoxon"),
-    "fold_change": _ANALYTIC._replace(file="_mean_difference", nulls=_NOT_PARAMETRIC),
-    "z": Test("_z", nulls=RESAMPLED_NULLS, options=("s0",)),
-    "f": _STUDENT._replace(file="_f", kind="omnibus"),
-    "welch_f": Test("_welch_f", "omnibus", parametric_by_nature=True, ignores_blocks=True),
-    "moderated_f": _MODERATED._replace(file="_moderated_f", kind="omnibus"),
-    "pearson": _ANALYTIC._replace(file="_pearson", kind="correlation"),
-    "spearman": _ANALYTIC._replace(file="_spearman", kind="correlation"),
-    "abundance": _ABUNDANCE,
-    "abundance_f": _ABUNDANCE._replace(kind="omnibus"),
-    "abundance_trend": _ABUNDANCE._replace(kind="correlation"),
+    "t": _STUDENT._replace(title="Student's t test"),
+    "welch": Test(
+        "_welch_t", parametric_by_nature=True, ignores_blocks=True, title="Welch's t test"
+    ),
+    "paired": _STUDENT._replace(one_variance=False, paired=True, title="a paired t test"),
+    "moderated": _MODERATED._replace(
+        file="_moderated_t", all_groups=True, title="a moderated test"
+    ),
+    "wilcoxon": _ANALYTIC._replace(file="_wilcoxon", title="the Wilcoxon rank-sum test"),
+    "fold_change": _ANALYTIC._replace(
+        file="_mean_difference", nulls=_NOT_PARAMETRIC, title="a test of the difference of means"
+    ),
+    "z": Test("_z", nulls=RESAMPLED_NULLS, options=("s0",), title="a t test with a fudge factor"),
+    "f": _STUDENT._replace(file="_f", kind="omnibus", title="an F test"),
+    "welch_f": Test(
+        "_welch_f",
+        "omnibus",
+        parametric_by_nature=True,
+        ignores_blocks=True,
+        title="Welch's F test",
+    ),
+    "moderated_f": _MODERATED._replace(
+        file="_moderated_f", kind="omnibus", title="a moderated F test"
+    ),
+    "pearson": _ANALYTIC._replace(
+        file="_pearson", kind="correlation", title="Pearson's correlation"
+    ),
+    "spearman": _ANALYTIC._replace(
+        file="_spearman", kind="correlation", title="Spearman's rank correlation"
+    ),
+    "abundance": _ABUNDANCE._replace(title="a test of relative abundance"),
+    "abundance_f": _ABUNDANCE._replace(kind="omnibus", title="a joint test of relative abundance"),
+    "abundance_trend": _ABUNDANCE._replace(
+        kind="correlation", title="a test of trend in relative abundance"
+    ),
 }

@@ -12,7 +12,7 @@ from scipy.stats import norm
 import pyfdr_bridge as fdr
 from pyfdr_bridge._util._warnings import collect_warnings
 from pyfdr_bridge.adapters._analysis import Scores
-from pyfdr_bridge.adapters._families import estimate_families, make_plan
+from pyfdr_bridge.adapters._families import estimate_families, make_estimation
 from pyfdr_bridge.adapters._method_inputs import family_options
 from pyfdr_bridge.adapters.stored._results import rebuild_contrast, stored_contrast
 from pyfdr_bridge.estimators._stagewise import stagewise
@@ -115,7 +115,7 @@ def one_contrast(p, params, inputs):
 
 
 def estimated(scores, **options):
-    return estimate_families(scores, make_plan("qvalue", options, "contrast", None, None))
+    return estimate_families(scores, make_estimation("qvalue", options, "contrast", None, None))
 
 
 def test_the_default_uses_the_tests_support_and_keeps_its_curve():

@@ -32,11 +32,23 @@ def warn_of_preparation(request: Request, preparation: Preparation, contents: Co
 
 def warn_of_steps(request: Request, steps: Steps, stratum: Stratum, facts: Facts) -> None:
     row, groups, detection = TESTS[steps.test], stratum.groups, stratum.detection
+    if facts.clusters and not steps.clustered and request.modelling.clustered is None:
+        warn(
+            f"These groups are clusters: {facts.clusters}. They differ by construction, so this "
+            "test finds markers even where all cells are alike. Pass clustered=True to allow for "
+            "that, or clustered=False to rank the genes all the same."
+        )
+    if request.null_alone and steps.null == _default_null(stratum, facts):
+        warn(
+            f"Naming null={steps.null!r} without a test gives Student's t, where the default is a "
+            "test that suits these data far better, with that same null. Leave out null, or "
+            "confirm this with test='t'."
+        )
     if stratum.preparation.aggregate == "average" and groups is not None:
         assert detection is not None
         if row.one_variance and not request.auto:
             warn_if_uneven(detection.n.max(axis=1), groups, steps.test)
-        if stratum.params["scale"] != "counts" and groups.trait is None:
+        if stratum.preparation.scale != "counts" and groups.trait is None:
             _warn_of_depth(detection.of_groups(groups), stratum)
     if steps.fit == "linear" and steps.transform != "voom":
         _warn_of_model(steps, stratum)
@@ -51,8 +63,20 @@ def warn_of_steps(request: Request, steps: Steps, stratum: Stratum, facts: Facts
     survey = stratum.plain
     if facts.cells and is_zero_heavy(survey.facts) and _warn_of_depth(survey.moments, stratum):
         return
+    if row.moderated and facts.small:  # as the default is
+        return
     if (harm := NULLS[steps.null].if_skewed) and (flaw := facts.flaw(row.ranked)):
         warn(f"These data are {flaw}, {harm.format(test=steps.test)}")
+
+
+def _default_null(stratum: Stratum, facts: Facts) -> str | None:
+    """That of the default test, where the default isn't Student's t."""
+    contents = stratum.contents
+    counts = contents.counts is not None or contents.hides_counts
+    if facts.cells:
+        return "saddlepoint" if counts else None
+    summed = stratum.preparation.scale == "counts"
+    return "parametric" if counts or summed or contents.intensities or facts.small else None
 
 
 def _warn_of_model(steps: Steps, stratum: Stratum) -> None:

@@ -1,16 +1,19 @@
-"""Gives a stratum its model, from labels or from a formula."""
+"""Gives a stratum its model: the same one, however the call spells it."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..._util._typing import Bools
+from ..._util._vectors import as_floats
 from ...aggregation._normalization import check_depths
+from ...design._as_model import as_blocks, as_two_groups, design_model
 from ...design._design import Design
 from ...design._formula import formula_model
 from ...design._labels import label_text, make_design, merge_bystanders
-from ...design._model import Model, as_factor
+from ...design._model import Model, as_factor, covariate_columns
 from ...design._observations import Observations
 from ...matrix._counts import as_counts
 from ...matrix._survey import check_size
@@ -24,76 +27,121 @@ _MOST_SUMS = 2**23
 
 
 def with_model(part: Part, request: Request) -> Stratum:
-    contents, preparation = part.contents, part.preparation
+    contents, preparation, observations = part.contents, part.preparation, part.observations
     if preparation.values == "intensities" and preparation.size_factors is not None:
         contents = replace(contents, counts=replace(as_counts(contents.matrix), scale="linear"))
-    observations, params = part.observations, part.params
     used = observations.complete
     if of_samples := preparation.size_factors is not None and not contents.cells:
         assert contents.counts is not None
-        share = _SHALLOW_SAMPLE if part.detection is None else _SHALLOW_PROFILE
-        used = check_depths(contents.counts.depth, observations.names, used, share)
-    if tie := _tie_of_profiles(observations, preparation.repeats):
-        observations = replace(observations, **{tie: observations.samples})
-        params = params | {"paired_by": tie}
-    groups, formula = design_or_model(observations, request, used)
+        summed = preparation.aggregate == "sum"
+        share = _SHALLOW_PROFILE if summed else _SHALLOW_SAMPLE
+        cure = "Remove them" + ", as min_sample_cells does" * summed
+        used = check_depths(contents.counts.depth, observations.names, used, share, cure)
+    observations = _without_neutral_terms(observations, used, preparation.respell)
+    untied = preparation.repeats != "ignored" and _has_untied_repeats(observations)
+
+    groups, formula = design_or_model(observations, request, used, part.other_variables)
+    contrasts = (*formula.contrasts,) if formula is not None else groups.contrasts  # type: ignore[union-attr]
+    if preparation.respell:
+        groups, formula, observations = _respelled(groups, formula, observations, used)
+    tied_by = None
+    if untied:
+        alone = groups is not None and groups.blocks is None and observations.covariates is None
+        paired = alone and observations.samples[used].duplicated(keep=False).all()
+        tied_by = "block" if paired and preparation.repeats == "paired" else "random"
+        observations = replace(observations, **{tied_by: observations.samples})
+        if tied_by == "block":
+            assert groups is not None
+            groups, formula = groups.within(pd.factorize(observations.samples)[0]), None
     if groups is not None:
         used = groups.codes >= 0
-        check_size(len(groups.contrasts), len(part.genes))
-        many = groups.groups and len(groups.levels) * len(part.genes) > _MOST_SUMS
+        check_size(len(contrasts), len(part.genes))
         one_model = request.options.row.all_groups or request.model_options or of_samples
-        if many and not one_model:
+        many = groups.groups and len(groups.levels) * len(part.genes) > _MOST_SUMS
+        if many and not (one_model or request.modelling.against == "each"):
             groups = merge_bystanders(groups)
-    own = vars(part) | {"contents": contents, "observations": observations, "params": params}
-    return Stratum(**own, used=used, groups=groups, formula=formula)
+    own = vars(part) | {"contents": contents, "observations": observations, "tied_by": tied_by}
+    return Stratum(**own, used=used, groups=groups, formula=formula, contrasts=contrasts)
 
 
-def _tie_of_profiles(profiles: Observations, repeats: str) -> str | None:
-    """The field that the samples must fill, unless the model knows who shares a sample."""
-    if repeats == "ignored" or profiles.block is not None or profiles.random is not None:
-        return None
-    repeated = profiles.samples.value_counts().loc[lambda counts: counts > 0] > 1
-    table = profiles.covariates if profiles.variables is None else profiles.variables
-    factors = [] if table is None else [x for _, x in table.items() if x.dtype.kind not in "iuf"]
+def _without_neutral_terms(observations: Observations, used: Bools, respell: bool) -> Observations:
+    """Equal weights, subjects that were each measured once, and a single block say nothing."""
+    neutral: dict[str, Any] = {}
+    if observations.weights is not None:
+        weights = as_floats(observations.weights[used], "weights")
+        if (bad := ~(np.isfinite(weights) & (weights > 0))).any():
+            raise ValueError(
+                f"weights must be positive, but that of {observations.names[used][bad].iloc[0]!r} "
+                f"is {weights[bad][0]:g}. To leave a sample out, remove it."
+            )
+        neutral |= {} if np.ptp(weights) else {"weights": None}
+    if respell and observations.random is not None and observations.random[used].is_unique:
+        neutral["random"] = None
+    if respell and observations.block is not None and observations.block[used].nunique() == 1:
+        neutral["block"] = None
+    return replace(observations, **neutral)
+
+
+def _has_untied_repeats(profiles: Observations) -> bool:
+    """Whether samples have several profiles, and nothing in the model says so."""
+    tables = (x for x in (profiles.covariates, profiles.variables) if x is not None)
+    factors = [x for table in tables for _, x in table.items() if x.dtype.kind not in "iuf"]
+    factors += [] if profiles.block is None else [profiles.block]
     known = any(profiles.samples.groupby(x, observed=True).nunique().max() == 1 for x in factors)
-    if known or repeated.sum() < 2:
-        return None
-    return "block" if repeats == "paired" and table is None and repeated.all() else "random"
+    repeated = np.count_nonzero(profiles.samples.value_counts() > 1)
+    return repeated > 1 and profiles.random is None and not known
+
+
+def _respelled(
+    groups: Design | None, formula: Model | None, observations: Observations, used: Bools
+) -> tuple[Design | None, Model | None, Observations]:
+    """A formula of two groups becomes those groups, and a lone factor becomes their blocks."""
+    if formula is not None:
+        if (found := as_two_groups(formula, observations.variables, used)) is None:
+            return None, formula, observations
+        name, groups, adjusted = found
+        labels = pd.Series(pd.Categorical.from_codes(groups.codes, groups.levels), name=name)
+        observations = replace(observations, labels=labels, covariates=adjusted, variables=None)
+    assert groups is not None
+    if observations.covariates is None or groups.blocks is not None or groups.trait is not None:
+        return groups, formula, observations
+    columns = covariate_columns(observations.covariates[groups.codes >= 0])[0]
+    if (patterns := as_blocks(columns)) is None:
+        return groups, formula, observations
+    # The same model under its own names, which also refuses a confounded design.
+    formula = formula or design_model(groups, observations.covariates)
+    observations = replace(observations, covariates=None)
+    if patterns.any():
+        blocks = np.zeros(used.size, np.int64)
+        blocks[groups.codes >= 0] = patterns
+        groups, observations = groups.within(blocks), replace(observations, block=pd.Series(blocks))
+    return groups, formula, observations
 
 
 def design_or_model(
-    observations: Observations, request: Request, used: Bools
+    observations: Observations, request: Request, used: Bools, others: pd.DataFrame | None = None
 ) -> tuple[Design | None, Model | None]:
+    """`others` holds the formula's variables in all strata, whose levels name the contrasts."""
     source = request.source
     if source.design is None:
         units = "observation" if observations.samples is None else "sample"
         return make_design(
             observations.labels, request.question, observations.block, units, used
         ), None
-    table, contrast = observations.variables.copy(), request.modelling.contrast
+    table, rows = observations.variables.set_axis(observations.names)[used], None
+    if others is not None:
+        table, rows = pd.concat([table, others]), np.arange(len(table) + len(others)) < len(table)
+    contrast = request.modelling.contrast
     if source.groupby is not None:
         if not isinstance(source.groupby, str) or source.groupby not in table:
             raise ValueError("With a design, groupby must name a column that its formula has.")
         contrast = source.groupby if contrast is None else contrast
         if (reference := request.question.reference) is not None:
-            factor = as_factor(observations.labels)
+            factor = as_factor(table[source.groupby])
             if (first := label_text(reference)) not in factor.categories:
                 raise ValueError(
                     f"With a design, reference must be a level of groupby, not {first!r}."
                 )
-            table[source.groupby] = factor.reorder_categories(
-                [first, *factor.categories.drop(first)]
-            )
-    model = formula_model(source.design, contrast, table[used])
-    if observations.strata is not None:
-        _check_baselines(table, used, model)
-    return None, model
-
-
-def _check_baselines(table: pd.DataFrame, used: Bools, model: Model) -> None:
-    """A stratum that lacks a factor's first level would test another contrast by the same name."""
-    tested = np.compress(np.vstack([*model.contrasts.values()]).any(axis=0), model.names)
-    for name, column in table.select_dtypes("category").items():
-        first = column.cat.categories[0]
-        if any(f"{name}[T." in each for each in tested) and not (column[used] == first).any():
-            raise ValueError(f"It has no observation of {first!r}, the reference level of {name}.")
+            levels = [first, *factor.categories.drop(first)]
+            table = table.assign(**{source.groupby: factor.reorder_categories(levels)})
+    return None, formula_model(source.design, contrast, table, rows=rows)

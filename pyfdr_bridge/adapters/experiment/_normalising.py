@@ -1,12 +1,15 @@
 """The steps that filter the genes and normalise the values."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy import linalg
 
 from ..._util._typing import Bools, Floats
 from ...aggregation._filter import expressed_genes
 from ...aggregation._normalization import FEWEST_GENES, sizes_of
+from ...design._as_model import variables_of
 from ...matrix._edits import dense
 from ...matrix._matrix import Matrix
 from ...matrix._moments import group_moments
@@ -33,8 +36,12 @@ class Normalised(NamedTuple):
 def normalise(stratum: Stratum, steps: Steps) -> Normalised:
     if steps.transform == "voom":
         return _for_voom(stratum, steps)
-    survey = stratum.logged if steps.transform == "log" else stratum.plain
-    return Normalised(survey, survey.tested)
+    whole = replace(stratum, mask=np.ones_like(stratum.mask)) if steps.fit_masked else stratum
+    survey = whole.logged if steps.transform == "log" else whole.plain
+    varying = survey.facts.lowest < survey.facts.highest
+    if steps.filter == "varying" and varying.any():  # constant genes would distort the prior
+        survey = survey.of_genes(varying)
+    return Normalised(survey, survey.tested & stratum.mask)
 
 
 def _for_voom(stratum: Stratum, steps: Steps) -> Normalised:
@@ -74,8 +81,14 @@ def _for_voom(stratum: Stratum, steps: Steps) -> Normalised:
 
 def _tested_columns(stratum: Stratum) -> Floats:
     """The model without what it only adjusts for, which has no bearing on the groups' sizes."""
-    groups, matrix = stratum.groups, stratum.model.matrix
-    return matrix if groups is None or groups.trait is not None else matrix[:, : len(groups.levels)]
+    groups, used = stratum.groups, stratum.used
+    if groups is None:
+        tested, read = variables_of(stratum.model, stratum.observations.variables)
+        own = stratum.model.matrix[:, [each <= tested for each in read]]
+    else:
+        own = np.eye(len(groups.levels))[groups.codes] if groups.trait is None else groups.trait
+        own = own[used]
+    return linalg.orth(np.column_stack([np.ones(len(own)), own]))
 
 
 def _worth_of_a_count(values: Floats) -> float:

@@ -5,29 +5,41 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
+import pandas as pd
 
 from ..._util._typing import Ints
 from ...aggregation._assign import assign_profiles
 from ...aggregation._profiles import aggregate
 from ...aggregation._sums import Detection, sum_cells
-from ...design._labels import encode, leave_out_missing
+from ...design._labels import encode
 from ...design._observations import Observations
 from ...matrix._contents import Contents
 from ...matrix._counts import Counts, as_counts
 from ...matrix._edits import split_rows
 from ...matrix._matrix import Matrix
+from .._request import Request
 from ._stratum import Part
 
 # Each is made when it is called, so that an error belongs to its stratum.
 Parts = Iterator[tuple[str, Callable[[], Part]]]
+Assign = Callable[[Observations], tuple[Ints, Observations]]
 
 
-def parts_of(whole: Part, numeric_labels: bool) -> Parts:
+def parts_of(whole: Part, request: Request) -> Parts:
+    assign = partial(
+        assign_profiles,
+        numeric_labels=request.question.kind == "correlation",
+        fewest_cells=request.values.min_sample_cells,
+    )
+    observations = whole.observations
+    if observations.strata is not None and observations.variables is not None:
+        distinct = observations.variables.set_axis(observations.names)[observations.complete]
+        whole = replace(whole, other_variables=distinct.drop_duplicates())
     if whole.preparation.aggregate == "sum":
-        return _summed(whole, numeric_labels)
+        return _summed(whole, assign)
     if whole.preparation.aggregate == "none":
         return ((name, partial(replace, part)) for name, part in _divided(whole))
-    return ((name, partial(_averaged, part, numeric_labels)) for name, part in _divided(whole))
+    return ((name, partial(_averaged, part, assign)) for name, part in _divided(whole))
 
 
 def _rows_by_stratum(observations: Observations) -> dict[str, Ints]:
@@ -40,8 +52,6 @@ def _rows_by_stratum(observations: Observations) -> dict[str, Ints]:
 
 def _divided(whole: Part) -> Iterator[tuple[str, Part]]:
     contents, observations, counts = whole.contents, whole.observations, whole.contents.counts
-    if observations.samples is None or observations.strata is not None:
-        leave_out_missing(np.where(observations.complete, 0, -1))
     if observations.strata is None:
         yield "", whole
         return
@@ -53,13 +63,13 @@ def _divided(whole: Part) -> Iterator[tuple[str, Part]]:
             part = replace(
                 part, scale="counts", counts=Counts(matrix, counts.depth[own], counts.scale)
             )
-        yield name, replace(whole, contents=part, observations=observations.take(own))
+        yield name, replace(whole, contents=part, observations=observations.take(own), rows=own)
 
 
-def _summed(whole: Part, numeric_labels: bool) -> Parts:
+def _summed(whole: Part, assign: Assign) -> Parts:
     counts = whole.contents.counts
     assert counts is not None
-    of_cells, profiles = assign_profiles(whole.observations, numeric_labels=numeric_labels)
+    of_cells, profiles = assign(whole.observations)
     sums, detection = sum_cells(counts.matrix, of_cells)
 
     def part(rows: Ints) -> Part:
@@ -71,13 +81,14 @@ def _summed(whole: Part, numeric_labels: bool) -> Parts:
             observations=profiles.take(rows),
             detection=Detection(detection.n[rows], detection.nonzero[rows]),
             params={"n_profiles": rows.size},
+            profile=pd.Index(rows).get_indexer(of_cells),
         )
 
     return ((name, partial(part, rows)) for name, rows in _rows_by_stratum(profiles).items())
 
 
-def _averaged(cells: Part, numeric_labels: bool) -> Part:
-    of_cells, profiles = assign_profiles(cells.observations, numeric_labels=numeric_labels)
+def _averaged(cells: Part, assign: Assign) -> Part:
+    of_cells, profiles = assign(cells.observations)
     blocks = None if profiles.block is None else encode(profiles.block, "block")[0]
     made = aggregate(cells.contents, cells.genes, of_cells, blocks, cells.mask, cells.min_cells)
     matrix = Matrix(made.values, cells.contents.matrix.n_jobs)
@@ -89,4 +100,5 @@ def _averaged(cells: Part, numeric_labels: bool) -> Part:
         min_cells=0,
         detection=made.detection,
         params=made.params,
+        profile=of_cells,
     )

@@ -6,7 +6,9 @@ import numpy as np
 import pandas as pd
 
 from ..._util._warnings import warn
+from ...scoring._table import TESTS
 from .._containers import Data, Source, aligned
+from ._plan import Plan
 
 # Subclusters are nested in clusters as donors are in conditions, and only names tell them apart.
 _FROM_EXPRESSION = re.compile(
@@ -23,9 +25,13 @@ CLUSTER_NOTE = (
 )
 
 
-def are_markers(against_rest: bool, source: Source) -> bool:
-    named = isinstance(source.groupby, str) and _FROM_EXPRESSION.search(source.groupby)
-    return bool(named or against_rest)
+def are_markers(plan: Plan) -> bool:
+    """Whether groups that may be clusters are tested as if they weren't."""
+    steps, options = next(iter(plan.steps.values())), plan.options
+    reference = options.get("reference", "rest" if len(steps.layout.sizes) > 2 else None)
+    against_rest = reference == "rest" and TESTS[steps.test].kind == "contrast"
+    named = _FROM_EXPRESSION.search(options.get("groupby", ""))
+    return bool(named or against_rest) and not steps.clustered
 
 
 def warn_of_nested_samples(data: Data, source: Source) -> bool:

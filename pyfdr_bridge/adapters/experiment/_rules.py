@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
+from ..._util._frozen import FrozenMapping
 from ...aggregation._normalization import FEWEST_GENES
 from ...matrix._contents import Contents
 from ...scoring._job import is_plain
@@ -10,7 +11,7 @@ from ...scoring._options import Options
 from ...scoring.nulls._table import NULLS
 from .._request import Request
 from ._facts import Facts
-from ._plan import Preparation, Steps
+from ._plan import Preparation, Steps, Values
 
 # With fewer observations, counting the labellings beats an approximation within blocks.
 _FEWEST_FOR_STRATA = 20
@@ -41,76 +42,130 @@ def plan_preparation(request: Request, contents: Contents) -> Preparation:
     # Few genes give no size factors, but the sums of cells differ too much to go without.
     sized = wide or method != "auto" or aggregate == "sum"
     wanted = request.options.row.on_counts or (sized and (method != "none" or _modelled(request)))
-    values: Any = "continuous"
-    if aggregate != "average" and request.auto and contents.intensities:
+    values: Values = "continuous"
+    if request.auto and contents.intensities:
         values, sized = "intensities", wide
     elif aggregate != "average" and contents.counts is not None and wanted:
         cells = contents.cells and aggregate == "none"
         values, sized = "counts of cells" if cells else "counts of samples", True
     else:
         sized = False
+    if contents.counts is None and not sized and method not in ("auto", "none"):
+        raise ValueError(
+            "normalize gives counts their size factors, but these don't look like raw counts. "
+            "If they are, state scale='counts'."
+        )
     method = method if method != "auto" else "total" if values == "counts of cells" else "tmm"
     return Preparation(
-        aggregate=aggregate, values=values, size_factors=method if sized else None, repeats=repeats
+        aggregate=aggregate,
+        values=values,
+        scale=contents.scale if contents.counts is None else contents.counts.scale,
+        guessed=contents.guessed,
+        size_factors=method if sized else None,
+        repeats=repeats,
+        respell=request.auto,
     )
 
 
 def plan_steps(request: Request, preparation: Preparation, facts: Facts) -> Steps:
-    asked = set(request.model_options) | ({"random"} if facts.random else set())
-    test = _default_test(request, preparation, facts, asked) if request.auto else None
-    options = replace(request.options, test=test or request.options.test)
-    row, values = options.row, preparation.values
-    sized = preparation.size_factors is not None
-    samples, usual_sizes = sized and not facts.cells, request.values.size_method == "auto"
+    modelling, values = request.modelling, preparation.values
+    _refuse_conflicts(request, facts)
+    asked = facts.terms | set(modelling.asked)
+    test, reasons = request.options.test, {}
+    if request.auto:
+        test, reasons = _default_test(request, preparation, facts, asked)
+    options = replace(request.options, test=test)
+    row, usual_sizes = options.row, request.values.size_method == "auto"
+    clustered = request.auto and facts.clusters is not None and "design" not in asked
+    clustered = clustered if modelling.clustered is None else modelling.clustered
+    if clustered and facts.clusters:
+        reasons["clusters"] = facts.clusters
+    steps = Steps(
+        layout=facts.layout,
+        fit="groups",
+        test=test,
+        trend=options.trend or "trend" in reasons,
+        clustered=clustered,
+        each=modelling.against == "each",
+        pseudocount=options.pseudocount,
+        balanced_means=facts.samples and bool(facts.layout.n_blocks or "covariates" in asked),
+        check_samples=request.auto and facts.samples and not (clustered or modelling.engine),
+        reasons=FrozenMapping(reasons),
+    )
     if row.on_counts:
-        return Steps(
-            corrected=usual_sizes,
-            fit="abundance",
-            test=options.test,
-            null="saddlepoint",
-            pseudocount=options.pseudocount,
-        )
+        return replace(steps, corrected=usual_sizes, fit="abundance", null="saddlepoint")
 
     # The linear model adjusts for covariates, unless the test can do so without assuming normality.
     if row.takes_covariates and (facts.cells or not row.linear):
         asked -= {"covariates"}
-    weighted = samples and row.moderated and options.possible_nulls()[0] == "parametric"
+    voom = preparation.size_factors is not None and not facts.cells
+    weighted = voom and row.moderated and options.possible_nulls()[0] == "parametric"
+    small = row.moderated and "test" in reasons
     slope = request.question.kind != row.kind
-    if asked or weighted or slope or values == "intensities" or request.modelling.engine:
-        default = request.auto and samples
-        return Steps(
-            filter="expressed" if default and request.values.min_cells is None else "none",
-            transform="voom" if samples else "none" if values == "continuous" else "log",
+    if asked or weighted or small or slope or values == "intensities" or modelling.engine:
+        default = request.auto and voom
+        kept: Any = "expressed" if default else "varying" if small else "none"
+        return replace(
+            steps,
+            filter=kept if request.values.min_cells is None else "none",
+            transform="voom" if voom else "none" if values == "continuous" else "log",
             corrected=default and usual_sizes,
+            weights="quality" if modelling.quality else "given" if "weights" in asked else None,
+            correlation=modelling.correlation if "random" in asked else None,
+            hidden=modelling.hidden,
             fit="linear",
-            fit_masked=default,
-            test=options.test,
-            trend=options.trend,
-            pseudocount=options.pseudocount,
+            fit_masked=default or modelling.hidden,
         )
 
-    options = replace(options, blocked=facts.design.blocks is not None)
-    null, pseudocount = _null(options, facts), options.pseudocount
-    if request.auto:
-        pseudocount = facts.half_count if pseudocount is None else pseudocount
-        if test == "t" and null == "parametric" and is_plain(facts.design) and facts.inflation:
-            options = replace(options, test="welch")
-    return Steps(
-        fit="groups", test=options.test, null=null, trend=options.trend, pseudocount=pseudocount
+    null = _null(replace(options, blocked=facts.design.blocks is not None), facts)
+    if not request.auto:
+        return replace(steps, null=null)
+    if null != "parametric" and (flaw := facts.flaw(False)):
+        reasons["null"] = f"they are {flaw}"
+    return replace(
+        steps,
+        null=null,
+        pseudocount=facts.half_count if options.pseudocount is None else options.pseudocount,
+        model_columns=bool(request.model_options) and not facts.cells,
+        check_samples=steps.check_samples and null == "parametric",
+        reasons=FrozenMapping(reasons),
     )
 
 
-def _default_test(request: Request, preparation: Preparation, facts: Facts, asked: set[str]) -> str:
+def _default_test(
+    request: Request, preparation: Preparation, facts: Facts, asked: set[str]
+) -> tuple[str, dict[str, str]]:
+    """The first row that fits, and what in the data decided it."""
     values, trait = preparation.values, request.question.kind == "correlation"
-    if request.options.trend or request.modelling.engine:
-        return "moderated"
-    if values == "counts of cells" and asked <= {"covariates", "design"} and facts.separable:
-        return "abundance_trend" if trait else "abundance"
-    if values in ("counts of samples", "intensities"):
-        return "moderated"
-    if asked - ({"covariates"} if facts.cells else set()):
-        return "moderated"
-    return "pearson" if trait else "t"
+    limma = request.options.trend or request.modelling.engine is not None
+    adjusted = asked - ({"covariates"} if facts.cells else set())
+    if values == "counts of cells" and not limma and adjusted <= {"design"} and facts.separable:
+        return "abundance_trend" if trait else "abundance", {}
+    if values != "continuous":
+        return "moderated", {}
+    plain = not (limma or adjusted or trait) and is_plain(facts.design)
+    if plain and _null(request.options, facts) == "parametric" and facts.inflation:
+        return "welch", {"test": "the smaller group varies more"}
+    if facts.small and preparation.scale != "counts":
+        few = f"there are only {facts.df} residual degrees of freedom"
+        if facts.trend:
+            return "moderated", {"test": few, "trend": "the variances follow the mean"}
+        return "moderated", {"test": few}
+    return "moderated" if limma or adjusted else "pearson" if trait else "t", {}
+
+
+def _refuse_conflicts(request: Request, facts: Facts) -> None:
+    modelling = request.modelling
+    if facts.cells and (modelling.hidden or modelling.quality):
+        option = "hidden=True" if modelling.hidden else "weights='quality'"
+        raise ValueError(f"{option} is for samples, and these are cells. Pass sample_key.")
+    if modelling.hidden and "random" in facts.terms:
+        raise ValueError(
+            "hidden=True takes the samples as independent, but some are repeats of one subject. "
+            "Compare within subjects, with block; or average each, with sample_key and by."
+        )
+    if "design" in facts.terms and (modelling.clustered or modelling.against == "each"):
+        raise ValueError("clustered and against compare groups. Pass groupby, and not a design.")
 
 
 def _null(options: Options, facts: Facts) -> str:

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._util._typing import Bools, Floats
+from ..._util._typing import Bools, Floats, Ints
 from ..._util._warnings import warn
+from ...aggregation._assign import shared_columns
 from ...aggregation._normalization import sizes_of
 from ...aggregation._sums import Detection
 from ...design._as_model import design_model
@@ -16,7 +17,7 @@ from ...design._design import Design
 from ...design._model import Model, covariate_columns
 from ...design._observations import Observations
 from ...matrix._contents import Contents
-from ...matrix._edits import dense, edited
+from ...matrix._edits import edited
 from ...matrix._missing import warn_of_gaps
 from ...matrix._scale import could_be_either
 from ...matrix._survey import Survey, survey_matrix
@@ -30,6 +31,10 @@ class Part:
     Attributes:
         detection: of each profile's cells, once those have been aggregated.
         params: what the result records of how the rows were made.
+        obs, mentioned: the container's table, and the columns of it that the call reads.
+        rows: those of `obs` that lie in this stratum; None for all.
+        profile: for each of them, the profile that it went to, or -1.
+        other_variables: with strata, the formula's variables in all of them, each set once.
     """
 
     contents: Contents
@@ -40,6 +45,18 @@ class Part:
     preparation: Preparation
     detection: Detection | None = None
     params: dict[str, Any] = field(default_factory=dict)
+    obs: Any
+    mentioned: list[str]
+    rows: Ints | None = None
+    profile: Ints | None = None
+    other_variables: pd.DataFrame | None = None
+
+    def unmentioned(self) -> pd.DataFrame:
+        """The other columns of `obs`; for profiles, those that are the same throughout each."""
+        obs = self.obs if isinstance(self.obs, pd.DataFrame) else self.obs.to_memory()
+        rows = slice(None) if self.rows is None else self.rows
+        obs = obs.iloc[rows, ~obs.columns.isin(self.mentioned)]
+        return obs if self.profile is None else shared_columns(obs, self.profile)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,13 +65,16 @@ class Stratum(Part):
 
     Attributes:
         used: the rows that take part.
-        groups: the model as groups or a trait, without its covariates; None for a formula.
-        formula: the formula's model, if there is one.
+        groups: the model as groups or a trait, without its covariates; None if it is neither.
+        formula: the model, if it has been built already.
+        tied_by: the option that the samples were given, since some have several profiles.
     """
 
     used: Bools
     groups: Design | None
     formula: Model | None
+    contrasts: tuple[str, ...]
+    tied_by: str | None
 
     @cached_property
     def model(self) -> Model:
@@ -83,10 +103,8 @@ class Stratum(Part):
         if self.contents.cells and method == "total":
             return counts.depth
         used, sizes = self.used & (counts.depth > 0), np.zeros(self.used.size)
-        values = dense(counts.matrix)[used] if method in ("tmm", "median_ratio") else None
-        sizes[used] = sizes_of(
-            values, counts.depth[used], method, None if given is None else given[used]
-        )
+        own = None if given is None else given[used]
+        sizes[used] = sizes_of(counts.matrix, counts.depth[used], method, own, used)
         return sizes
 
     @cached_property

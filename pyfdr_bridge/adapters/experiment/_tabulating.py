@@ -9,13 +9,13 @@ import pandas as pd
 from ...design._labels import REST
 from ...scoring._job import Outcome
 from ...scoring._result import GenewiseResult, in_stratum, side_by_side
-from .._containers import Data
+from .._containers import Data, Source
 from .._request import Request
 from ._plan import Plan
-from ._replicates import CLUSTER_NOTE, are_markers, warn_of_nested_samples
-from ._stratum import Part, Stratum
-
-_SIZE_FACTORS = {"tmm": "TMM", "none": "no", "median_ratio": "median-ratio", "total": "total-count"}
+from ._plan_records import plan_as_text
+from ._replicates import CLUSTER_NOTE
+from ._stratum import Stratum
+from ._wording import choice_sentence
 
 
 class Tested(NamedTuple):
@@ -30,10 +30,13 @@ def describe_stratum(outcome: Outcome, stratum: Stratum, request: Request) -> Te
         stratum.groups,
         stratum.preparation,
     )
-    if groups is not None:
+    if groups is not None and request.source.design is None:
         params["reference"] = REST if groups.reference is None else groups.levels[groups.reference]
-        if len(groups.levels) == 2 and groups.groups and request.question.reference is None:
+        unasked = request.question.reference is None and request.source.by is None
+        if len(groups.levels) == 2 and groups.groups and unasked:
             params["two_groups"] = True
+    if stratum.tied_by is not None:
+        params["paired_by"] = stratum.tied_by
     if preparation.values == "intensities":
         params |= {"logged": True, "scale": "linear"}
     if preparation.size_factors is not None and (counts := stratum.contents.counts) is not None:
@@ -42,31 +45,26 @@ def describe_stratum(outcome: Outcome, stratum: Stratum, request: Request) -> Te
         params["size_factors"] = preparation.size_factors
     if request.values.size_method not in ("auto", "given"):
         params["normalize"] = request.values.normalize
-    if request.auto:
-        params["chosen"] = describe_choice(params)
-    contrasts = stratum.model.contrasts if groups is None else groups.contrasts
-    return Tested(tuple(contrasts), outcome.arrays, params)
+    return Tested(stratum.contrasts, outcome.arrays, params)
 
 
 def tabulate(
-    tested: dict[str, Any],
+    tested: dict[str, Tested],
     skipped: list[str],
     plan: Plan,
     data: Data,
-    whole: Part,
     request: Request,
+    markers: bool,
 ) -> GenewiseResult:
-    observations, source = data.observations, request.source
-    params = _joined({name: each.params for name, each in tested.items()})
+    observations = data.observations
+    params = _joined([each.params for each in tested.values()])
+    params |= _recorded_options(request, plan) | {"plan": plan_as_text(plan)}
+    params["n_missing_labels"] = int((~observations.complete).sum())
     params |= {"skipped": skipped} if skipped else {}
-    params |= _recorded_options(request) | {"n_missing_labels": int((~observations.complete).sum())}
-    if "chosen" in params:
-        params["chosen"] += describe_adjustments(params, observations.covariates)
+    params |= {"note": CLUSTER_NOTE} if markers else {}
+    if plan.default_test:
+        params["chosen"] = _choices(plan) + _adjustments(request.source, observations.covariates)
     arrays = side_by_side([each.arrays for each in tested.values()])
-    on_cells = whole.contents.cells and observations.samples is None
-    markers = params.get("reference") == REST and "mean_group" in arrays
-    if on_cells and not warn_of_nested_samples(data, source) and are_markers(markers, source):
-        params["note"] = CLUSTER_NOTE
     pairs = [(name, contrast) for name, each in tested.items() for contrast in each.contrasts]
     divided = observations.strata is not None
     return GenewiseResult(
@@ -79,22 +77,20 @@ def tabulate(
     )
 
 
-def _joined(strata: dict[str, dict[str, Any]]) -> dict[str, Any]:
+def _joined(strata: list[dict[str, Any]]) -> dict[str, Any]:
     """A fitted parameter that differs between the strata becomes a list."""
     params = {}
-    for name in dict.fromkeys(name for each in strata.values() for name in each):
-        first, *others = values = [each[name] for each in strata.values() if name in each]
+    for name in dict.fromkeys(name for each in strata for name in each):
+        first, *others = values = [each[name] for each in strata if name in each]
         differs = any(x != first for x in others)
         fitted = differs and not isinstance(first, str | bool | None)
         params[name] = np.hstack(values).tolist() if fitted else first
         if differs and name in ("test", "null"):
             params[f"{name}_by_stratum"] = values
-    if len(choices := {each.get("chosen"): name for name, each in strata.items()}) > 1:
-        params["chosen"] = " ".join(f"As in {name!r}: {text}" for text, name in choices.items())
     return params
 
 
-def _recorded_options(request: Request) -> dict[str, Any]:
+def _recorded_options(request: Request, plan: Plan) -> dict[str, Any]:
     """As plain data: a column by its name, and values that were passed as such by None."""
     source, values, modelling = request.source, request.values, request.modelling
     names = {each.name: getattr(source, each.name) for each in fields(source)}
@@ -113,16 +109,25 @@ def _recorded_options(request: Request) -> dict[str, Any]:
         "missing": values.missing,
         "pseudocount": request.options.pseudocount,
         "blocked": source.block is not None or None,
-        "auto": request.auto or None,
+        "auto": plan.default_test or None,
+        "min_sample_cells": values.min_sample_cells,
+        "hidden": modelling.hidden or None,
+        "clustered": any(each.clustered for each in plan.steps.values()) or None,
+        "against": modelling.against if modelling.against == "each" else None,
     }
     optional = {name: value for name, value in optional.items() if value is not None}
     return {**params, "use_raw": bool(source.use_raw), **optional}
 
 
-def describe_adjustments(params: dict[str, Any], covariates: pd.DataFrame | None) -> str:
+def _choices(plan: Plan) -> str:
+    texts = {choice_sentence(plan.preparation, x, plan.options): k for k, x in plan.steps.items()}
+    return " ".join(f"As in {name!r}: " * (len(texts) > 1) + text for text, name in texts.items())
+
+
+def _adjustments(source: Source, covariates: pd.DataFrame | None) -> str:
     """Confirms what was allowed for, since numbered batches can pass for a slope."""
-    blocks = f"each {params['block']!r}" if params["block"] else "blocks"
-    text = f" Comparisons were made within {blocks}." if params.get("blocked") else ""
+    blocks = f"each {source.block!r}" if isinstance(source.block, str) else "blocks"
+    text = "" if source.block is None else f" Comparisons were made within {blocks}."
     if covariates is None or not covariates.shape[1]:
         return text
     kinds = (
@@ -130,38 +135,3 @@ def describe_adjustments(params: dict[str, Any], covariates: pd.DataFrame | None
         for name, column in covariates.items()
     )
     return f"{text} The test adjusted for {', '.join(kinds)}."
-
-
-def describe_choice(params: dict[str, Any]) -> str:
-    test, summed = params["test"], "n_profiles" in params
-    within = ", comparing each sample with itself" * ("paired_by" in params)
-    if params.get("observations") == "samples":
-        what = "look like estimated" if params["scale_guessed"] else "are"
-        what = f"These {what} counts of samples, so they got"
-        what = "These are intensities with gaps, so they got" if "logged" in params else what
-        sizes = _SIZE_FACTORS.get(params["size_factors"], "the given")
-        return (
-            f"{'The counts of cells were summed to samples, which got' if summed else what} "
-            f"{sizes} size factors, a filter that ignores the labels, and a moderated test with "
-            f"voom's weights{within}."
-        )
-    if params.get("observations") == "cells":
-        recovered = " (recovered from the normalised values)" * (params["scale"] != "counts")
-        how = "each gene's relative abundance was tested, allowing for sequencing depth"
-        if test == "moderated":
-            how = "their normalised logarithms got the linear model that the options ask for"
-        return f"These are counts of cells{recovered}, so {how}."
-    values = (
-        "The values of cells were averaged to samples" if summed else "The values are continuous"
-    )
-    if params.get("scale") == "counts":
-        values = "These counts have too few genes for size factors"
-    if test == "moderated":
-        logged = " of their logarithms" * ("logged" in params)
-        return f"{values}, so they got a moderated linear model{logged}{within}."
-    if test == "welch":
-        return f"{values}, and the smaller group varies more, so they got Welch's t test."
-    name = "Pearson's correlation" if test == "pearson" else "Student's t test"
-    if params["null"] == "parametric":
-        return f"{values}, so they got {name}{within}."
-    return f"The values are skewed, so they got {name} against its permutation distribution."
