@@ -10,6 +10,7 @@ and lmerTest. Lists are cut at 0.05 by BH.
 
 import argparse
 import tempfile
+import warnings
 import zlib
 from collections.abc import Callable
 from functools import cache, partial
@@ -160,11 +161,14 @@ DESIGNS: dict[str, Callable[..., Run]] = {
 def calibrate(design: str, data: Path, repeats: int, seed: int) -> pd.DataFrame:
     rng, rows = np.random.default_rng([seed, zlib.crc32(design.encode())]), []
     for _ in range(repeats):
-        changed, methods = DESIGNS[design](rng, data)
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            changed, methods = DESIGNS[design](rng, data)
         for method, pvalues in methods.items():
             true = changed[fdr.bh(pvalues).qvalues <= ALPHA]
-            rows.append((design, method, np.sum(~true) / max(true.size, 1), true.sum()))
-    runs = pd.DataFrame(rows, columns=["design", "method", "false", "true"])
+            rows.append(
+                (design, method, np.sum(~true) / max(true.size, 1), true.sum(), bool(caught))
+            )
+    runs = pd.DataFrame(rows, columns=["design", "method", "false", "true", "warned"])
     return runs.groupby(["design", "method"], sort=False, as_index=False).agg(
         repeats=("false", "size"),
         false_share=("false", "mean"),
@@ -172,6 +176,7 @@ def calibrate(design: str, data: Path, repeats: int, seed: int) -> pd.DataFrame:
         bad_runs=("false", lambda shares: np.mean(shares > BAD_SHARE)),
         true_discoveries=("true", "mean"),
         true_discoveries_se=("true", "sem"),
+        any_method_warned=("warned", "mean"),
     )
 
 

@@ -17,7 +17,7 @@ from ._mixed import fit_mixed
 from ._moderation import Moderated, squeeze_variances
 from ._recentring import size_corrections
 from ._repeated import consensus_correlation
-from ._sample_weights import quality_weights
+from ._sample_weights import quality_weights, warn_if_genes_move_together
 from ._voom import log_cpm, voom_weights
 
 Alternative = Literal["two-sided", "greater", "less"]
@@ -120,6 +120,7 @@ def weigh(
         if voom is not None:
             voom = precisions(own)
             own = quality_weights(values, model_matrix, voom)
+        warn_if_genes_move_together(values, model_matrix, _times(voom, own, values))
     if random is not None:
         estimate = partial(
             consensus_correlation, values, model_matrix, random, per_gene=correlation == "per_gene"

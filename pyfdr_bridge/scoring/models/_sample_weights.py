@@ -9,6 +9,8 @@ import numpy as np
 from scipy import optimize
 
 from ..._util._typing import Floats
+from ..._util._warnings import warn
+from ._fit import Fit
 from ._least_squares import Equations, Streamed, basis_for, map_equations
 from ._linear import fit_equations
 
@@ -16,6 +18,9 @@ from ._linear import fit_equations
 # leaves open, such as which of a pair is the noisy one.
 _PRIOR_GENES = 10
 _FARTHEST = 12.0  # of a log weight from 0; a duplicated sample would go on for ever
+# The mean squared correlation of genes, beyond chance. Real studies with this much had a false
+# share of 0.12 at a level of 0.05.
+_HARMFUL_LIKENESS = 0.01
 
 
 def quality_weights(
@@ -49,10 +54,43 @@ def quality_weights(
     return np.exp(found.x - found.x.mean())
 
 
+def warn_if_genes_move_together(
+    values: Floats | Streamed, model_matrix: Floats, weights: Floats | None
+) -> None:
+    """Thousands of independent genes would fix the weights; a few shared patterns don't."""
+    weights = np.ones((len(model_matrix), 1)) if weights is None else weights
+    parts = map_equations(_likeness, values, basis_for(model_matrix, [])[0], weights)
+    squares, n_pairs = np.sum(parts, axis=0)
+    chance = 1 / (len(model_matrix) - model_matrix.shape[1])
+    if n_pairs and squares / n_pairs > _HARMFUL_LIKENESS + chance * (1 + 6 / np.sqrt(n_pairs)):
+        warn(
+            "These genes rise and fall together, so weights='quality' also favours samples that "
+            "are alike by chance, as limma's weights do. In such studies the false share was two "
+            "to ten times that without weights. Rank genes by this result, but for an error rate "
+            "leave `weights` out, or give weights that don't come from these values."
+        )
+
+
+def _likeness(equations: Equations) -> tuple[float, int]:
+    """The sum of squared correlations between the genes' residuals, and how many there are."""
+    fit, residuals = _fit(equations)
+    residuals = residuals[:, (fit.variance > 0) & (fit.df > 1)]
+    residuals /= np.linalg.norm(residuals, axis=0)
+    products = residuals @ residuals.T if np.less(*residuals.shape) else residuals.T @ residuals
+    n_genes = residuals.shape[1]
+    return (products**2).sum() - n_genes, n_genes * (n_genes - 1)
+
+
+def _fit(equations: Equations) -> tuple[Fit, Floats]:
+    """With the residuals, each times the root of its weight."""
+    fitted = np.empty(equations.values.shape)
+    fit = fit_equations(equations, fitted, ratio=np.inf, hypotheses=[])
+    return fit, np.sqrt(equations.weights) * (equations.values + equations.offset - fitted)
+
+
 def _deviance(equations: Equations, logs: Floats) -> tuple[float, Floats, int]:
     """Its sum over the genes that vary, its slope in each log weight, and how many they are."""
-    basis, weights, fitted = equations.basis, equations.weights, np.empty(equations.values.shape)
-    fit = fit_equations(equations, fitted, ratio=np.inf, hypotheses=[])
+    basis, weights, (fit, residuals) = equations.basis, equations.weights, _fit(equations)
     gram, columns, determinants, leverages = equations.gram, basis.columns[None], 0.0, 0.0
     if basis.kind:
         gram, _, shrink = equations.reduced(np.inf)
@@ -65,6 +103,6 @@ def _deviance(equations: Equations, logs: Floats) -> tuple[float, Floats, int]:
     determinants += np.linalg.slogdet(gram + equations.lost - equations.lost @ gram)[1]
     used = (fit.variance > 0) & (fit.df > 1)
     variance, present = np.where(used, fit.variance, 1), weights > 0
-    squares = weights * (equations.values + equations.offset - fitted) ** 2 / variance
     total = fit.df * np.log(variance) + determinants - logs @ present
-    return total @ used, (squares + weights * leverages - present) @ used, int(used.sum())
+    slopes = residuals**2 / variance + weights * leverages - present
+    return total @ used, slopes @ used, int(used.sum())

@@ -74,7 +74,9 @@ def test_p_values_hold_whatever_a_genes_correlation(moderate):
     values = measured(3000, spreads)
     values[np.random.default_rng(1).random(values.shape) < 0.2] = np.nan
     contrasts = [BETWEEN, WITHIN, JOINT, np.eye(4)[1:]]
-    rates = (per_gene(values, contrasts, moderate=moderate).pvalues < 0.05).reshape(4, 3, -1).mean(2)
+    rates = (
+        (per_gene(values, contrasts, moderate=moderate).pvalues < 0.05).reshape(4, 3, -1).mean(2)
+    )
     assert rates.max() < 0.05 + 3 * np.sqrt(0.05 * 0.95 / 1000)
     assert rates.mean(axis=1).min() > 0.03
 
@@ -111,6 +113,7 @@ def test_people_who_are_never_repeated_change_nothing():
     assert_allclose(ours.pvalues, moderated_tests(values, MODEL, [BETWEEN]).pvalues)
 
 
+@pytest.mark.filterwarnings("ignore:These genes rise and fall together")
 @pytest.mark.parametrize("form", [np.asarray, sparse.csr_array])
 @pytest.mark.parametrize("sample_weights", [None, "quality", np.arange(1.0, 37)])
 @pytest.mark.parametrize("correlation", ["shared", "per_gene"])

@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -72,7 +74,9 @@ def test_only_the_ratios_of_weights_matter(correlation):
         options |= {"random": np.arange(18) // 3, "correlation": correlation}
 
     def pvalues(weights):
-        return moderated_tests(counts, GROUPS, DIFFERENCE, sample_weights=weights, **options).pvalues
+        return moderated_tests(
+            counts, GROUPS, DIFFERENCE, sample_weights=weights, **options
+        ).pvalues
 
     assert_array_equal(pvalues(np.full(18, 7.0)), pvalues(None))
     assert_allclose(pvalues(1e9 / SD), pvalues(1 / SD), rtol=1e-6)
@@ -95,3 +99,13 @@ def test_bad_weights_are_refused(weights, message):
 def test_one_degree_of_freedom_is_refused():
     with pytest.raises(ValueError, match="two residual degrees"):
         quality_weights(noisy(50)[:3], GROUPS[:3])
+
+
+def test_genes_that_move_together_draw_a_warning_and_given_weights_do_not():
+    rng = np.random.default_rng(0)
+    values = noisy(300) + np.outer(rng.normal(size=18), rng.normal(size=300))
+    with pytest.warns(UserWarning, match="rise and fall together"):
+        moderated_tests(values, GROUPS, DIFFERENCE, sample_weights="quality")
+    with warnings.catch_warnings(action="error"):
+        moderated_tests(values, GROUPS, DIFFERENCE, sample_weights=SD**-2)
+        moderated_tests(noisy(300), GROUPS, DIFFERENCE, sample_weights="quality")
