@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 from .._util._typing import Column
 from ._container import result_columns
 from ._session import call, call_for_object, exclusive
-from ._to_anndata import require_container
+from ._to_anndata import require_container, subject_of
 
 if TYPE_CHECKING:
     from rpy2.rinterface import Sexp
@@ -29,20 +29,20 @@ def annotate(
 
     - ExpressionSet: `fData(obj)` and `notes(obj)$fdr`.
     - SummarizedExperiment, SingleCellExperiment: `rowData(obj)` and `metadata(obj)$fdr`.
-    - DGEList: `obj$genes` and `obj$fdr`. Its library sizes and norm factors are the size
+    - DGEList, EList: `obj$genes` and `obj$fdr`. Library sizes and norm factors are the size
       factors, if you have set either; otherwise size factors are estimated.
     - Seurat: the assay's feature metadata, as in `obj[["RNA"]][[]]`, and `Misc(obj, "fdr")`.
 
     Args:
         obj: the rpy2 object.
         groupby: the name of a column of the samples' table, or a label for each sample. For a
-            Seurat object, "ident" is its active identities.
+            Seurat object, by default its active identities.
         assay: the assay to test, as in `to_anndata`.
         layer: for a Seurat object, the layer to test, as in `to_anndata`.
         key_added: the columns' prefix, and the name of the note.
         **options: those of `fdr.annotate`, such as `test`, `reference`, `method`, or `pvalues`
             to name a column that already holds p-values. R's own formulas, lists, vectors and
-            data frames serve as values.
+            data frames serve as values, and a `model.matrix` as `design`.
 
     Returns:
         The annotated copy, of `obj`'s own class.
@@ -59,7 +59,8 @@ def annotate(
     if not isinstance(key_added, str):
         raise TypeError(f"key_added must be text, not {key_added!r}.")
     call("check_key", obj, key_added)
-    parts = call("read_container", obj, assay, layer, False)
-    result = result_columns(parts, key_added, {"groupby": groupby, **options})
+    result = result_columns(
+        subject_of(obj), assay, layer, key_added, {"groupby": groupby, **options}
+    )
     with exclusive():
         return type(obj)(call_for_object("write_results", obj, key_added, **result))

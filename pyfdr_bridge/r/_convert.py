@@ -80,17 +80,14 @@ def from_r(value: Any) -> Any:
         return items
     if kind in ("LANGSXP", "SYMSXP", "CLOSXP"):  # such as the call that R's results keep
         return None
-    if kind in ("S4SXP", "OBJSXP") and "dgCMatrix" in tuple(value.rclass):
-        return _sparse(value)
     vector = from_r_vector(value)
     return vector.values if isinstance(vector, pd.Series | pd.DataFrame) else vector
 
 
-def _sparse(matrix: Any) -> Any:
-    from scipy.sparse import csc_matrix
-
-    indices, indptr, shape = (
-        np.array(slot.memoryview() if len(slot) else [], np.int32)
-        for slot in map(matrix.do_slot, ("i", "p", "Dim"))
-    )
-    return csc_matrix((from_r_vector(matrix.do_slot("x")), indices, indptr), shape=tuple(shape))
+def elements(vector: Any) -> np.ndarray:
+    """A vector's or a matrix's, flat and as R stores them. Among text, NA is None."""
+    if vector.typeof.name == "STRSXP":
+        return np.array([item if isinstance(item, str) else None for item in vector], dtype=object)
+    if not len(vector):
+        return np.empty(0, float if vector.typeof.name == "REALSXP" else np.intc)
+    return np.asarray(vector.memoryview()).flatten(order="F")

@@ -1,7 +1,6 @@
 """The Python half of reticulate.R, which describes the format that values travel in."""
 
 import importlib
-import json
 import re
 import warnings
 from collections.abc import Mapping
@@ -14,6 +13,7 @@ import pandas as pd
 
 from .._util._vectors import as_floats
 from .._util._warnings import collect_warnings
+from . import _package
 
 _IN_R_WORDS = {
     "=True": "=TRUE",
@@ -22,6 +22,9 @@ _IN_R_WORDS = {
     "`.to_numpy()`": "unname(x)",
     "with reindex": "with x[names(p)]",
     "pandas.to_numeric": "as.numeric",
+    "fdr.audit": "fdr_audit",
+    "fdr.gene_sets": "fdr_gene_sets",
+    "fdr.check_samples": "fdr_check",
 }
 
 
@@ -60,29 +63,8 @@ def shared_scripts() -> list[str]:
     return [str(path) for path in Path(__file__).with_name("scripts").glob("*.R")]
 
 
-def result_columns() -> Handle:
-    from ._container import result_columns
-
-    return Handle(result_columns)
-
-
-def estimate_table() -> Handle:
-    return Handle(_estimate_table)
-
-
-def _estimate_table(p: Any, method: str, /, **options: Any) -> pd.DataFrame:
-    result = importlib.import_module("pyfdr_bridge").estimate(p, method, **options)
-    table = result.to_frame()
-    table.attrs = {name: getattr(result, name) for name in ("pi0", "n_tests", "method")}
-    table.attrs["params"] = json.loads(json.dumps(dict(result.params), default=_listed))
-    return table
-
-
-def _listed(value: Any) -> Any:
-    """Whatever stayed a Python object wouldn't survive saveRDS."""
-    if isinstance(value, Mapping):
-        return dict(value)
-    return value.tolist() if hasattr(value, "tolist") else str(value)
+def for_r_package(name: str) -> Handle:
+    return Handle(getattr(_package, name))
 
 
 def attribute(handle: Handle, name: str) -> dict[str, Any]:
@@ -128,10 +110,16 @@ def _unpack(packed: dict[str, Any]) -> Any:
         return packed["handle"].target
     if kind == "python":
         return packed["value"]
-    if kind == "container":
-        from ._container import as_anndata
+    if kind == "reader":
+        from ..io._r_objects import LiveObject
 
-        return as_anndata(_unpack(packed["parts"]))
+        return LiveObject(lambda request, number: _unpack(packed["ask"](request, number)))
+    if kind == "elements":
+        return _joined(packed["data"], np.float64 if packed["doubles"] else np.int32)
+    if kind == "container":
+        from ._container import whole_anndata
+
+        return whole_anndata(_unpack(packed["subject"]))
     if kind == "sparse":
         return _unpack_sparse(packed)
     if kind not in ("list", "frame"):
@@ -139,7 +127,8 @@ def _unpack(packed: dict[str, Any]) -> Any:
     items, names = list(map(_unpack, packed["items"])), packed["names"]
     if kind == "list":
         return items if names is None else dict(zip(names, items, strict=True))
-    return pd.DataFrame(dict(enumerate(items)), index=packed["rows"]).set_axis(names, axis=1)
+    table = pd.DataFrame(dict(enumerate(items)), index=packed["rows"]).set_axis(names, axis=1)
+    return table if packed["stored"] is None else _package.restored(table, packed["stored"])
 
 
 def _joined(chunks: list[bytearray], dtype: type) -> np.ndarray:
@@ -187,6 +176,8 @@ def _unpack_sparse(packed: dict[str, Any]) -> Any:
 def _pack(value: Any) -> dict[str, Any]:
     if value is None:
         return {"kind": "null"}
+    if isinstance(value, bytearray):
+        return {"kind": "raw", "data": value}
     if isinstance(value, pd.DataFrame):
         return {
             "kind": "frame",

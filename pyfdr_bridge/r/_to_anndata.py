@@ -3,8 +3,10 @@
 from typing import TYPE_CHECKING, Any
 
 from .._util._vectors import is_r_object
-from ._container import as_anndata
-from ._session import call
+from ..io._r_objects import LiveObject
+from ._container import whole_anndata
+from ._convert import elements
+from ._session import call, call_for_object, exclusive
 
 if TYPE_CHECKING:
     from anndata import AnnData
@@ -15,17 +17,21 @@ def to_anndata(obj: "Sexp", *, assay: str | None = None, layer: str | None = Non
     """Copy a Bioconductor container or a Seurat object into an AnnData.
 
     Samples become rows. Sparse assays stay sparse, factors become categoricals with the same
-    levels, and NA becomes missing. A column that is itself a list or table is left out, with
-    a warning. Reduced dimensions go to `obsm` under their R names. Where it is certain what `X`
+    levels, dates become text, and NA becomes missing. A column that is itself a list or table is
+    left out, with a warning. A DGEList's norm factors, if set, become the size factors of later
+    tests. `fdr.io.read_expression` gives the same AnnData from an .rds of the object.
+
+    Reduced dimensions go to `obsm` under their R names. Where it is certain what `X`
     holds, as for counts or their logarithms to a base that the counts confirm, that is noted in
     `uns["pyfdr_source"]`, so that the tests needn't guess.
 
     Args:
-        obj: an ExpressionSet, SummarizedExperiment, SingleCellExperiment, DGEList or Seurat
-            object, from rpy2.
+        obj: an ExpressionSet, SummarizedExperiment, SingleCellExperiment, DGEList, EList or
+            Seurat object, from rpy2.
         assay: the assay that becomes `X`: by default "logcounts" if there is one, otherwise the
             first. Its name is kept in `uns["X_name"]`, and the others become layers. Of a Seurat
-            object one assay is read, by default the active one.
+            object one assay is read, by default the active one; but "RNA" in place of
+            "integrated", with a warning.
         layer: for a Seurat object, the layer that becomes `X`: by default "data" if there is one,
             otherwise "counts". Layers that are split by sample are joined. One that lacks some
             genes, as "scale.data" usually does, is left out.
@@ -41,7 +47,31 @@ def to_anndata(obj: "Sexp", *, assay: str | None = None, layer: str | None = Non
         (2, 3)
     """
     require_container(obj)
-    return as_anndata(call("read_container", obj, assay, layer, True))
+    return whole_anndata(subject_of(obj), assay, layer)
+
+
+def subject_of(obj: "Sexp") -> LiveObject:
+    reader = _Reader(call_for_object("subject_of", obj))
+    return LiveObject(reader.ask)
+
+
+class _Reader:
+    """Holds the R function that a LiveObject asks, and frees it under R's lock."""
+
+    def __init__(self, function: Any) -> None:
+        from rpy2.rinterface_lib import openrlib
+
+        self._function, self._lock = function, openrlib.rlock
+
+    def ask(self, request: str, number: int) -> Any:
+        if request != "data":
+            return call(self._function, request, number)
+        with exclusive():
+            return elements(call_for_object(self._function, request, number))
+
+    def __del__(self) -> None:
+        with self._lock:
+            del self._function
 
 
 def require_container(obj: Any) -> None:

@@ -23,14 +23,19 @@ local(envir = new.env(parent = baseenv()), {
       list(kind = "null")
     } else if (inherits(x, "pyfdr_object")) {
       list(kind = "object", handle = handle_of(x))
+    } else if (inherits(x, "pyfdr_check")) {
+      if (reticulate::py_is_null_xptr(.subset2(x$python, "handle"))) {
+        refuse("ValueError", "saveRDS() or a cache kept this check's table, but not its plots. Run it again.")
+      }
+      pack(x$python)
     } else if (inherits(x, "python.builtin.object")) {
       list(kind = "python", value = x)
     } else if (inherits(x, "formula")) {
       pack(paste(trimws(deparse(x)), collapse = " "))
-    } else if (inherits(x, "pyfdr_parts")) {
-      pack(unclass(x), scalars = FALSE)
+    } else if (inherits(x, "pyfdr_reader")) {
+      list(kind = "reader", ask = function(request, number) answer(x(request, number), request))
     } else if (is_container(x)) {
-      list(kind = "container", parts = pack(read_container(x, NULL, NULL, TRUE), scalars = FALSE))
+      list(kind = "container", subject = pack(subject_of(x)))
     } else if (isS4(x) && methods::is(x, "DataFrame")) {
       pack(BiocGenerics::as.data.frame(x, optional = TRUE))
     } else if (isS4(x) && methods::is(x, "sparseMatrix")) {
@@ -44,12 +49,24 @@ local(envir = new.env(parent = baseenv()), {
     } else if (is.data.frame(x)) {
       columns <- lapply(x, function(column) pack_vector(unname(column), scalar = FALSE))
       rows <- if (.row_names_info(x) > 0) text(rownames(x))
-      list(kind = "frame", items = unname(columns), names = text(names(x)), rows = rows)
+      list(
+        kind = "frame", items = unname(columns), names = text(names(x)), rows = rows,
+        stored = stored_text(x)
+      )
     } else if (is.list(x)) {
       list(kind = "list", items = unname(lapply(x, pack, scalars)), names = text(names(x)))
     } else {
       pack_vector(x, scalar = scalars && length(x) == 1 && is.null(dim(x)))
     }
+  }
+
+  # Numbers go as R stores them, since even a NaN's bits may be an integer of bit64's.
+  answer <- function(x, request) {
+    if (request == "data") attributes(x) <- NULL
+    if (is.list(x) || is.character(x)) {
+      return(pack(x, scalars = FALSE))
+    }
+    list(kind = "elements", data = bytes(x), doubles = is.double(x))
   }
 
   pack_vector <- function(x, scalar) {
@@ -77,6 +94,7 @@ local(envir = new.env(parent = baseenv()), {
   unpack <- function(x) {
     switch(x$kind,
       null = NULL,
+      raw = x$data,
       object = structure(list(handle = x$handle), class = "pyfdr_object"),
       "function" = function(...) invoke(x$handle, list(...)),
       list = stats::setNames(lapply(x$items, unpack), unlist(x$names)),
@@ -127,18 +145,41 @@ local(envir = new.env(parent = baseenv()), {
     handle
   }
 
-  result_columns <- function(parts, key, options) {
-    invoke(python$result_columns(), list(structure(parts, class = "pyfdr_parts"), key, options))
+  in_package <- function(name, ...) invoke(python$for_r_package(name), list(...))
+
+  # Python's arguments for data, which are the subject and where its values are; or for a result.
+  source_of <- function(object, options, samples, assay, layer) {
+    is_table <- is.data.frame(object) && any(c("pvalue", "verdict") %in% names(object))
+    if (is_table || inherits(object, c("pyfdr_check", "pyfdr_object"))) {
+      return(list(object, NULL))
+    }
+    list(subject_for(object, samples, options), list(assay = assay, layer = layer))
   }
 
-  # The R package pyfdr calls these three.
+  # The R package pyfdr calls these.
   routes <- list(
     annotate = function(object, options, samples, assay, layer, key) {
-      annotate_object(result_columns, object, options, samples, assay, layer, key)
+      test <- function(...) in_package("annotate", ...)
+      annotate_object(test, object, options, samples, assay, layer, key)
     },
     results = read_results,
     estimate = function(p, method, options) {
-      invoke(python$estimate_table(), c(list(p, method), options))
+      invoke(python$for_r_package("estimate"), c(list(p, method), options))
+    },
+    test = function(name, object, options, samples, assay, layer) {
+      subject <- subject_for(object, samples, options)
+      place <- list(assay = assay, layer = layer)
+      result <- in_package("test", name, subject, place, for_python(options, object))
+      if (is.data.frame(result)) result else structure(result, class = "pyfdr_check")
+    },
+    report = function(object, path, options) {
+      arguments <- c(source_of(object, NULL, NULL, NULL, NULL), list(path, options))
+      invoke(python$for_r_package("report"), arguments)
+    },
+    plot = function(object, type, file, options, samples, assay, layer) {
+      source <- source_of(object, options, samples, assay, layer)
+      arguments <- c(source, list(type, file), for_python(options, object))
+      invoke(python$for_r_package("plot"), arguments)
     }
   )
 

@@ -21,7 +21,7 @@ load_routes <- function() {
     )
   })
   found <- .subset2(source(package$r$reticulate_script(), local = TRUE)$value, "routes")
-  if (is.null(found)) {
+  if (is.null(found$plot)) {
     stop(
       "The Python package pyfdr_bridge ", package$`__version__`, " is too old for this R package. ",
       "Install both from the same clone, and restart R.",

@@ -361,8 +361,24 @@ def test_a_single_cell_object_has_its_normalised_values_in_x(name):
     assert_array_equal(adata.layers["counts"].toarray(), COUNTS)
     assert (adata.obs_names.tolist(), adata.var_names.tolist()) == (SAMPLES, GENES)
     assert adata.obs["group"].cat.categories.tolist() == ["b", "a"]
-    assert_array_equal(adata.obs["age"], [30, np.nan, 50, 60])
-    assert adata.obs["note"].fillna("missing").tolist() == ["café", "missing", "x", "y"]
+    assert adata.obs["age"].tolist() == [30, pd.NA, 50, 60]
+    assert adata.obs["note"].dropna().to_dict() == {"s1": "café", "s3": "x", "s4": "y"}
+
+
+def test_the_split_layers_of_seurat_5_are_joined():
+    adata = fdr.io.read_expression(R_FILES / "seurat5_split.rds")[SAMPLES, GENES]
+    counts = COUNTS.copy()
+    counts[[0, 2], 0] = 0  # their sample's matrix lacks the gene
+    assert_array_equal(adata.layers["counts"].toarray(), counts)
+    np.testing.assert_allclose(adata.X.toarray(), np.log1p(counts))
+    assert adata.obs["ident"].tolist() == ["b", "b", "a", "a"]
+
+
+def test_a_subset_sheet_from_r_keeps_its_names_levels_and_dates():
+    sheet = fdr.io.read_samples(R_FILES / "sheet.rds")
+    assert sheet.index.tolist() == SAMPLES
+    assert sheet["genotype"].cat.categories.tolist() == ["wt", "ko"]
+    assert sheet["day"].cat.categories.tolist() == ["2020-02-28", "2020-02-29"]
 
 
 def test_the_large_integers_of_fread_keep_their_values():

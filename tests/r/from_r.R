@@ -135,3 +135,19 @@ check("the_bridge_refuses", {
   stopifnot(grepl("inside reticulate", message_of(fdr$r$qvalue(p))))
   stopifnot(grepl("inside reticulate", message_of(plain$r$validate(p))))
 })
+
+# Each container is saved as it is, and as Python got it. test_reticulate.py compares the roads.
+check("awkward_containers", {
+  source("awkward.R", local = TRUE, encoding = "UTF-8")
+  folder <- commandArgs(trailingOnly = TRUE)
+  for (kind in names(awkward)) {
+    object <- tryCatch(suppressWarnings(suppressMessages(awkward[[kind]]())), packageNotFoundError = function(e) NULL)
+    if (!is.null(object)) saveRDS(object, file.path(folder, paste0(kind, ".rds")))
+  }
+  bridge <- environment(fdr$annotate)
+  saving <- "lambda x, path: __import__('pathlib').Path(path).write_bytes(__import__('pickle').dumps(x))"
+  save <- bridge$python$Handle(reticulate::py_eval(saving, convert = FALSE))
+  for (file in list.files(folder, "rds$", full.names = TRUE)) {
+    suppressWarnings(bridge$invoke(save, list(readRDS(file), sub("rds$", "pickle", file))))
+  }
+})

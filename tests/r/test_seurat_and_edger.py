@@ -52,7 +52,7 @@ def test_a_seurat_object_becomes_an_anndata(seurat, counts):
     for choice in ({"layer": "counts"}, {"assay": "counts"}):
         np.testing.assert_array_equal(fdr.r.to_anndata(seurat, **choice).X.toarray(), counts)
     with pytest.raises(
-        ValueError, match="Unknown layer 'scale.data'. Choose from 'counts', 'data'"
+        ValueError, match="Unknown layer 'scale.data'. *Choose from: 'counts', 'data'"
     ):
         fdr.r.to_anndata(seurat, layer="scale.data")
 

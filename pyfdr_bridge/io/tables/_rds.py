@@ -17,6 +17,10 @@ def as_table(saved: RObject, source: str) -> Table:
         saved = saved.items()[0][1]
     if saved.is_frame:
         frame = saved.frame()
+        # Numbers that a subset left behind give way to a first column of names.
+        has_names = frame.shape[1] and frame.dtypes.iloc[0].kind == "O"
+        if saved.row_names() is None and has_names and frame.iloc[:, 0].is_unique:
+            frame = frame.reset_index(drop=True)
     elif saved.is_vector and not saved["dim"]:
         frame = pd.DataFrame(
             {"x": saved.values()}, saved["names"].values() if saved["names"] else None
@@ -35,4 +39,7 @@ def as_table(saved: RObject, source: str) -> Table:
         ["NA" if absent else str(value) for value, absent in zip(c.tolist(), c.isna(), strict=True)]
         for _, c in frame.items()
     ]
-    return from_columns(source, list(map(str, frame.columns)), columns)
+    table = from_columns(source, list(map(str, frame.columns)), columns)
+    factors = frame.select_dtypes("category").items()
+    table.levels = {str(name): list(column.cat.categories) for name, column in factors}
+    return table

@@ -1,22 +1,8 @@
 # `annotate` for a user who is in R. `test` is Python's `result_columns`, which reticulate.R passes.
 annotate_object <- function(test, object, options, samples, assay, layer, key) {
-  row <- container_of(object)
-  if (is.null(row)) {
-    row <- bare_matrix(object, samples)
-  } else if (!is.null(samples)) {
-    refuse("TypeError", "samples is for a matrix. This object has its own table of samples.")
-  }
-  check_key(object, key, row)
-  parts <- read_container(object, assay, layer, FALSE, row)
-  parts$samples <- with_formula_variables(parts$samples, options)
-  named <- !is.null(parts$samples$row_names)
-  for (name in setdiff(names(options), c("contrast", "method_options"))) {
-    options[name] <- list(by_position(options[[name]], named || name == "mask_var"))
-  }
-  if (is.character(options[["contrast"]]) && !is.null(names(options$contrast))) {
-    options$contrast <- as.list(options$contrast) # or a lone contrast would lose its name
-  }
-  result <- test(parts, key, options)
+  subject <- subject_for(object, samples, options)
+  check_key(object, key)
+  result <- test(subject, assay, layer, key, for_python(options, object))
   if (is_container(object)) {
     write_results(object, key, result$columns, result$record)
   } else {
@@ -24,21 +10,35 @@ annotate_object <- function(test, object, options, samples, assay, layer, key) {
   }
 }
 
-# A row of the table of containers, for reading only.
-bare_matrix <- function(object, samples) {
-  numbers <- if (is.data.frame(object)) all(vapply(object, is.numeric, NA)) else is.numeric(object)
-  if (length(dim(object)) != 2 || !(numbers || isS4(object))) {
-    refuse(
-      "TypeError", "Expected a matrix of numbers with genes in rows, or an ExpressionSet, ",
-      "SummarizedExperiment, SingleCellExperiment, DGEList or Seurat object; not this ",
-      class(object)[1], "."
-    )
+subject_for <- function(object, samples, options) {
+  if (!is_container(object)) {
+    numbers <- if (is.data.frame(object)) all(vapply(object, is.numeric, NA)) else is.numeric(object)
+    if (length(dim(object)) != 2 || !(numbers || isS4(object))) {
+      refuse(
+        "TypeError", "Expected a matrix of numbers with genes in rows, or an ExpressionSet, ",
+        "SummarizedExperiment, SingleCellExperiment, DGEList or Seurat object; not this ",
+        class(object)[1], "."
+      )
+    }
+    if (!is.null(samples)) samples <- matched_samples(samples, object)
+    if (isS4(object) && !methods::is(object, "DataFrame")) {
+      object <- `dimnames<-`(realise(object), dimnames(object))
+    }
+  } else if (!is.null(samples)) {
+    refuse("TypeError", "samples is for a matrix. This object has its own table of samples.")
   }
-  list(
-    matrices = function(object) "matrix", matrix = function(object, i) object,
-    genes = function(object) NULL, notes = function(object) NULL,
-    samples = function(object) if (!is.null(samples)) matched_samples(samples, object)
-  )
+  subject_of(object, samples, formula_variables(options, ncol(object)))
+}
+
+for_python <- function(options, object) {
+  named <- !is.null(colnames(object))
+  for (name in setdiff(names(options), c("", "contrast", "method_options", "design", "checked"))) {
+    options[name] <- list(by_position(options[[name]], named || name == "mask_var"))
+  }
+  if (is.character(options[["contrast"]]) && !is.null(names(options$contrast))) {
+    options$contrast <- as.list(options$contrast) # or a lone contrast would lose its name
+  }
+  options
 }
 
 matched_samples <- function(samples, object) {
@@ -74,18 +74,14 @@ by_position <- function(value, named) {
   if (is.atomic(value) && !named) unname(value) else value
 }
 
-# As in lm(), a variable that isn't in the table is looked for where its formula was written.
-with_formula_variables <- function(table, options) {
+# The vectors that the formulas' names stand for where they were written.
+formula_variables <- function(options, n_samples) {
+  found <- list()
   for (formula in Filter(function(x) inherits(x, "formula"), options)) {
-    for (name in setdiff(all.vars(formula), table$names)) {
+    for (name in setdiff(all.vars(formula), names(found))) {
       value <- get0(name, environment(formula))
-      if (is.atomic(value) && length(value) == table$n_rows) {
-        column <- read_column(value)
-        table$names <- c(table$names, name)
-        table$columns <- c(table$columns, list(column))
-        table$types <- c(table$types, typeof(column))
-      }
+      if (is.atomic(value) && length(value) == n_samples) found[[name]] <- value
     }
   }
-  table
+  found
 }

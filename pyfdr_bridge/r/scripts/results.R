@@ -14,12 +14,12 @@ earlier_record <- function(object, key, row) {
 
 is_record <- function(x) is.list(x) && identical(x[["written_by"]], "pyfdr_bridge")
 
-check_key <- function(object, key, row = container_of(object)) {
+check_key <- function(object, key) {
   if (!is.character(key) || length(key) != 1 || is.na(key)) {
     refuse("TypeError", "key_added must be one piece of text.")
   }
   if (!nzchar(key)) refuse("ValueError", "key_added can't be empty: it names the columns.")
-  earlier_record(object, key, row)
+  if (is_container(object)) earlier_record(object, key, container_of(object))
   invisible()
 }
 
@@ -86,6 +86,12 @@ read_results <- function(object, key) {
   columns <- lapply(stats::setNames(nm = record$columns), function(name) table[[name]])
   symbols <- lapply(stats::setNames(nm = as.character(record$symbols)), function(name) as.vector(table[[name]]))
   long_table(columns, record, key, rownames(object), Filter(length, symbols))
+}
+
+# The text that _package.py makes Python's own table from, if this is one of ours.
+stored_text <- function(table) {
+  params <- attr(table, "params", exact = TRUE)
+  c(attr(table, "pyfdr_stored", exact = TRUE), if (is.list(params)) params[["stored"]])[1]
 }
 
 long_table <- function(columns, record, key, genes, symbols = NULL) {

@@ -14,6 +14,19 @@ seurat <- SeuratObject::CreateSeuratObject(sparse, meta.data = samples)
 seurat <- SeuratObject::SetAssayData(seurat, "data", new.data = sparse / 2, assay = "RNA")
 save_as(seurat, paste0("seurat", packageVersion("SeuratObject")$major))
 
+# Two samples that were merged, one of which lacks a gene, and whose cells were then reordered.
+if (packageVersion("SeuratObject") >= "5") {
+  made <- function(genes, cells) {
+    part <- SeuratObject::CreateSeuratObject(sparse[genes, cells], meta.data = samples[cells, ])
+    SeuratObject::SetAssayData(part, "data", new.data = log1p(sparse[genes, cells]), assay = "RNA")
+  }
+  merged <- merge(made(2:3, c(1, 3)), made(1:3, c(4, 2)))
+  merged@meta.data <- merged@meta.data[colnames(counts), ]
+  SeuratObject::Idents(merged) <- "group"
+  stopifnot(length(SeuratObject::Layers(merged)) == 4)
+  save_as(merged, "seurat5_split")
+}
+
 if (requireNamespace("SingleCellExperiment", quietly = TRUE)) {
   save_as(counts, "matrix", compress = FALSE)
   save_as(sparse, "sparse", compress = "bzip2")
@@ -27,6 +40,9 @@ if (requireNamespace("SingleCellExperiment", quietly = TRUE)) {
   sce <- c(list(assays = list(counts = sparse, logcounts = sparse / 2)), parts)
   save_as(do.call(SingleCellExperiment::SingleCellExperiment, sce), "sce")
   save_as(data.frame(gene = c("a", "b", NA), pvalue = c(0.1 + 0.2, NA, 1e-300)), "pvalues")
+  sheet <- data.frame(sample = paste0("s", 0:4), genotype = factor(c("wt", "wt", "wt", "ko", "ko"), c("wt", "ko")),
+                      day = as.Date("2020-02-28") + c(0, 0, 1, NA, 1))
+  save_as(sheet[-1, ], "sheet")
   large <- bit64::as.integer64(c(5e10, NA, -1))
   save_as(data.frame(gene = rownames(counts), s1 = large, s2 = 1:3), "integer64")
   # The layout of 2014: a reference class whose field is an active binding.
