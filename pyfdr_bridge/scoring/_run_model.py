@@ -6,12 +6,8 @@ import numpy as np
 
 from .._util._typing import Bools, Floats, Ints
 from ..design._model import Model
-from ..matrix._edits import dense_tile
 from ..matrix._matrix import Matrix
-from ..matrix._tiles import Tile
-from .models._fit import Fit
 from .models._least_squares import Streamed
-from .models._linear import fit_linear
 from .models._moderated_model import (
     CorrelationKind,
     ModelTests,
@@ -37,12 +33,6 @@ def stream_tests(
     settings |= {"random": random, "correlation": correlation, "sample_weights": sample_weights}
     contrasts = list(model.contrasts.values())
     return moderated_tests(Streamed(values, used), model.matrix, contrasts, **settings)
-
-
-def _fit_tile(
-    tile: Tile, genes: slice, *, used: Bools, matrix: Floats, contrasts: list[Floats]
-) -> Fit:
-    return fit_linear(dense_tile(tile)[used], matrix, contrasts)
 
 
 def model_arrays(tests: ModelTests, constant: Bools) -> dict[str, Floats]:

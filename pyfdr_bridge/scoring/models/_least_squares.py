@@ -77,9 +77,11 @@ class Basis:
             constant[rows] = 0
         lengths = np.linalg.norm(matrix, axis=0)
         scales = 1 / np.where(lengths > 1e-13 * before, lengths, np.inf)
-        columns, spreads, axes = np.linalg.svd(matrix * scales, full_matrices=False)
+        # With rows of zeros, a matrix that is wider than tall shows all its lost directions.
+        padded = np.pad(matrix * scales, [(0, max(scales.size - len(matrix), 0)), (0, 0)])
+        columns, spreads, axes = np.linalg.svd(padded, full_matrices=False)
         kept = spreads > tolerance
-        self.columns, self.lost = columns * kept, np.diag(1.0 - kept)[None]
+        self.columns, self.lost = columns[: len(matrix)] * kept, np.diag(1.0 - kept)[None]
         # From a contrast of the coefficients to one of the columns.
         self.transform = (
             axes * np.where(scales > 0, scales, 1) / np.where(kept, spreads, 1)[:, None]

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy import sparse
+from scipy import sparse, stats
 
 from pyfdr_bridge.design._design import Design
 from pyfdr_bridge.matrix._matrix import Matrix
@@ -49,3 +49,13 @@ def test_all_groups_from_their_sums_equal_the_general_fit(values, joint, blocks)
     for name in ("mean_square", "contrast_df") if joint else ("effect", "t"):
         assert_allclose(getattr(fast, name), getattr(general, name), rtol=1e-9)
     assert_allclose([fast.variance[0], fast.df[0]], [general.variance, general.df], rtol=1e-9)
+
+
+@pytest.mark.parametrize("n_idle", [0, 60])
+def test_a_group_that_a_covariate_explains_has_no_effect_and_the_others_keep_theirs(n_idle):
+    values = np.random.default_rng(0).normal(size=(40, 5))
+    covariates = np.column_stack([np.ones((40, n_idle)), CODES == 1])
+    design = Design(("a", "b", "c"), CODES, (1, 2), 0, None, None, covariates)
+    fit = fit_adjusted(Matrix(values), design)
+    assert np.isnan(fit.effect[0]).all()
+    assert_allclose(fit.t[1], stats.ttest_ind(values[CODES == 2], values[CODES == 0]).statistic)
