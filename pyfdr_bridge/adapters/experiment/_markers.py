@@ -139,7 +139,7 @@ def _against_each(
         least[rows] = np.where(weaker, strength, least[rows])
         largest[rows] = np.maximum(largest[rows], np.nan_to_num(found["pvalues"], nan=1))
         signs[rows] += np.sign(statistic)
-    agreed = np.abs(signs) == len(rivals) - 1
+    agreed = signs * _SIDES.get(alternative, np.sign(signs)) == len(rivals) - 1
     untested = np.isnan(weakest["pvalues"]).all(axis=0)
     weakest["pvalues"] = np.where(untested, np.nan, np.where(agreed, largest, 1))
     weakest["statistic"] = np.where(untested, np.nan, np.where(agreed, weakest["statistic"], 0))
