@@ -37,7 +37,7 @@ class Collection(NamedTuple):
 
     def members(self, columns: Ints) -> sparse.csr_array:
         """Sets x the data's genes. Probes that share a name are all members."""
-        found = np.flatnonzero(columns >= 0)
+        columns, found = columns.astype(np.int32), np.flatnonzero(columns >= 0).astype(np.int32)
         shape = (len(self.genes), len(columns))
         chosen = sparse.csr_array((np.ones(found.size), (columns[found], found)), shape)
         return self.weights @ chosen
@@ -74,7 +74,7 @@ def parse_gmt(path: str | os.PathLike[str]) -> dict[str, list[str]]:
 
 
 def as_collection(sets: Any) -> Collection:
-    sets = from_arrow(as_python(sets))
+    sets = sets if isinstance(sets, dict) else from_arrow(as_python(sets))
     if isinstance(sets, str | os.PathLike):
         if not Path(sets).expanduser().exists():
             raise FileNotFoundError(
@@ -95,11 +95,12 @@ def as_collection(sets: Any) -> Collection:
     names = _texts(sets)
     if names.has_duplicates:
         raise ValueError(f"Several sets are called {some_names(names[names.duplicated()])}.")
-    return _collection(names, np.repeat(np.arange(len(lists)), sizes), genes, None)
+    return _collection(names, np.repeat(np.arange(len(lists), dtype=np.int32), sizes), genes, None)
 
 
 def _listed(genes: Any) -> list[Any]:
     """R gives a set of one gene as that gene."""
+    genes = as_python(genes)
     if isinstance(genes, Mapping | pd.DataFrame):
         raise TypeError(
             f"A set must be a list of genes, not a {type(genes).__name__}. For weights, pass one "
@@ -138,9 +139,9 @@ def _collection(names: pd.Index, rows: Ints, listed: np.ndarray, weights: Any) -
         raise ValueError("sets lists no genes.")
     rows, columns, shape = rows[kept], columns[kept], (len(names), len(genes))
     if weights is None:
-        matrix = sparse.csr_array((np.ones(rows.size), (rows, columns)), shape)
-        matrix.data[:] = 1  # a gene that is listed twice counts once
-        return Collection(names, genes, matrix)
+        # By columns the sets come in order, so there is nothing to sort.
+        listed_once = sparse.csc_array((np.ones(rows.size, bool), (rows, columns)), shape)
+        return Collection(names, genes, listed_once.tocsr().astype(np.float64))
     entries = pd.DataFrame(
         {"set": rows, "gene": columns, "weight": weights[kept]}
     ).drop_duplicates()
@@ -157,7 +158,7 @@ def _factorize(labels: np.ndarray) -> tuple[Ints, pd.Index]:
     """Codes, -1 where missing, and the distinct labels as text. 7157 and "7157" are one."""
     codes, distinct = pd.factorize(labels)
     merged, texts = pd.factorize(_texts(distinct))
-    return np.append(merged, -1)[codes], texts
+    return np.append(merged, -1).astype(np.int32)[codes], texts
 
 
 def _texts(labels: Iterable[Any]) -> pd.Index:
