@@ -9,8 +9,10 @@ from .._version import __version__
 from ..estimators._table import TABLE, estimator
 from ._annotate_options import annotate
 from ._audit_options import audit
+from ._check_clusters import check_clusters
 from ._console import plain_console
 from ._estimate_options import estimate
+from ._gene_sets_options import gene_sets
 from ._r_commands import doctor, validate
 
 
@@ -66,5 +68,6 @@ def demo() -> None:
     run()
 
 
-for _command in (estimate, annotate, audit, validate, methods, demo, doctor):
+_ANALYSES = (estimate, annotate, check_clusters, gene_sets, audit)
+for _command in (*_ANALYSES, validate, methods, demo, doctor):
     main.add_command(_command)

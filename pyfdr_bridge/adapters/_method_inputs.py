@@ -48,7 +48,8 @@ def family_options(
         options["folds"] = np.tile(folds, p.shape[1])  # a gene's contrasts aren't independent
     if "pvalues" not in test or "fdr_method" in test:  # our own tests, so none was filtered out
         options |= accepted(method, n_tests=np.count_nonzero(~np.isnan(p)))
-    if test.get("min_effect") and method == "qvalue" and not _PI0_OPTIONS & set(given):
+    piled = any(test.get(name) for name in ("min_effect", "clustered", "against"))
+    if piled and method == "qvalue" and not _PI0_OPTIONS & set(given):
         options["pi0"] = 1.0  # such p-values pile up near 1, where pi0 is read
     return {**given, **options, **{name: given[name] for name in given if name not in row.takes}}
 

@@ -104,7 +104,7 @@ def variables_of(model: Model, variables: pd.DataFrame) -> tuple[set[str], list[
 def as_two_groups(
     model: Model, variables: pd.DataFrame, used: Bools
 ) -> tuple[str, Design, pd.DataFrame | None] | None:
-    """A formula that tests one of two groups against the other, as its column, those, and the rest."""
+    """A formula that compares two groups, as their column, their design and its covariates."""
     (tested, read), (contrast, *more) = variables_of(model, variables), model.contrasts.values()
     if more or len(contrast) > 1 or len(tested) != 1 or any(x > tested for x in read):
         return None

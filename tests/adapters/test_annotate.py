@@ -20,7 +20,7 @@ either_format = pytest.mark.parametrize("kind", ["h5ad", "zarr"])
 
 def test_one_contrast_fills_var_and_varm():
     adata = make_adata("ab")
-    assert fdr.annotate(adata, "group") is None
+    assert fdr.annotate(adata, "group", test="t") is None
     expected = stats.ttest_ind(adata.X[8:], adata.X[:8])
     np.testing.assert_allclose(adata.var["fdr_statistic"], expected.statistic, rtol=1e-9)
     np.testing.assert_allclose(adata.var["fdr_qvalue"], fdr.qvalue(expected.pvalue).qvalues)
@@ -101,13 +101,13 @@ def test_results_follow_a_subset_of_the_genes():
 @either_format
 def test_raw_is_used_only_when_asked_and_aligns_by_name(kind, tmp_path):
     full = make_adata("ab")
-    expected = fdr.analyze(full, "group")
+    expected = fdr.analyze(full, "group", test="t")
     genes = ["g200", "g7", "g21"]
     adata = full[:, genes].copy()
     adata.X = adata.X * -1.0 + 20
     adata.raw = full
-    fdr.annotate(adata, "group", use_raw=True)
-    fdr.annotate(adata, "group", key_added="x", method="bh")
+    fdr.annotate(adata, "group", use_raw=True, test="t")
+    fdr.annotate(adata, "group", key_added="x", method="bh", test="t")
     by_gene = expected.set_index("gene").loc[genes]
     np.testing.assert_array_equal(adata.var["fdr_qvalue"], by_gene["qvalue"])
     np.testing.assert_allclose(adata.var["x_statistic"], -by_gene["statistic"])
@@ -146,12 +146,12 @@ def test_data_on_disk(opening, labels, tmp_path):
     adata = make_adata(labels)
     adata.X = sparse.csr_matrix(adata.X)
     adata.var["symbol"] = "mine"
-    expected = fdr.analyze(adata, "group")
-    fdr.annotate(adata, "group", reference="a", groups=["b"], method="splosh")
+    expected = fdr.analyze(adata, "group", test="t")
+    fdr.annotate(adata, "group", reference="a", groups=["b"], method="splosh", test="t")
     path = save(adata, tmp_path, "zarr" if "zarr" in opening else "h5ad")
     opened = ad.read_h5ad(path, "r") if opening == "backed" else ad.experimental.read_lazy(path)
     assert_same(fdr.results(opened), fdr.results(adata))
-    fdr.annotate(opened, "group")
+    fdr.annotate(opened, "group", test="t")
     pd.testing.assert_frame_equal(fdr.results(opened), expected, rtol=1e-10)
     loaded = opened.to_memory()
     assert set(loaded.var) == {"symbol", *(loaded.varm if labels == "ab" else ())}
@@ -299,7 +299,7 @@ def test_groups_of_one_unused_categories_and_missing_labels():
     labels.iloc[0], labels.iloc[[1, 9]] = "single", np.nan
     adata.obs["group"] = labels
     with pytest.warns(fdr.FDRWarning) as caught:
-        fdr.annotate(adata, "group", reference="c")
+        fdr.annotate(adata, "group", reference="c", test="t")
     assert any("single" in str(each.message) for each in caught)
     assert list(adata.uns["fdr"]["contrasts"]) == ["a", "b"]
     assert adata.uns["fdr"]["params"]["n_missing_labels"] == 2
@@ -322,9 +322,9 @@ def test_a_difference_of_unlogged_means_is_not_passed_off_as_a_fold_change():
     adata = make_adata("ab")
     adata.X = 2**adata.X
     with pytest.warns(fdr.FDRWarning, match="scale='linear'"):
-        fdr.annotate(adata, "group", method="bh")
+        fdr.annotate(adata, "group", method="bh", test="t")
     assert np.isnan(adata.uns["fdr"]["logfoldchanges"]["b"]).all()
-    fdr.annotate(adata, "group", method="bh", scale="linear")
+    fdr.annotate(adata, "group", method="bh", scale="linear", test="t")
     expected = np.log2(adata.X[8:].mean(0) / adata.X[:8].mean(0))
     np.testing.assert_allclose(adata.var["fdr_log2_fold_change"], expected, atol=1e-9)
 
@@ -343,8 +343,8 @@ def test_a_donor_effect_is_no_discovery_with_sample_key():
     x = rng.normal(8, 1, (4, N_GENES))[donor] + rng.normal(0, 1, (400, N_GENES))
     obs = pd.DataFrame({"donor": donor, "ill": donor > 1}, index=np.arange(400).astype(str))
     adata = ad.AnnData(x, obs=obs)
-    fdr.annotate(adata, "ill", method="bh", key_added="cells", scale="log2")
-    fdr.annotate(adata, "ill", method="bh", sample_key="donor", scale="log2")
+    fdr.annotate(adata, "ill", method="bh", key_added="cells", scale="log2", test="t")
+    fdr.annotate(adata, "ill", method="bh", sample_key="donor", scale="log2", test="t")
     assert (adata.var["cells_qvalue"] <= 0.05).sum() > N_GENES / 2
     assert (adata.var["fdr_qvalue"] <= 0.05).sum() == 0
 

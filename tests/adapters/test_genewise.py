@@ -55,7 +55,7 @@ CONTAINERS = {
 
 @pytest.mark.parametrize("container", CONTAINERS)
 def test_every_container_pairs_values_with_their_labels(container):
-    result = fdr.genewise(*CONTAINERS[container]())
+    result = fdr.genewise(*CONTAINERS[container](), test="t")
     assert result.contrasts == ("b",)
     assert_compares(result, LABELS == "b", LABELS == "a")
 
@@ -63,12 +63,12 @@ def test_every_container_pairs_values_with_their_labels(container):
 def test_a_square_matrix_needs_its_axis():
     square, labels = VALUES[:5], LABELS[:5]
     with pytest.raises(ValueError, match="genes_axis"):
-        fdr.genewise(square, labels)
+        fdr.genewise(square, labels, test="t")
     expected = stats.ttest_ind(square[labels == "b"], square[labels == "a"]).pvalue
     for result in (
-        fdr.genewise(square, labels, genes_axis=1),
-        fdr.genewise(square.T, labels, genes_axis=0),
-        fdr.genewise(FRAME[:5].T, NAMED[:5]),
+        fdr.genewise(square, labels, genes_axis=1, test="t"),
+        fdr.genewise(square.T, labels, genes_axis=0, test="t"),
+        fdr.genewise(FRAME[:5].T, NAMED[:5], test="t"),
     ):
         np.testing.assert_allclose(result.pvalues[:, 0], expected)
 
@@ -84,9 +84,9 @@ def test_raw_is_used_only_when_asked_and_its_genes_align_by_name():
     adata.raw = adata.copy()
     adata = adata[:, ["Z", "W"]].copy()
     adata.X, adata.var["keep"] = -adata.X, [True, False]
-    plain = fdr.genewise(FRAME, LABELS).statistic
-    np.testing.assert_allclose(fdr.genewise(adata, "label").statistic, -plain[[4, 1]])
-    result = fdr.genewise(adata, "label", use_raw=True, mask_var="keep")
+    plain = fdr.genewise(FRAME, LABELS, test="t").statistic
+    np.testing.assert_allclose(fdr.genewise(adata, "label", test="t").statistic, -plain[[4, 1]])
+    result = fdr.genewise(adata, "label", use_raw=True, mask_var="keep", test="t")
     assert list(result.genes) == list("VWXYZ")
     np.testing.assert_allclose(result.statistic[:, 0], [*[np.nan] * 4, plain[4, 0]])
 
@@ -111,7 +111,7 @@ def test_a_view_stays_a_view_and_nothing_is_written():
 )
 def test_labels_of_any_kind(levels, names):
     labels = np.resize(levels, 12)
-    result = fdr.genewise(VALUES, labels, reference=levels[0])
+    result = fdr.genewise(VALUES, labels, reference=levels[0], test="t")
     assert list(result.contrasts) == (names or list(map(str, levels)))[1:]
     for contrast, level in enumerate(levels[1:]):
         assert_compares(result, labels == level, labels == levels[0], contrast)
@@ -119,11 +119,11 @@ def test_labels_of_any_kind(levels, names):
 
 def test_which_group_is_compared_with_which():
     a, b = LABELS == "a", LABELS == "b"
-    assert_compares(fdr.genewise(VALUES, pd.Categorical(LABELS, ["b", "a"])), a, b)
-    assert_compares(fdr.genewise(VALUES, LABELS, groups="a"), a, b)
-    assert fdr.genewise(VALUES, LABELS, reference="rest").contrasts == ("a", "b")
+    assert_compares(fdr.genewise(VALUES, pd.Categorical(LABELS, ["b", "a"]), test="t"), a, b)
+    assert_compares(fdr.genewise(VALUES, LABELS, groups="a", test="t"), a, b)
+    assert fdr.genewise(VALUES, LABELS, reference="rest", test="t").contrasts == ("a", "b")
     three = np.arange(12) % 3
-    result = fdr.genewise(VALUES, three, groups=[2, "0"])
+    result = fdr.genewise(VALUES, three, groups=[2, "0"], test="t")
     assert (result.contrasts, result.params["reference"]) == (("2", "0"), "rest")
     assert_compares(result, three == 2, three != 2)
 
@@ -131,7 +131,7 @@ def test_which_group_is_compared_with_which():
 def test_a_group_of_one_and_an_unused_category_are_skipped():
     labels = pd.Categorical(["lone", *LABELS[1:]], ["a", "unused", "lone", "b"])
     with pytest.warns(fdr.FDRWarning, match="Skipping 2 group.*'unused', 'lone'"):
-        result = fdr.genewise(VALUES, labels)
+        result = fdr.genewise(VALUES, labels, test="t")
     assert result.contrasts == ("a", "b")
     assert_compares(result, labels == "b", labels != "b", 1)
     with pytest.warns(fdr.FDRWarning, match="Skipping 2"):
@@ -144,7 +144,7 @@ def test_a_group_of_one_and_an_unused_category_are_skipped():
 def test_missing_labels_are_left_out_and_counted(missing):
     values = np.r_[np.full((2, 5), np.inf), VALUES]
     with pytest.warns(fdr.FDRWarning, match="2 of 14 observations lack a label"):
-        result = fdr.genewise(values, [missing, missing, *LABELS])
+        result = fdr.genewise(values, [missing, missing, *LABELS], test="t")
     assert result.params["n_missing_labels"] == 2
     assert_compares(result, LABELS == "b", LABELS == "a")
 

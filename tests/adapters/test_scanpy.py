@@ -101,7 +101,7 @@ def test_untested_genes_rank_last_and_infinite_scores_can_be_drawn():
     adata.X[:, 0] = 3.0
     adata.X[:, 1] = np.repeat([0.0, 3.0], 8)
     with pytest.warns(fdr.FDRWarning, match="infinite"):
-        fdr.annotate(adata, "group", scale="log2")
+        fdr.annotate(adata, "group", scale="log2", test="t")
     ranked = sc.get.rank_genes_groups_df(adata, "b", key="fdr")
     assert ranked["names"].iloc[[0, -1]].tolist() == ["g1", "g0"]
     assert ranked[["scores", "pvals", "pvals_adj"]].iloc[-1].isna().all()
@@ -247,12 +247,12 @@ def test_an_adjusted_column_is_refused_by_its_values():
 
 def test_an_earlier_result_is_estimated_afresh():
     adata = make_adata("ab")
-    fdr.annotate(adata, "group", method="splosh")
+    fdr.annotate(adata, "group", method="splosh", test="t")
     fdr.annotate(adata, pvalues="fdr_pvalue", method="bh", key_added="column")
     with pytest.raises(ValueError, match="adjusted"):
         fdr.annotate(adata, pvalues="fdr_qvalue", key_added="twice")
     fdr.annotate(adata, pvalues="fdr", method="bh")
-    assert_same(fdr.results(adata), fdr.analyze(adata, "group", method="bh"))
+    assert_same(fdr.results(adata), fdr.analyze(adata, "group", method="bh", test="t"))
     np.testing.assert_array_equal(adata.var["column_qvalue"], adata.var["fdr_qvalue"])
     with pytest.warns(fdr.FDRWarning, match="Genes were removed"):
         fdr.annotate(adata[:, :200].copy(), pvalues="fdr", method="bh")

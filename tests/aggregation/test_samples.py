@@ -113,7 +113,7 @@ def test_other_values_are_averaged_and_fractions_are_of_cells():
 
 def test_technical_replicates_are_all_used():
     values = np.random.default_rng(0).normal(8, 1, (12, 20))
-    result = fdr.genewise(values, np.arange(12) // 6, sample_key=np.arange(12) // 2)
+    result = fdr.genewise(values, np.arange(12) // 6, sample_key=np.arange(12) // 2, test="t")
     means = values.reshape(6, 2, -1).mean(axis=1)
     np.testing.assert_allclose(result.pvalues[:, 0], stats.ttest_ind(means[3:], means[:3]).pvalue)
 
@@ -173,7 +173,9 @@ def test_profiles_that_tie_are_no_discovery():
     values[:, 0] = [1, 2, 2, 1, 3, 4, 4, 3]
     values[:, 1] = [0.1, 0.5, 0.2, 0.4, 0.7, 1.1, 0.8, 1.0]  # tied but for rounding
     with pytest.warns(fdr.FDRWarning, match="In 2 test.*profiles don't vary"):
-        result = fdr.genewise(values, np.arange(8) // 4, sample_key=np.arange(8) // 2, min_cells=0)
+        result = fdr.genewise(
+            values, np.arange(8) // 4, sample_key=np.arange(8) // 2, min_cells=0, test="t"
+        )
     assert np.isnan(result.pvalues[:, 0]).tolist() == [True, True, False]
 
 

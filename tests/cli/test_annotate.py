@@ -21,7 +21,7 @@ READERS = {"h5ad": anndata.read_h5ad, "zarr": anndata.read_zarr}
 
 
 def test_a_table_and_its_sheet_give_scipys_numbers(arrays):
-    table = table_of("annotate arrays.tsv -s design.csv -g Group -m bh")
+    table = table_of("annotate arrays.tsv -s design.csv -g Group -m bh --test t")
     expected = ttest_ind(arrays.X[6:], arrays.X[:6])
     assert_allclose(table["statistic"], expected.statistic, rtol=1e-9)
     assert_allclose(table["qvalue"], false_discovery_control(expected.pvalue), rtol=1e-9)
@@ -50,7 +50,7 @@ def test_every_option_of_genewise_has_its_flag():
 @pytest.mark.parametrize("target", READERS)
 def test_a_store_keeps_all_that_it_had(source, target, arrays):
     fdr.io.write_anndata(arrays, f"in.{source}")
-    pyfdr(f"annotate in.{source} -g group --layer sparse -m bh -o out.{target}")
+    pyfdr(f"annotate in.{source} -g group --layer sparse -m bh --test t -o out.{target}")
     out = READERS[target](f"out.{target}")
     expected = ttest_ind(arrays.X[6:] ** 2, arrays.X[:6] ** 2).pvalue
     assert_allclose(out.var["fdr_qvalue"], false_discovery_control(expected), rtol=1e-9)
@@ -100,7 +100,7 @@ def test_a_tables_column_can_mask_its_genes(arrays):
 def test_raw_is_streamed_with_its_own_genes(arrays):
     arrays.raw = arrays
     fdr.io.write_anndata(arrays[:, :50].copy(), "some.h5ad")
-    table = table_of("annotate some.h5ad -g group -m bh --use-raw")
+    table = table_of("annotate some.h5ad -g group -m bh --use-raw --test t")
     assert_allclose(table["pvalue"], ttest_ind(arrays.X[6:], arrays.X[:6]).pvalue, rtol=1e-9)
 
 

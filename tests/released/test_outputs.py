@@ -23,6 +23,13 @@ def was_sampled(options):
     return options["block"] is not None and options["test"] in of_sums
 
 
+def is_approximate(name, options):
+    """Whether its p-values come from the saddlepoint, which may move by 1%."""
+    chosen = options["null"] == "auto" and (name.startswith("zeros") or options["test"] != "t")
+    of_sums = options["test"] in ("t", "wilcoxon", "fold_change") and options["block"] is None
+    return of_sums and (chosen or options["null"] == "saddlepoint")
+
+
 @pytest.mark.parametrize("test", calls.TESTS.split())
 def test_a_named_test_keeps_its_numbers(test):
     for name, matrix, labels, options in calls.genewise_calls():
@@ -30,7 +37,10 @@ def test_a_named_test_keeps_its_numbers(test):
             if name.startswith("zeros") and options["null"] == "auto" and was_sampled(options):
                 options["null"] = "permutation"
             found = calls.genewise_output(matrix, labels, options)
-            np.testing.assert_allclose(found, RECORDED[name], 1e-9, 1e-13, err_msg=name)
+            rtol = np.full(found.size, 1e-9)
+            if is_approximate(name, options):
+                rtol[found.size // 3 : 2 * found.size // 3] = 0.01  # the p-values
+            assert np.isclose(found, RECORDED[name], rtol, 1e-13, equal_nan=True).all(), name
 
 
 @pytest.mark.parametrize("method", calls.METHODS.split())

@@ -125,6 +125,7 @@ def _survey(data: Data, request: Request, given: Plan | None) -> Part:
         contents = replace(contents, cells=preparation.values == "counts of cells")
     if contents.hides_counts and preparation.size_factors is None:
         contents = replace(contents, counts=None)
+    variables = data.observations.variables
     return Part(
         contents=contents,
         observations=data.observations,
@@ -133,7 +134,7 @@ def _survey(data: Data, request: Request, given: Plan | None) -> Part:
         min_cells=stated.min_cells,
         preparation=preparation,
         obs=data.obs,
-        mentioned=request.source.columns(data.obs.columns),
+        mentioned=request.source.columns(data.obs.columns if variables is None else variables),
     )
 
 

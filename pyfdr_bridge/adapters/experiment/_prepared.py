@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from ..._util._typing import Bools, Floats
+from ..._util._typing import Bools, Floats, Ints
 from ...design._design import Design
 from ...design._model import Model
 from ...design._observations import Observations
@@ -21,6 +21,7 @@ class Prepared:
         scale: what the values are, such as "log2"; None if that can't be told.
         model: what is fitted and tested.
         design: the same as groups or a trait, where the model is one of those.
+        positions: of the genes, among all those of the data.
         tested: which genes `mask_var` lets through.
         observations: the samples' names, labels, blocks and `random`.
         unmentioned: the columns of `obs` that the call doesn't use; for profiles, those that are
@@ -37,6 +38,7 @@ class Prepared:
     model: Model
     design: Design | None
     genes: pd.Index
+    positions: Ints | None = None
     symbols: pd.Series | None = None
     tested: Bools
     observations: Observations

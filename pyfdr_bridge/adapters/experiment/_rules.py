@@ -105,6 +105,8 @@ def plan_steps(request: Request, preparation: Preparation, facts: Facts) -> Step
     if asked or weighted or small or slope or values == "intensities" or modelling.engine:
         default = request.auto and voom
         kept: Any = "expressed" if default else "varying" if small else "none"
+        if small and not asked and options.pseudocount is None:  # as a large study's fold changes
+            steps = replace(steps, pseudocount=facts.half_count or 0.0)
         return replace(
             steps,
             filter=kept if request.values.min_cells is None else "none",

@@ -12,6 +12,7 @@ from ..._util._vectors import as_floats
 from ...design._as_model import contrast_design
 from ...design._design import Design
 from ...design._labels import encode
+from ...matrix._counts import recover_counts
 from ...matrix._edits import dense
 from ...scoring._job import Outcome
 from ...scoring._options import Options
@@ -76,6 +77,7 @@ class Run:
             model=stratum.model,
             design=None if stratum.groups is None else stratum.groups.take(rows),
             genes=stratum.genes[survey.tested],
+            positions=np.flatnonzero(survey.tested),
             symbols=None if symbols is None else symbols[survey.tested],
             tested=tested[survey.tested],
             observations=stratum.observations.take(rows),
@@ -101,7 +103,10 @@ class Run:
 
         sought: Any = {"clustered": steps.clustered, "each": steps.each}
         sought["alternative"] = self.options.alternative
-        arrays = marker_arrays(run, stratum.contents, stratum.design, stratum.mask, **sought)
+        contents = stratum.contents
+        if contents.hides_counts and contents.counts is None:  # which a named test doesn't seek
+            contents = replace(contents, counts=recover_counts(contents.matrix))
+        arrays = marker_arrays(run, contents, stratum.design, stratum.mask, **sought)
         return Outcome(arrays, params)
 
     def _groups(self) -> Outcome:

@@ -80,9 +80,11 @@ ADVICE = {
         {"test": "auto"},
     ),
     "n_permutations is ignored": (
-        {"data": ARRAYS, **GROUP, "null": "parametric", "n_permutations": 1000},
+        {"data": ARRAYS, **GROUP, "test": "t", "null": "parametric", "n_permutations": 1000},
         {"n_permutations": None},
     ),
+    "Leave out null": ({"data": BULK, **GROUP, "null": "parametric"}, {"null": "auto"}),
+    "confirm this with test='t'": ({"data": ARRAYS, **GROUP, "null": "parametric"}, {"test": "t"}),
 }
 
 
@@ -98,6 +100,6 @@ def test_the_advice_ends_the_warning(message):
 def test_markers_get_a_note_and_subclusters_no_warning():
     data = CELLS.copy()
     data.obs = data.obs.rename(columns={"condition": "leiden", "donor": "fine"})
-    result = fdr.genewise(data, "leiden")
+    result = fdr.genewise(data, "leiden", clustered=False)
     assert "rank markers" in result.params["note"] and "rank markers" in repr(result)
     assert "note" not in fdr.genewise(data, "half").params

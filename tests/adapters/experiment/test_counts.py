@@ -77,7 +77,8 @@ def test_a_measurement_as_groupby_gets_a_slope():
 
 
 def test_an_option_of_the_first_release_means_students_t():
-    assert fdr.genewise(bulk(), "group", null="parametric").params["test"] == "t"
+    with pytest.warns(fdr.FDRWarning, match="without a test gives Student's t"):
+        assert fdr.genewise(bulk(), "group", null="parametric").params["test"] == "t"
     assert fdr.genewise(bulk(), "group", null="pooled", rng=0).params["test"] == "t"
 
 
@@ -122,6 +123,4 @@ def test_the_choice_confirms_blocks_and_says_how_each_covariate_was_taken():
     paired = fdr.genewise(data, "group", block="pair").params["chosen"]
     adjusted = fdr.genewise(data, "group", covariates=["pair", "lane"]).params["chosen"]
     assert paired.endswith("Comparisons were made within each 'pair'.")
-    assert adjusted.endswith(
-        "weights. The test adjusted for 'pair' as a slope, 'lane' as a factor."
-    )
+    assert adjusted.endswith("test. The test adjusted for 'pair' as a slope, 'lane' as a factor.")
