@@ -23,8 +23,8 @@ OPTIONS = {
     "median_ratio": {"normalize": "median_ratio"},
     "total": {"normalize": "total"},
     "random": {"random": "donor"},
-    "covariates": {"covariates": ["age", "batch"]},
-    "design": {"design": "~ batch + age + group"},
+    "covariates": {"covariates": ["mito", "batch"]},
+    "design": {"design": "~ batch + mito + group"},
     "by": {"by": "type"},
     "sample_key": {"sample_key": "donor"},
 }
@@ -54,7 +54,7 @@ def write_cells(path: Path, n_cells: int, n_genes: int) -> str:
     matrix = sparse.vstack([sparse.csr_matrix(each, dtype=np.float32) for each in draws])
     donor = rng.integers(12, size=n_cells)
     codes = {"donor": donor, "group": donor % 2, "batch": donor % 3, "type": np.arange(n_cells) % 4}
-    obs = pd.DataFrame(codes).astype(str).assign(age=rng.uniform(20, 70, 12)[donor])
+    obs = pd.DataFrame(codes).astype(str).assign(mito=rng.uniform(0, 0.1, n_cells))
     AnnData(matrix, obs=obs.rename(index="cell{}".format)).write_h5ad(path)
     return str(path)
 

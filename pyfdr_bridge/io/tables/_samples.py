@@ -13,7 +13,6 @@ import pandas as pd
 from ..._util._arrow import from_arrow
 from ..._util._typing import Ints
 from ..._util._warnings import warn
-from ...design._model import warn_of_near_duplicates as warn_of_near_duplicates
 from .._source import Source, option, refuse_options
 from ._numbers import MISSING_LABELS, looks_numeric, read_numbers
 from ._read import ReadOptions, load_table
