@@ -54,18 +54,12 @@ def test_the_answer_is_the_same_logged_dense_reordered_or_on_disk(adata, checked
         assert_frame_equal(found, checked, rtol=0.05, atol=1e-8)
 
 
-def test_scaled_values_get_the_same_verdicts(adata, checked):
+def test_scaled_values_get_the_same_verdicts_and_a_warning(adata, checked):
     values = cells.logged(adata.X.toarray())
     scaled = (values - values.mean(axis=0)) / values.std(axis=0)
-    found = fdr.check_clusters(scaled, adata.obs["leiden"].to_numpy())
+    with pytest.warns(fdr.FDRWarning, match="only rough"):
+        found = fdr.check_clusters(scaled, adata.obs["leiden"].to_numpy())
     assert found["verdict"].tolist() == checked["verdict"].tolist()
-
-
-def test_smoothed_values_draw_a_warning():
-    values = cells.logged(cells.alike())
-    left, lengths, right = np.linalg.svd(values - values.mean(axis=0), full_matrices=False)
-    with pytest.warns(fdr.FDRWarning, match="imputed or smoothed"):
-        fdr.check_clusters((left * lengths)[:, :8] @ right[:8], left[:, 0] > 0)
 
 
 def test_clusters_too_small_to_tell_apart_and_too_few_genes_draw_warnings():

@@ -26,8 +26,6 @@ _MOST_COMPONENTS = 50
 _EDGE_MARGIN = 2.0
 # A typical variable gene's logged count has a variance that grows as this power of depth.
 _VARIANCE_POWER = 0.7
-# Measured values keep most of their variance outside the components; smoothed ones don't.
-_SMOOTHED_SHARE = 0.5
 _CELLS_AT_ONCE, _BYTES_IN_MEMORY = 2048, 2**28
 
 
@@ -80,6 +78,12 @@ class Folds:
                 "and allowing for clustering needs all of them. Leave those genes out of the "
                 "data, or pass clustered=False."
             )
+        if counts is None:
+            warn(
+                "These values can't be turned back into counts, so allowing for clustering is only "
+                "rough: clusters that differ in depth get some false markers, and any clusters do "
+                "if the values were imputed. Give the counts, raw or logged, by layer or use_raw."
+            )
         # Dealt by rank, so that a cluster's best markers fall into different folds.
         ranks = np.lexsort([-means, -interest]).argsort()
         self._fold = ranks % N_FOLDS
@@ -96,7 +100,7 @@ class Folds:
         self._strata = [Strata(total - part, blocks, slopes) for part in depths.T]
         self._weights = np.maximum(total / (total.mean() or 1), 0.05) ** -_VARIANCE_POWER
         self._gram, self._crosses = self._products()
-        self._n_found = 0
+        self._n_real = 0
 
     def _gather(self, means: Floats, dispersions: Floats) -> tuple[Floats, Any]:
         """Each fold's part of the depth, and the variable genes at a byte for each value."""
@@ -124,14 +128,12 @@ class Folds:
         others = self._fold[self._variable] != fold
         others &= residual.diagonal() > 1e-5 * gram.diagonal()
         freedom = len(self.codes) - np.linalg.matrix_rank(inverse, hermitian=True).sum()
-        loadings, real = _components(residual, others, max(freedom, 1), self._n_found + 3)
-        self._n_found = real.size  # where the next search starts
-        if not fold and self.cells.depth is None:
-            _warn_if_smoothed(real, int(others.sum()))
+        # The last fold's count is where this one's search starts.
+        loadings, self._n_real = _components(residual, others, max(freedom, 1), self._n_real + 3)
         scores = np.vstack([values.T @ loadings for _, values in self._centred()])
         # A change moves a logged count more in a deeper cell, and the weights even that out.
         scores = (scores - strata.matrix @ (slopes @ loadings)) * self._weights[:, None]
-        return View(self._fold == fold, strata, scores, real.size)
+        return View(self._fold == fold, strata, scores, self._n_real)
 
     def _centred(self) -> Iterator[tuple[slice, Any]]:
         """Genes x some cells. Centring keeps sums of single precision accurate."""
@@ -191,11 +193,11 @@ def _depths_and_bytes(
     return counted @ shares[genes], dense.astype(np.uint8)
 
 
-def _components(covariance: Any, genes: Bools, freedom: int, wanted: int) -> tuple[Any, Floats]:
-    """Loadings on these genes, at least two; and the eigenvalues that noise doesn't reach."""
+def _components(covariance: Any, genes: Bools, freedom: int, wanted: int) -> tuple[Any, int]:
+    """Loadings on these genes, at least two; and how many components stand above noise."""
     size = int(genes.sum())
     if size < 4:
-        return np.zeros((genes.size, 2), np.float32), np.empty(0)
+        return np.zeros((genes.size, 2), np.float32), 0
     scale = np.zeros(genes.size, np.float32)
     scale[genes] = covariance.diagonal()[genes] ** -0.5
     correlation = (covariance * scale * scale[:, None]).astype(np.float32, copy=False)
@@ -208,14 +210,5 @@ def _components(covariance: Any, genes: Bools, freedom: int, wanted: int) -> tup
         if values[0] <= edge or wanted == most:
             break
         wanted *= 4
-    real = values[values > edge][::-1]
-    return vectors[:, ::-1][:, : max(real.size, 2)] * scale[:, None], real
-
-
-def _warn_if_smoothed(eigenvalues: Floats, n_genes: int) -> None:
-    if n_genes >= _FEWEST_GENES and (share := eigenvalues.sum() / n_genes) > _SMOOTHED_SHARE:
-        warn(
-            f"{eigenvalues.size} components hold {share:.0%} of the variance, as in values that "
-            "were imputed or smoothed. The genes then share their noise, and false clusters get "
-            "markers even after allowing for clustering. Test the counts."
-        )
+    n_real = int((values > edge).sum())
+    return vectors[:, ::-1][:, : max(n_real, 2)] * scale[:, None], n_real
