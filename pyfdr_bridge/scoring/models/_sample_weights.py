@@ -18,8 +18,8 @@ from ._linear import fit_equations
 # leaves open, such as which of a pair is the noisy one.
 _PRIOR_GENES = 10
 _FARTHEST = 12.0  # of a log weight from 0; a duplicated sample would go on for ever
-# The mean squared correlation of genes, beyond chance. Real studies with this much had a false
-# share of 0.12 at a level of 0.05.
+# The mean squared correlation of genes, beyond chance. In real arrays, little more than this
+# already doubles the false share.
 _HARMFUL_LIKENESS = 0.01
 
 
@@ -65,8 +65,8 @@ def warn_if_genes_move_together(
     if n_pairs and squares / n_pairs > _HARMFUL_LIKENESS + chance * (1 + 6 / np.sqrt(n_pairs)):
         warn(
             "These genes rise and fall together, so weights='quality' also favours samples that "
-            "are alike by chance, as limma's weights do. In such studies the false share was two "
-            "to ten times that without weights. Rank genes by this result, but for an error rate "
+            "are alike by chance, as limma's weights do. In such studies the false share was three "
+            "to six times that without weights. Rank genes by this result, but for an error rate "
             "leave `weights` out, or give weights that don't come from these values."
         )
 
