@@ -11,7 +11,7 @@ from ._options import WRITING, take
 # Of `pyfdr annotate`: what belongs to a gene's test, to the estimator, or to the stored result.
 _NOT_SHARED = {
     *("pvalues", "null", "n_permutations", "permutations", "balanced", "filter_permutations"),
-    *("test", "s0", "min_effect", "pseudocount", "hidden", "clustered", "against", "correlation"),
+    *("s0", "min_effect", "pseudocount", "hidden", "clustered", "against", "correlation"),
     *("method", "pi0", "given", "seed", "family", "key_added", "format", "report", "dry_run"),
 }
 

@@ -38,7 +38,7 @@ _REFUSED = {
     **dict.fromkeys(("filter_permutations", "s0", "test"), _BY_MODEL),
 }
 _HARMLESS = {
-    "test": ("auto", "moderated", "moderated_f"),
+    "test": ("auto", "moderated", "moderated_f", "welch"),
     "null": ("auto", "parametric"),
     "against": ("rest",),
 }
@@ -98,8 +98,8 @@ def gene_sets(
         The competitive test is CAMERA, with each set's own correlation. The self-contained test
         is the limit of ROAST's mean statistic as the rotations grow many. Both look for a shift in
         one direction, and so miss a set whose genes go both ways, unless weights say which way.
-        With `random`, a set's variance comes from whole subjects, by the sandwich of Bell and
-        McCaffrey (2002).
+        With `random`, or where `analyze` would use Welch's test, a set's variance is the sandwich
+        of Bell and McCaffrey (2002), and genes with missing values take no part.
 
     See Also:
         `fdr.pl.gene_sets`, `fdr.io.read_gmt`
@@ -238,24 +238,31 @@ def _cure(collection: Collection, ways: list[list[Any]], var: Any, least: float)
     return "Use sets of the same species and identifiers, or give their names as gene_symbols."
 
 
+def _subjects(stratum: Prepared) -> Ints | None:
+    """The units of a sandwich variance, where one variance for all samples won't do."""
+    if stratum.observations.random is not None:
+        subjects = pd.factorize(stratum.observations.random)[0]
+    elif stratum.unequal_variances:
+        subjects = np.arange(len(stratum.values))
+    else:
+        return None
+    if gaps := np.count_nonzero(np.isnan(stratum.values).any(axis=0) & stratum.tested):
+        warn(
+            f"{gaps:,} genes have missing values, and with repeated subjects or unequal variances "
+            "such genes take no part in any set. Leave them out with mask_var."
+        )
+    return subjects
+
+
 def _test_stratum(
     stratum: Prepared, collection: Collection, columns: Ints, params: dict[str, Any]
 ) -> Iterator[_Contrast]:
-    model = stratum.model
-    random, subjects = stratum.observations.random, None
+    model, subjects = stratum.model, _subjects(stratum)
     if any(len(rows) > 1 for rows in model.contrasts.values()):
         if params["alternative"] != "two-sided":
             refuse_for_f_tests("alternative")
-        if random is not None:
+        if subjects is not None:
             refuse_for_f_tests("With subjects that were measured repeatedly, a test of gene sets")
-    if random is not None:
-        subjects = pd.factorize(random)[0]
-        if gaps := np.count_nonzero(np.isnan(stratum.values).any(axis=0) & stratum.tested):
-            warn(
-                f"{gaps:,} genes have missing values, and with subjects that were measured "
-                "repeatedly they take no part in any set. Leave them out with mask_var; or keep "
-                "them by naming the subjects as block, if each is in every group."
-            )
     shown, moderation = shown_names(stratum), {"trend": stratum.trend, "robust": stratum.robust}
     scored = score_genes(stratum.values, model, stratum.weights, subjects=subjects, **moderation)
     design, versus = stratum.design, ""

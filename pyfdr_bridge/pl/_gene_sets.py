@@ -146,11 +146,15 @@ def _one_set(ax: Axes | None, row: pd.Series, title: str, z: Floats, signs: Floa
         ax.vlines(ranks[members], bottom, bottom + step, color=color, linewidth=width)
         (dots,) = ax.plot(ranks[members], z[members], "o", color=color, markersize=2 + 1.5 * width)
         entries.append((dots, f"{text}: {members.sum():,}"))
-    _fit_axes(ax, z, low, high)
+    ax.set_xlim(-0.015 * z.size, 1.015 * z.size)
+    canvas.count_axis(ax.xaxis)
+    # The scale stops short of the strips.
+    ax.set_yticks([tick for tick in ax.get_yticks() if low <= tick <= ax.get_ylim()[1]])
     score = "Gene's z-score" if row["direction"] != "any" else "Gene's score (root of χ²)"
     canvas.label(ax, f"Rank among {z.size:,} genes", score)
     way = "" if row["direction"] == "any" else f"{row['direction']}, "
-    heading = canvas.wrapped(f"{title}: {way}q = {row['qvalue']:.2g}", 60, 2)
+    verdict = f"{way}q = {row['qvalue']:.2g}".replace(" ", "\N{NO-BREAK SPACE}")
+    heading = canvas.wrapped(f"{title}: {verdict}", 60, 2)
     ax.set_title(
         f"{canvas.wrapped(row['set'], 56, 2)}\n{heading}", fontsize="medium", **canvas.PLAIN
     )
@@ -161,12 +165,3 @@ def _one_set(ax: Axes | None, row: pd.Series, title: str, z: Floats, signs: Floa
         text = canvas.wrapped(f"Leading: {genes}", 48, 4)
         ax.text(0.99, 0.98, text, fontsize=8, color="0.2", **style, **canvas.PLAIN)
     return ax
-
-
-def _fit_axes(ax: Axes, z: Floats, low: float, high: float) -> None:
-    """The strips of ticks lie below the scale, which stops short of them."""
-    ax.set_xlim(-0.015 * z.size, 1.015 * z.size)
-    canvas.count_axis(ax.xaxis)
-    ax.update_datalim([(0, max(high, 0.6 * (high - low) + low))])
-    ax.autoscale_view(scalex=False)
-    ax.set_yticks([tick for tick in ax.get_yticks() if low <= tick <= ax.get_ylim()[1]])

@@ -109,7 +109,7 @@ def _crossed(factors: list[pd.Categorical], size: int) -> tuple[Ints, list[str]]
 def _pairs(source: Values, places: np.ndarray) -> list[Ints]:
     """The rows of each level of the finest factor that is never twice in one place."""
     best: list[Ints] = []
-    for name in source.columns.keys() - set(source.compared):
+    for name in (each for each in source.columns if each not in source.compared):
         if isinstance(factor := source.variable(name), pd.Categorical):
             levels = [np.flatnonzero(factor.codes == at) for at in range(len(factor.categories))]
             joined = [rows for rows in levels if rows.size > 1]

@@ -17,7 +17,7 @@ from ..adapters.stored._results import choose_contrast
 from ..design._labels import label_text
 from ..design._model import as_factor, as_variable
 from ..scoring._result import in_stratum
-from ._sources import is_anndata, read_contrasts
+from ._sources import DEFAULT_KEY, is_anndata, read_contrasts
 from ._table import Genes, find_genes
 
 
@@ -94,10 +94,10 @@ def read_values(data: Any, groupby: Any, options: dict[str, Any], key: str) -> V
         if options.get("design") is not None and options.get("by") is None:
             options["contrast"], contrast = contrast, None
         strata = prepare(data, groupby, options)
-    elif not is_anndata(data):
+    elif not (is_anndata(data) and (key != DEFAULT_KEY or key in data.uns)):
         raise TypeError(
-            f"This plot needs the values, and a {type(data).__name__} alone doesn't say how they "
-            "were tested. Pass an annotated AnnData, or the data with groupby."
+            "This plot needs the values and how they were tested. Pass the data with groupby, or "
+            "an annotated AnnData."
         )
     elif options:
         raise TypeError(

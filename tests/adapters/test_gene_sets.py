@@ -123,6 +123,14 @@ def test_repeated_subjects_count_once():
     assert table.set_index("set")["n_genes"]["set 0"] == 19
 
 
+def test_a_small_group_that_varies_more_makes_no_false_sets():
+    rng, group = np.random.default_rng(0), np.repeat(["a", "b"], [30, 6])
+    values = rng.normal(size=(36, 3000)) * np.where(group == "b", 3, 1)[:, None]
+    sets = dict(enumerate(np.arange(3000).reshape(-1, 5)))
+    table = fdr.gene_sets(values, group, sets=sets, kind="self_contained")
+    assert 0.025 < np.mean(table["pvalue"] < 0.05) < 0.075
+
+
 def cells():
     rng, samples = np.random.default_rng(0), study(counts=True)
     rows = np.repeat(np.arange(12), 60)

@@ -29,6 +29,7 @@ class Prepared:
         depths: each sample's total, if the data are counts or intensities.
         size_factors: what those were divided by. Their geometric mean is 1.
         trend, robust: how the variances are moderated.
+        unequal_variances: whether the plan gives each group its own.
     """
 
     stratum: str | None = None
@@ -47,3 +48,4 @@ class Prepared:
     size_factors: Floats | None = None
     trend: bool = False
     robust: bool = False
+    unequal_variances: bool = False

@@ -86,6 +86,7 @@ class Run:
             size_factors=factors,
             trend=steps.trend,
             robust=self.modelling.robust,
+            unequal_variances=steps.test == "welch",
         )
 
     def _fitted(self) -> Outcome:
