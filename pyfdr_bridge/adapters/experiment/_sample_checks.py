@@ -31,7 +31,8 @@ _MARKERS = 0.04  # of the genes place a sample between two groups: 0 in its own,
 _AWAY, _ROUNDS = 0.75, 3
 _SPREADS = 10.0  # by how many of their standard deviations the groups must then lie apart
 
-_CLEAR_MATCH = 0.25  # by how much a sample's correlation with one block must lead
+_FEWEST_SUBJECTS = 5
+_CLEAR_MATCH = 0.3  # by how much a sample's correlation with a stranger must exceed its partner's
 
 _LARGE_SHARE, _SMALL_SHARE, _INFLATION = 0.25, 0.1, 1.5
 _CHANCE, _MOST_LEVELS, _MOST_COLUMNS = 1e-4, 60, 3
@@ -396,34 +397,26 @@ def _positions(values: Floats, sheet: _Sheet, fit: _Fit, rivals: Ints) -> Floats
 
 
 def _broken_pairs(values: Floats, sheet: _Sheet) -> dict[int, int]:
-    """The samples that clearly match another subject, each with that subject's likest sample."""
-    if sheet.subjects is None or np.unique(sheet.subjects).size < 4:
+    """The samples that clearly match another subject's, each with its match."""
+    if (subjects := sheet.subjects) is None or np.unique(subjects).size < _FEWEST_SUBJECTS:
         return {}
-    subjects, every = pd.factorize(sheet.subjects)[0], np.arange(len(values))
     residuals = _fit(values, sheet.columns, 0 * subjects).residuals
     residuals /= np.linalg.norm(residuals, axis=1, keepdims=True).clip(1e-20)
-    likeness = residuals @ _sums(residuals, subjects).T
-    likeness[every, subjects] -= 1
-    counts = np.bincount(subjects) - (subjects[:, None] == np.arange(subjects.max() + 1))
-    likeness = np.where(counts > 0, likeness / counts.clip(1), -1)
-    best, own = likeness.argmax(axis=1), likeness[every, subjects]
-    partnered = counts[every, subjects] > 0
-    home = partnered & (best == subjects)
-    if home.sum() < max(0.6 * partnered.sum(), 6):
+    likeness = residuals @ residuals.T
+    np.fill_diagonal(likeness, -1)
+    own = likeness.max(axis=1, where=subjects == subjects[:, None], initial=-1)
+    match, best = likeness.argmax(axis=1), likeness.max(axis=1)
+    partnered, home = own > -1, subjects[match] == subjects
+    # In a pair, the match has lost its partner too.
+    bereft = (np.bincount(subjects)[subjects[match]] > 2) | ~home[match]
+    typical = np.median(own[home]) if home.any() else 1
+    strays = partnered & bereft & (best > max(typical / 2, 0)) & (best - own > _CLEAR_MATCH)
+    strays &= own < typical / 3
+    # Where many match nobody, something other than the subjects makes samples alike.
+    astray = np.count_nonzero(partnered & ~home)
+    if astray > min(partnered.sum() / 2.5, 1.5 * strays.sum()):
         return {}
-    second, first = np.partition(likeness, -2, axis=1)[:, -2:].T
-    if np.median((first - second)[home]) < _CLEAR_MATCH:
-        return {}
-    strays = {}
-    typical = np.median(own[home])
-    for i in np.flatnonzero(partnered & ~home & (own < typical / 3)):
-        alike = np.where(subjects == best[i], residuals @ residuals[i], -np.inf)
-        # In a pair, the sample that it matches has lost its partner too.
-        estranged = counts[i, best[i]] > 2 or not home[alike.argmax()]
-        if estranged and alike.max() > max(2 * typical / 3, own[i] + 2 * _CLEAR_MATCH):
-            strays[int(i)] = int(alike.argmax())
-    # Where many match nobody, something else than the subjects makes samples alike.
-    return strays if np.count_nonzero(partnered & ~home) <= 2 * len(strays) else {}
+    return {int(i): int(match[i]) for i in np.flatnonzero(strays)}
 
 
 def _omitted(
