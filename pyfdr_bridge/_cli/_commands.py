@@ -10,6 +10,7 @@ from ..estimators._table import TABLE, estimator
 from ._annotate_options import annotate
 from ._audit_options import audit
 from ._check_clusters import check_clusters
+from ._check_samples_options import check_samples
 from ._console import plain_console
 from ._estimate_options import estimate
 from ._gene_sets_options import gene_sets
@@ -68,6 +69,6 @@ def demo() -> None:
     run()
 
 
-_ANALYSES = (estimate, annotate, check_clusters, gene_sets, audit)
+_ANALYSES = (estimate, annotate, check_samples, check_clusters, gene_sets, audit)
 for _command in (*_ANALYSES, validate, methods, demo, doctor):
     main.add_command(_command)
