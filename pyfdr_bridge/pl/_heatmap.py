@@ -117,7 +117,7 @@ def heatmap(
         ax.pcolormesh(*edges, row[None, order], rasterized=True)
     if isinstance(first := next(iter(bars.values())), pd.Categorical):
         for edge in np.flatnonzero(np.diff(first.codes[order])) + 1:
-            ax.axvline(edge, color="white", linewidth=2)
+            ax.axvline(int(edge), color="white", linewidth=2)
     ax.set(xlim=(0, order.size), ylim=(rows.size, tops[0]), frame_on=False)
     places = np.r_[tops + 0.44 * bar, np.arange(len(gene_names)) + 0.5]
     ax.set_yticks(places, bar_names + gene_names, fontsize=8, **canvas.PLAIN)
@@ -219,7 +219,7 @@ def _keys(ax: Axes, cells: Any, unit: str, entries: list[tuple[Any, str]]) -> No
     scale.ax.tick_params(labelsize=8, length=2)
     scale.outline.set_linewidth(0.4)
     place = {"bbox_to_anchor": (0.12, -0.55), "bbox_transform": inches, "borderaxespad": 0}
-    spacing = {"handlelength": 0.9, "handletextpad": 0.5, "labelspacing": 0.4}
+    spacing: dict[str, Any] = {"handlelength": 0.9, "handletextpad": 0.5, "labelspacing": 0.4}
     canvas.legend(ax, entries, "upper left", frameon=False, fontsize=8, **place, **spacing)
     for text, (patch, _) in zip(ax.get_legend().get_texts(), entries, strict=True):  # type: ignore[union-attr]
         text.set_fontweight("bold" if patch is None else "normal")

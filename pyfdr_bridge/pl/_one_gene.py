@@ -112,7 +112,7 @@ def _pairs(source: Values, places: np.ndarray) -> list[Ints]:
     for name in (each for each in source.columns if each not in source.compared):
         if isinstance(factor := source.variable(name), pd.Categorical):
             levels = [np.flatnonzero(factor.codes == at) for at in range(len(factor.categories))]
-            joined = [rows for rows in levels if rows.size > 1]
+            joined: list[Ints] = [rows for rows in levels if rows.size > 1]
             if all(np.unique(places[rows]).size == rows.size for rows in joined):
                 best = max(best, joined, key=len)
     return best

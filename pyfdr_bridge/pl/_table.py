@@ -158,7 +158,7 @@ def find_genes(wanted: Any, names: pd.Index, shown: Any, tested: Bools, limit: i
     places: dict[str, list[int]] = {}
     for texts in (shown, names.map(label_text)):
         for at, text in zip(np.flatnonzero(tested), np.asarray(texts, object)[tested], strict=True):
-            places.setdefault(text, []).append(at)
+            places.setdefault(text, []).append(int(at))
     found = list(dict.fromkeys(at for name in wanted for at in places.get(name, ())))
     if absent := [name for name in wanted if name not in places]:
         folded = {name.casefold(): name for name in places}

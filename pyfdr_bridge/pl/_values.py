@@ -34,7 +34,7 @@ class Values:
         return shown_names(self.prepared)
 
     def find(self, genes: Any, limit: int) -> Ints:
-        measured = ~np.isnan(self.prepared.values).all(axis=0)
+        measured = np.isfinite(self.prepared.values).sum(axis=0) > 0
         return find_genes(genes, self.prepared.genes, self.shown, measured, limit)
 
     def result(self, results: Genes, column: str) -> np.ndarray:
@@ -55,7 +55,7 @@ class Values:
     @cached_property
     def columns(self) -> dict[str, pd.Series]:
         """All that the model knows of the samples."""
-        observations, found = self.prepared.observations, {}
+        observations, found = self.prepared.observations, dict[Any, pd.Series]()
         fields = {"labels": "group", "variables": "", "covariates": "", "block": "block"}
         for field, stand_in in (fields | {"random": "subject"}).items():
             if (value := getattr(observations, field)) is not None:
