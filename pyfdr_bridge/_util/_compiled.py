@@ -1,27 +1,72 @@
 """Compiles a loop with numba, and keeps the machine code for the next run."""
 
 import hashlib
+import logging
+import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from types import CodeType, ModuleType
 from typing import Any
 
 import numpy as np
-from numba import njit
+from numba import config, njit
+from numba.core import event
 from numba.core.caching import FunctionCache
+
+_PATIENCE = 2.0  # seconds of compiling, in all, after which the wait is announced
 
 
 def compiled(**options: Any) -> Callable[[Callable[..., Any]], Any]:
     """`njit`, releasing the GIL, and cached on disk wherever some folder can be written to."""
 
     def decorate(function: Callable[..., Any]) -> Any:
+        if config.DISABLE_JIT:  # machine code is silent on overflow, which hashing relies on
+            return np.errstate(all="ignore")(function)
         # Nothing calls these from C, and compiling a wrapper for that takes time.
         dispatcher = njit(nogil=True, no_cfunc_wrapper=True, **options)(function)
+        _functions.add(function)
         with suppress(RuntimeError):  # a read-only install and home, as in many containers
             dispatcher._cache = _Cache(function)
         return dispatcher
 
     return decorate
+
+
+class _Announcer(event.Listener):
+    """Says once, on standard error unless logging is set up, why a first call is slow."""
+
+    def __init__(self) -> None:
+        self._left, self._depth, self._said = _PATIENCE, 0, False
+
+    def on_start(self, started: Any) -> None:  # numba compiles in one thread at a time
+        self._depth += _is_ours(started)
+        if self._depth == 1 and _is_ours(started):
+            self._start = time.monotonic()
+            self._timer = threading.Timer(self._left, self._say)
+            self._timer.start()
+
+    def on_end(self, ended: Any) -> None:
+        self._depth -= _is_ours(ended)
+        if self._depth == 0 and _is_ours(ended):
+            self._timer.cancel()
+            self._left -= time.monotonic() - self._start
+
+    def _say(self) -> None:
+        if not self._said:
+            self._said = True
+            logging.getLogger("pyfdr_bridge").warning(
+                "pyfdr_bridge is compiling code for this machine. Later runs will reuse it."
+            )
+
+
+def _is_ours(compiling: Any) -> bool:
+    return compiling.data["dispatcher"].py_func in _functions
+
+
+_functions: set[Any] = set()
+_announcer = _Announcer()
+event.register("numba:compile", _announcer)
 
 
 class _Cache(FunctionCache):

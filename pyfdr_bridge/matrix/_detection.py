@@ -6,17 +6,18 @@ from typing import Self
 import numpy as np
 from scipy import sparse
 
-from .._util._compiled import compiled
 from .._util._parallel import thread_map
-from .._util._typing import Bools, Floats, Ints
+from .._util._typing import Bools, Ints
 from ._matrix import Matrix
 from ._rescaling import Rescaled
-from ._tiles import PlacedTile, Tile, pieces
+from ._tiles import PlacedTile, Tile, pieces, stored_per_gene
 
 
 def detected_cells(matrix: Matrix, used: Bools) -> Ints:
     """For every stored gene, how many of the `used` rows aren't zero."""
     stored = matrix.stored if isinstance(matrix, Rescaled) else matrix  # zeros stay zeros
+    if used.all() and (known := stored.known_nonzero()) is not None:
+        return known
     return np.concatenate([each.cells for each in stored.accumulate(partial(_Detected, used))])
 
 
@@ -30,27 +31,15 @@ class _Detected:
 
     def _count(self, piece: PlacedTile) -> tuple[slice, Ints]:
         tile, used = piece.tile, self._used[piece.rows]
+        tile = tile if used.all() else tile[used]
         if not sparse.issparse(tile):
-            return piece.genes, np.count_nonzero(tile if used.all() else tile[used], axis=0)
-        cells = np.zeros(tile.shape[1], np.int32)
-        _count(tile.data, tile.indices, tile.indptr, tile.format == "csr", used, cells)
-        return piece.genes, cells
+            return piece.genes, np.count_nonzero(tile, axis=0)
+        if not tile.data.min(initial=1) > 0:
+            tile = tile.copy()
+            tile.eliminate_zeros()
+        return piece.genes, stored_per_gene(tile)
 
     def merge(self, other: Self) -> Self:
         total = type(self)(self._used, len(self.cells))
         total.cells = self.cells + other.cells
         return total
-
-
-@compiled(_nrt=False)
-def _count(
-    data: Floats, indices: Ints, indptr: Ints, by_row: bool, used: Bools, cells: Ints
-) -> None:
-    for run in range(len(indptr) - 1):
-        stored = range(np.uint64(indptr[run]), np.uint64(indptr[run + 1]))
-        if not by_row:
-            for at in stored:
-                cells[run] += used[np.uint64(indices[at])] & (data[at] != 0)
-        elif used[run]:
-            for at in stored:
-                cells[np.uint64(indices[at])] += data[at] != 0

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._util._parallel import thread_count
-from .._util._typing import Bools
+from .._util._typing import Bools, Ints
 from ._tiles import Tile
 from .storage._local import GeneFunction, Output, Sums
 from .storage._table import is_dask, storage_of
@@ -41,6 +41,10 @@ class Matrix:
             self._heads[height] = self._storage.head(height)
         return self._heads[height]
 
+    def known_nonzero(self) -> Ints | None:
+        """How many of each stored gene's values aren't zero, if the storage counts them anyway."""
+        return getattr(self._storage, "nonzero_per_gene", None)
+
     def accumulate(self, start: Callable[[int], Sums]) -> list[Sums]:
         """One pass in storage order over every gene, selected or not.
 
@@ -54,10 +58,14 @@ class Matrix:
         *,
         max_genes: int | None = None,
         label: str = "Testing",
+        row_order: Ints | None = None,
     ) -> Iterator[Output]:
         """Yield `function(tile, genes)` in gene order, from threads or Dask workers.
 
         A tile holds every observation of the genes in the slice `genes`, as an ndarray or a
         canonical csc_array, and must not be written to. `function` must pickle.
+        With `row_order`, a storage that can do so for free lists a gene's values in that order.
         """
+        if row_order is not None and hasattr(self._storage, "map_ordered"):
+            return self._storage.map_ordered(function, self._selected, max_genes, label, row_order)
         return self._storage.map_genes(function, self._selected, max_genes, label)

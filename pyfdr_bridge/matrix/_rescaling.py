@@ -6,7 +6,6 @@ from functools import partial, reduce
 from typing import Any, NamedTuple, Self
 
 import numpy as np
-from numba import njit
 from scipy import sparse
 
 from .._util._compiled import compiled
@@ -27,9 +26,7 @@ class Rescaling(NamedTuple):
     factors: Floats
 
     def apply(self, tile: Tile, rows: slice) -> Tile:
-        values, *layout = _flatten(tile)
-        counts = np.empty(values.size, np.float32)
-        _convert(values, *layout, self.log_of_base, self.factors[rows], True, counts)
+        counts = _counts_and_totals(tile, self.log_of_base, self.factors[rows], TOLERANCE)[0]
         if not sparse.issparse(tile):
             return counts.reshape(tile.shape)
         converted = copy(tile)
@@ -123,117 +120,84 @@ class _RowSummary:
         return total
 
 
-def _flatten(tile: Tile) -> tuple[Floats, Ints, Ints, bool]:
-    """Values, their rows if the runs are genes, where each run starts, and whether it is a row."""
-    if sparse.issparse(tile):
-        return tile.data, tile.indices, tile.indptr.astype(np.int64), tile.format == "csr"
-    starts = np.arange(tile.shape[0] + 1) * tile.shape[1]
-    return np.ravel(tile), np.empty(0, np.int32), starts, True
-
-
 def _least_of_tile(tile: Tile, rows: slice) -> Floats:
-    values, *layout = _flatten(tile)
-    # Positive floats are ordered as their bits are, and a processor compares integers faster.
-    bits = np.dtype(f"u{values.itemsize}")
+    values = tile.data if sparse.issparse(tile) else tile
+    if not (sparse.issparse(tile) and values.min(initial=1) > 0):
+        values = np.where(values > 0, values, np.inf)
+    if not sparse.issparse(tile):
+        return values.min(axis=1, initial=np.inf)[None]
     least = np.full(tile.shape[0], np.inf, values.dtype)
-    _lower(values.view(bits), *layout, least.view(bits))
+    if tile.format == "csr":
+        filled = np.flatnonzero(np.diff(tile.indptr))
+        least[filled] = np.minimum.reduceat(values, tile.indptr[filled])
+    else:
+        np.minimum.at(least, tile.indices, values)
     return least[None]
 
 
 def _totals_of_tile(rescaling: Rescaling | None, tile: Tile, rows: slice) -> Floats:
-    values, *layout = _flatten(tile)
-    totals = np.zeros((2, tile.shape[0]))
+    tile = tile.tocsr() if sparse.issparse(tile) else tile
     if rescaling is None:
-        _add_up(values, *layout, 0.0, totals)
+        return _counts_and_totals(tile, 0, np.ones(tile.shape[0]), 0, keep=False)[1]
+    log_of_base, factors = rescaling
+    return _counts_and_totals(tile, log_of_base, factors[rows], TOLERANCE, keep=False)[1]
+
+
+def _counts_and_totals(
+    tile: Tile, log_of_base: float, factors: Floats, tolerance: float, keep: bool = True
+) -> tuple[Floats, Floats]:
+    """The counts, if they are to be kept; and `row_totals`, unless the tile is CSC."""
+    if not sparse.issparse(tile):
+        values, starts = np.ravel(tile), np.arange(tile.shape[0] + 1) * tile.shape[1]
     else:
-        ratios = np.empty(values.size, np.float32)
-        _convert(values, *layout, rescaling.log_of_base, rescaling.factors[rows], False, ratios)
-        _add_up(ratios, *layout, TOLERANCE, totals)
-    return totals
+        values, starts = tile.data, tile.indptr
+    by_gene = sparse.issparse(tile) and tile.format == "csc"
+    rows = tile.indices.astype(np.int32, copy=False) if by_gene else np.empty(0, np.int32)
+    counts = np.empty(values.size if keep else tile.shape[1], np.float32)
+    totals, kind = np.empty((2, len(starts) - 1)), values.dtype.type
+    numbers = kind(log_of_base / 64), factors.astype(kind), kind(tolerance)
+    scratch = np.empty(max(tile.shape), kind)
+    layout = rows.view(np.uint32), starts.astype(np.uint64)
+    _rescale(values, *layout, *numbers, by_gene, keep, scratch, counts, totals)
+    return counts, totals
 
 
-_kernel = partial(compiled, error_model="numpy")
-
-
-@_kernel()
-def _lower(bits: Ints, rows: Ints, starts: Ints, by_row: bool, least: Ints) -> None:
-    for run in range(len(starts) - 1):
-        own = bits[starts[run] : starts[run + 1]]
-        if by_row:
-            lowest = least[run]
-            for at in range(len(own)):
-                lowest = min(lowest, own[at] if own[at] else least[run])
-            least[run] = lowest
-        else:
-            for at, row in enumerate(rows[starts[run] : starts[run + 1]]):
-                if own[at]:
-                    least[row] = min(least[row], own[at])
-
-
-@njit(inline="always")
-def _expm1(x: float) -> float:
-    """To a part in 10^9 up to x = 16, in steps that run on several values at once."""
-    x *= 1 / 64
-    y = x * (1 / 720 + x * (1 / 5040))
-    y = x * (1 + x * (1 / 2 + x * (1 / 6 + x * (1 / 24 + x * (1 / 120 + y)))))
-    for _ in range(6):
-        y *= y + 2
-    return y
-
-
-@_kernel()
-def _convert(
+@compiled(_nrt=False, fastmath={"reassoc", "contract"})
+def _rescale(
     values: Floats,
     rows: Ints,
     starts: Ints,
-    by_row: bool,
-    log_of_base: float,
+    shrink: float,
     factors: Floats,
-    rounded: bool,
-    out: Floats,
+    tolerance: float,
+    by_gene: bool,
+    keep: bool,
+    ratios: Floats,
+    counts: Floats,
+    totals: Floats,
 ) -> None:
-    if log_of_base:
-        for at in range(len(values)):
-            out[at] = _expm1(values[at] * log_of_base)
-    else:
-        for at in range(len(values)):
-            out[at] = values[at]
-    if by_row:
-        for row in range(len(starts) - 1):
-            own, factor = out[starts[row] : starts[row + 1]], np.float32(factors[row])
-            for at in range(len(own)):
-                own[at] *= factor
-    else:
-        for at in range(len(values)):
-            out[at] *= np.float32(factors[np.uint64(rows[at])])
-    if rounded:
-        for at in range(len(values)):
-            out[at] = np.rint(out[at])
-
-
-@_kernel(fastmath={"reassoc"})
-def _add_up(
-    values: Floats, rows: Ints, starts: Ints, by_row: bool, tolerance: float, totals: Floats
-) -> None:
+    """Each loop is plain enough to run on several values at once, in their own precision."""
+    real = values.dtype.type
     for run in range(len(starts) - 1):
-        own = values[starts[run] : starts[run + 1]]
-        if by_row:
-            total = misfits = 0.0
-            for at in range(len(own)):
-                count, misfit = _judge(own[at], tolerance)
-                total += count
-                misfits += misfit
-            totals[0, run], totals[1, run] = total, misfits
-        else:
-            for at, row in enumerate(rows[starts[run] : starts[run + 1]]):
-                count, misfit = _judge(own[at], tolerance)
-                totals[0, row] += count
-                totals[1, row] += misfit
-
-
-@njit(inline="always")
-def _judge(value: float, tolerance: float) -> tuple[float, float]:
-    whole = np.rint(value)
-    misfit = 1.0 if abs(value - whole) > tolerance * whole else 0.0
-    count = np.float64(whole if tolerance else value)
-    return count if value == value else 0.0, misfit if 0 <= value < np.inf else np.inf
+        first, length = starts[run], starts[run + 1] - starts[run]
+        for at in range(length):
+            x = values[first + at] * shrink
+            # expm1 of a 64th, and six doublings: good to a part in 10^9 up to expm1(16).
+            y = real(1 / 120) + x * (real(1 / 720) + x * real(1 / 5040))
+            y = x + x * x * (real(1 / 2) + x * (real(1 / 6) + x * (real(1 / 24) + x * y)))
+            for _ in range(6):
+                y *= y + real(2)
+            ratios[at] = y if shrink else values[first + at]
+        if by_gene:
+            for at in range(length):
+                counts[first + at] = np.rint(ratios[at] * factors[rows[first + at]])
+            continue
+        factor, total, misfits, place = factors[run], 0.0, real(0), first * np.uint64(keep)
+        for at in range(length):
+            ratio = ratios[at] * factor
+            whole = counts[place + at] = np.rint(ratio)
+            count = whole if tolerance else ratio
+            total += count if ratio == ratio else real(0)
+            misfit = real(1) if abs(ratio - whole) > tolerance * whole else real(0)
+            misfits += misfit if (ratio >= 0) & (ratio < np.inf) else real(np.inf)
+        totals[0, run], totals[1, run] = total, misfits

@@ -4,7 +4,6 @@ from functools import partial, reduce
 from typing import Any, Self
 
 import numpy as np
-from numba import njit
 from scipy import sparse
 
 from .._util._compiled import compiled
@@ -122,10 +121,10 @@ def _share_groups(codes: Ints, n_shares: int) -> list[Ints]:
 
 
 # These allocate nothing, and counting references to their arrays would take most of their time.
-_kernel = compiled(_nrt=False)
+_kernel, _inlined = compiled(_nrt=False), compiled(_nrt=False, forceinline=True)
 
 
-@njit(inline="always")
+@_inlined
 def _add_to_sums(value: float, gene: int, sums: Floats) -> None:
     if sums[gene, NONZERO] == 0:
         sums[gene, SHIFT] = value
@@ -135,7 +134,7 @@ def _add_to_sums(value: float, gene: int, sums: Floats) -> None:
     sums[gene, SQUARES] += deviation * deviation
 
 
-@njit(inline="always")
+@_inlined
 def _add_value(
     value: float, group: int, gene: int, sums: Floats, missing: Ints, extremes: Floats
 ) -> None:

@@ -119,10 +119,20 @@ def gene_slice(tile: Tile, genes: slice) -> Tile:
 
 
 def stored_per_gene(tile: Tile) -> Ints:
-    """How many values a gene-major tile holds for each gene."""
-    if sparse.issparse(tile):
+    """How many values a tile holds for each gene."""
+    if not sparse.issparse(tile):
+        return np.full(tile.shape[1], tile.shape[0])
+    if tile.format == "csc":
         return np.diff(tile.indptr).astype(np.int64)
-    return np.full(tile.shape[1], tile.shape[0])
+    counts = np.zeros(tile.shape[1], np.int32)
+    _tally(tile.indices, counts)
+    return counts.astype(np.int64)
+
+
+@compiled(_nrt=False)
+def _tally(indices: Ints, counts: Ints) -> None:
+    for at in range(len(indices)):
+        counts[np.uint64(indices[at])] += 1
 
 
 def stack_rows(tiles: Sequence[Tile]) -> Tile:

@@ -1,10 +1,19 @@
+import os
 import subprocess
 import sys
+from pathlib import Path
+from types import SimpleNamespace
+from unittest.mock import Mock, patch
 
+import numpy as np
 import pytest
 from numba.core.caching import CacheImpl
+from scipy import sparse
 
+import pyfdr_bridge as fdr
+from pyfdr_bridge._util import _compiled
 from pyfdr_bridge._util._compiled import compiled
+from pyfdr_bridge.matrix.storage import _local
 
 
 def double(x):
@@ -60,3 +69,51 @@ def test_runs_where_the_cache_fills_the_disk(tmp_path):
     pytest.importorskip("resource")
     limit = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100));"
     assert run(tmp_path, 2, 0, limit) == ["2", "0"]
+
+
+def test_a_long_wait_is_announced_once_and_a_short_one_is_not(monkeypatch, caplog):
+    clock, timers = [0.0], []
+    monkeypatch.setattr(_compiled, "time", SimpleNamespace(monotonic=lambda: clock[0]))
+    monkeypatch.setattr(_compiled.threading, "Timer", lambda *args: timers.append(args) or Mock())
+    ours = SimpleNamespace(data={"dispatcher": compiled()(double)})
+    announcer = _compiled._Announcer()
+    for _ in range(3):
+        announcer.on_start(ours)
+        clock[0] += 0.75
+        announcer.on_end(ours)
+    assert [wait for wait, _ in timers] == [2, 1.25, 0.5]
+    assert not caplog.records
+    for _, say in timers:
+        say()
+    assert len(caplog.records) == 1
+
+
+def test_the_announcement_reaches_standard_error():
+    code = "from pyfdr_bridge._util import _compiled as c; c._announcer._left = 0;"
+    code += "c.compiled()(lambda x: x + 1)(1)"
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
+    assert "is compiling" in done.stderr
+
+
+def numbers_of_compiled_code():
+    rng, labels = np.random.default_rng(0), np.arange(60) % 3
+    counts = rng.poisson(rng.lognormal(-0.5, 1, 60), (60, 60))
+    cells = sparse.csr_array(np.log1p(counts * 1e3 / counts.sum(axis=1, keepdims=True)))
+    calls = [{}, {"test": "wilcoxon", "block": np.arange(60) % 2}]
+    calls += [
+        {"test": "t", "null": null, "n_permutations": 20} for null in ("pooled", "permutation")
+    ]
+    with patch.object(_local, "TILE_VALUES", 800):
+        found = [fdr.genewise(cells, labels, rng=0, **call).pvalues for call in calls]
+    return np.r_[np.ravel(found), fdr.estimate(rng.beta(0.7, 1, 100), "sep", rng=0).pi0]
+
+
+@pytest.mark.filterwarnings("ignore::pyfdr_bridge.FDRWarning")
+def test_plain_python_gives_the_same_numbers(tmp_path):
+    code = (
+        "from tests.util.test_compiled import *; np.save(sys.argv[1], numbers_of_compiled_code())"
+    )
+    command = [sys.executable, "-c", code, tmp_path / "found.npy"]
+    root, env = Path(__file__).parents[2], os.environ | {"NUMBA_DISABLE_JIT": "1"}
+    subprocess.run(command, env=env, cwd=root, check=True)
+    np.testing.assert_allclose(np.load(command[-1]), numbers_of_compiled_code(), rtol=1e-6)

@@ -10,49 +10,82 @@ from ..._util._compiled import compiled
 from ..._util._parallel import progress, thread_count, thread_map
 from ..._util._prefetch import prefetch
 from ..._util._typing import Bools, Floats, Ints
-from .._tiles import Tile, float_type, major_slice, spans
+from .._tiles import Tile, float_type, major_slice, spans, stored_per_gene
 from . import _local
 from ._local import GeneFunction, LocalStorage, Output
 
 # With fewer of a row's values in a tile of genes, finding them costs more than a sorted copy.
 _SHORTEST_RUN = 6
-_LINE, _ROWS_AHEAD = 16, 4  # values in a line of the cache; and how early they are asked for
+_LINE, _ROWS_AHEAD = 16, 10  # values in a line of the cache; and how early they are asked for
 
 
 class SparseStorage(LocalStorage):
     def map_genes(
         self, function: GeneFunction[Output], selected: Bools, max_genes: int | None, label: str
     ) -> Iterator[Output]:
-        if self._by_gene or not (self._sorted and selected.any()):
+        return self.map_ordered(function, selected, max_genes, label, np.arange(self._shape[0]))
+
+    def map_ordered(
+        self,
+        function: GeneFunction[Output],
+        selected: Bools,
+        max_genes: int | None,
+        label: str,
+        order: Ints,
+    ) -> Iterator[Output]:
+        array = self._array
+        # A sorted copy of one tile takes less time than compiling would.
+        if (
+            self._by_gene
+            or array.nnz <= _local.TILE_VALUES
+            or not (self._sorted and selected.any())
+        ):
             return super().map_genes(function, selected, max_genes, label)
         genes = np.flatnonzero(selected)
-        places = list(spans(self._stored_per_gene[genes], _local.TILE_VALUES, max_genes))
-        if self._array.indptr[-1] < _SHORTEST_RUN * self._shape[0] * len(places):
+        stored, threads = self._stored_per_gene[genes], thread_count(self._n_jobs)
+        # Each thread gets as many tiles, which are large so that few steps need the GIL.
+        n_tiles = threads * -(-stored.sum() // (threads * 2 * _local.TILE_VALUES))
+        places = list(spans(stored, stored.sum() // max(n_tiles, 1) + self._shape[0], max_genes))
+        if array.nnz < _SHORTEST_RUN * self._shape[0] * len(places):
             return super().map_genes(function, selected, max_genes, label)
         edges = np.array([*(genes[place.start] for place in places), genes[-1] + 1])
         cuts = np.empty((len(edges), self._shape[0]), np.int32)
         self._over_rows(lambda rows: _cut_rows(*self._layout(rows), edges, cuts[:, rows]))
+        firsts = array.indptr[order].astype(np.int64)
 
         def run(at: int) -> Output:
-            own = slice(edges[at], edges[at + 1])
-            return function(self._gather(own, selected[own], cuts[at], cuts[at + 1]), places[at])
+            own, runs = slice(edges[at], edges[at + 1]), firsts + cuts[at : at + 2].take(order, 1)
+            return function(self._gather(own, selected[own], order, runs), places[at])
 
         outputs = thread_map(run, range(len(places)), self._n_jobs)
         return iter(progress(outputs, len(places), label))
 
-    def _gather(self, genes: slice, keep: Bools, starts: Ints, stops: Ints) -> Tile:
-        """The kept genes as CSC, given where their run starts and stops within each row."""
+    @cached_property
+    def nonzero_per_gene(self) -> Ints | None:
+        """None unless all that is stored is positive."""
+        array = self._array
+        if not self._sorted:
+            return None
+        lowest = self._over_rows(lambda runs: major_slice(array, runs).data.min(initial=1))
+        if not np.min(lowest) > 0:
+            return None
+        return self._major_costs if self._by_gene else self._stored_per_gene
+
+    def _gather(self, genes: slice, keep: Bools, rows: Ints, runs: Ints) -> Tile:
+        """The kept genes as CSC, given where their run starts and stops in each of the rows."""
         array = self._array
         ends = np.cumsum(np.r_[0, self._stored_per_gene[genes][keep]])
-        # Genes that aren't kept are written to one spare place, which saves a branch.
-        cursors = np.full(len(keep), ends[-1], np.uint64)
+        cursors = np.zeros(len(keep), np.uint64)
         cursors[keep] = ends[:-1]
-        data, rows = np.empty(ends[-1] + 1, float_type(array)), np.empty(ends[-1] + 1, np.int32)
-        source = array.data, array.indices, array.indptr, starts, stops
-        _scatter(*source, genes.start, keep.view(np.uint8), cursors, data, rows)
         tile = sparse.csc_array((self._shape[0], len(ends) - 1))
-        tile.data, tile.indices, tile.indptr = data[:-1], rows[:-1], ends.astype(np.int32)
-        tile.has_canonical_format = True
+        tile.data, tile.indices = (
+            np.empty(ends[-1], float_type(array)),
+            np.empty(ends[-1], np.int32),
+        )
+        tile.indptr = ends.astype(np.int32)
+        source = array.data, array.indices, rows, runs, genes.start, keep.view(np.uint8)
+        kept = np.empty(0 if keep.all() else len(keep) + 1, np.uint64)
+        _scatter(*source, kept, cursors, tile.data, tile.indices)
         return tile
 
     def _read_major(self, span: slice) -> Tile:
@@ -71,12 +104,19 @@ class SparseStorage(LocalStorage):
             return False
         if array.indptr[-1] > min(len(array.data), len(array.indices)):
             return False
-        width = self._shape[0 if self._by_gene else 1]
-        return all(self._over_rows(lambda runs: _ascend(*self._layout(runs), width)))
+        return all(self._over_rows(self._ascend))
+
+    def _ascend(self, runs: slice) -> bool:
+        tile, width = major_slice(self._array, runs), self._shape[0 if self._by_gene else 1]
+        filled = np.flatnonzero(np.diff(tile.indptr))
+        firsts, lasts = tile.indices[tile.indptr[filled]], tile.indices[tile.indptr[filled + 1] - 1]
+        return bool(tile.has_canonical_format and (firsts >= 0).all() and (lasts < width).all())
 
     @cached_property
     def _stored_per_gene(self) -> Ints:
-        return np.sum(self._over_rows(lambda rows: _tally(*self._layout(rows), self._shape[1])), 0)
+        return np.sum(
+            self._over_rows(lambda rows: stored_per_gene(major_slice(self._array, rows))), 0
+        )
 
     def _layout(self, runs: slice) -> tuple[Ints, Ints]:
         return self._array.indices, self._array.indptr[runs.start : runs.stop + 1]
@@ -86,25 +126,6 @@ class SparseStorage(LocalStorage):
         share = max(int(self._array.indptr[-1]) // thread_count(self._n_jobs), _local.TILE_VALUES)
         shares = list(spans(self._major_costs, share + max(self._shape)))
         return list(thread_map(function, shares, self._n_jobs if len(shares) > 1 else 1))
-
-
-@compiled(_nrt=False)
-def _ascend(indices: Ints, indptr: Ints, width: int) -> bool:
-    for run in range(len(indptr) - 1):
-        own, disorder = indices[indptr[run] : indptr[run + 1]], False
-        for at in range(len(own) - 1):
-            disorder |= own[at + 1] <= own[at]
-        if disorder or (len(own) and (own[0] < 0 or own[-1] >= width)):
-            return False
-    return True
-
-
-@compiled()
-def _tally(indices: Ints, indptr: Ints, width: int) -> Ints:
-    counts = np.zeros(width, np.int32)
-    for at in range(np.uint64(indptr[0]), np.uint64(indptr[-1])):
-        counts[np.uint64(indices[at])] += 1
-    return counts
 
 
 @compiled(_nrt=False)
@@ -123,25 +144,35 @@ def _cut_rows(indices: Ints, indptr: Ints, edges: Ints, cuts: Ints) -> None:
 def _scatter(
     data: Floats,
     indices: Ints,
-    indptr: Ints,
-    starts: Ints,
-    stops: Ints,
+    rows: Ints,
+    runs: Ints,
     first: int,
-    steps: Ints,
+    keep: Ints,
+    kept: Ints,
     cursors: Ints,
     out: Floats,
     out_rows: Ints,
 ) -> None:
-    for row in range(len(starts)):
+    for place in range(len(rows)):
         # Both the reads and the writes jump too far for a processor to foresee.
-        ahead = min(row + _ROWS_AHEAD, len(starts) - 1)
-        for at in range(starts[ahead], stops[ahead] + _LINE - 1, _LINE):
-            prefetch(data, indptr[ahead] + at)
-            prefetch(indices, indptr[ahead] + at)
-        for at in range(np.uint64(indptr[row] + starts[row]), np.uint64(indptr[row] + stops[row])):
+        if place + _ROWS_AHEAD < len(rows):
+            for soon in range(
+                runs[0, place + _ROWS_AHEAD], runs[1, place + _ROWS_AHEAD] + _LINE, _LINE
+            ):
+                prefetch(data, soon)
+                prefetch(indices, soon)
+        row, start, found = rows[place], np.uint64(runs[0, place]), np.uint64(0)
+        if len(kept):
+            for at in range(start, np.uint64(runs[1, place])):
+                kept[found] = at
+                found += keep[np.uint64(indices[at] - first)]
+        else:
+            found = np.uint64(runs[1, place]) - start
+        for each in range(found):
+            at = kept[each] if len(kept) else start + each
             gene = np.uint64(indices[at] - first)
-            place = cursors[gene]
-            cursors[gene] = place + steps[gene]
-            out[place], out_rows[place] = data[at], row
-            prefetch(out, place + np.uint64(_LINE))
-            prefetch(out_rows, place + np.uint64(_LINE))
+            cursor = cursors[gene]
+            cursors[gene] = cursor + np.uint64(1)
+            out[cursor], out_rows[cursor] = data[at], row
+            prefetch(out, cursor + np.uint64(_LINE))
+            prefetch(out_rows, cursor + np.uint64(_LINE))

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse, special
 
 from ...._util._checks import some_names
-from ...._util._typing import Bools, Floats
+from ...._util._typing import Bools, Floats, Ints
 from ...._util._warnings import warn
 from ....design._design import Design
 from ....matrix._gaps import around_gaps
@@ -63,7 +63,8 @@ def compare_counts(
     while batch := list(islice(plans, _PLANS_AT_ONCE)):
         compare = partial(_compare_counts, plans=batch, tails=tails, fields=fields)
         n_tests = sum(len(plan.splits) for plan in batch)
-        parts.append(_collect(counts, compare, n_tests, fields, tested))
+        order = np.argsort(batch[0].classes, kind="stable")
+        parts.append(_collect(counts, compare, n_tests, fields, tested, order))
     if len(parts) == 1:
         return parts[0]
     return {name: np.concatenate([part.pop(name) for part in parts]) for name in fields}
@@ -91,6 +92,7 @@ def _collect(
     n_tests: int,
     fields: Sequence[str],
     tested: Bools | None = None,
+    row_order: Ints | None = None,
 ) -> dict[str, Floats]:
     """`compare` gives a tile's genes x `n_tests` x `fields`. `tested` spreads the genes out."""
     tested = np.ones(matrix.shape[1], dtype=bool) if tested is None else tested
@@ -99,7 +101,8 @@ def _collect(
     for array in arrays.values():
         array[~tested] = np.nan
     places = np.flatnonzero(tested)
-    for part in matrix.map_genes(compare, max_genes=max(_TESTS_AT_ONCE // n_tests, 1)):
+    most = max(_TESTS_AT_ONCE // n_tests, 1)
+    for part in matrix.map_genes(compare, max_genes=most, row_order=row_order):
         for field, array in enumerate(arrays.values()):
             array[places[: len(part)]] = part[:, :, field]
         places = places[len(part) :]

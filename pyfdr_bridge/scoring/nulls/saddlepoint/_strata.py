@@ -13,7 +13,7 @@ from scipy import sparse, special
 from ...._util._parallel import stop_if_abandoned
 from ...._util._typing import Bools, Floats, Ints
 from ....matrix._tiles import major_slice
-from ._plan import DISPERSIONS, Plan, dispersion_levels
+from ._plan import DISPERSIONS, Plan
 from ._sums import POWERS_OF_EXPOSURE, AtomList, Side, SortedTile, Sums
 from ._tilt import CENTRE, SMALLEST_P, Atoms, Nodes, Saddle, Sides, solve
 
@@ -96,14 +96,8 @@ class _Tests:
         self._grouped, n_splits = not plan.labels.nodes.size, len(plan.splits)
         gene = np.repeat(np.arange(tile.shape[1]), n_splits)
         own_run, base_run = np.tile(plan.splits.T, tile.shape[1])
-        self.level, self._factor = np.zeros_like(gene), np.tile(plan.factors, tile.shape[1])
-        if plan.counts:
-            # A comparison's level comes from its own cells alone.
-            bases, base_of = _distinct(Side(gene, base_run, self.level), plan)
-            sums = self._tile.sums(bases)
-            if not plan.inside:
-                sums = sums.take(base_of, axis=2) + self._tile.sums(Side(gene, own_run, self.level))
-            self.level = _levels(Sums(*sums))[base_of if plan.inside else slice(None)]
+        self.level = self._tile.levels().ravel() if plan.counts else np.zeros_like(gene)
+        self._factor = np.tile(plan.factors, tile.shape[1])
         self._own_side = Side(gene, own_run, self.level)
         self._bases, self._base_of = _distinct(Side(gene, base_run, self.level), plan)
         self._own = own = self._tile.sums(self._own_side)
@@ -307,15 +301,6 @@ def _distinct(sides: Side, plan: Plan) -> tuple[Side, Ints]:
     new = np.diff(keys, prepend=-1) != 0
     keys, places = np.unique(keys[new], return_inverse=True)
     return Side(*np.unravel_index(keys, shape)), places[np.cumsum(new) - 1]
-
-
-def _levels(counts: Sums) -> Ints:
-    """Where in `DISPERSIONS` the counts' scatter about their strata's rates lies."""
-    per_depth = np.where(counts.a > 0, 1 / counts.u, 0)
-    rate = counts.a * per_depth
-    scatter = (counts.a2 - rate * (2 * counts.au - rate * counts.u2)).sum(axis=0)
-    poisson = _dot(counts.a, 1 - counts.u2 * per_depth**2)
-    return dispersion_levels((scatter / poisson - 1) * counts.a.sum(axis=0) / _dot(rate, counts.u2))
 
 
 def _adjust(

@@ -7,7 +7,7 @@ from scipy import sparse
 
 from ...._util._compiled import compiled
 from ...._util._typing import Floats, Ints
-from ._plan import DISPERSIONS, Plan
+from ._plan import DISPERSIONS, Plan, dispersion_levels
 
 # Bins on either side of 0. Their edges, in standard deviations, are sqrt(2) ** j - 1.
 _BINS_A_SIDE = 24
@@ -80,13 +80,37 @@ class SortedTile:
 
     def __init__(self, tile: sparse.csc_array, plan: Plan) -> None:
         self._plan = plan
-        self._values, self._rows = np.empty_like(tile.data), np.empty(tile.nnz, np.uint32)
-        self._starts = np.zeros((tile.shape[1], plan.n_strata * plan.n_groups + 3), np.uint32)
-        self._starts[:, 1] = tile.indptr[:-1]
-        rows = tile.indices.astype(np.int32, copy=False).view(np.uint32)
-        source = tile.data, rows, tile.indptr.astype(np.uint64)
-        _sort_by_class(*source, plan.classes, self._starts, self._values, self._rows)
-        self._starts[:, 0] = tile.indptr[:-1]
+        values, rows = tile.data, tile.indices.astype(np.int32, copy=False).view(np.uint32)
+        source = values, rows, tile.indptr.astype(np.uint64), plan.classes
+        # For each gene and class, the last of which holds the cells that aren't used.
+        self._totals = np.zeros((4, tile.shape[1], plan.n_strata * plan.n_groups + 1))
+        in_order = _add_up_classes(*source, plan.depth, self._totals)
+        sizes = self._totals[0].astype(np.uint32)
+        self._starts = np.cumsum(sizes, dtype=np.uint32).reshape(sizes.shape) - sizes
+        self._values, self._rows = values, rows
+        if not in_order:
+            self._values, self._rows = np.empty_like(values), np.empty_like(rows)
+            _sort_by_class(*source, self._starts.copy(), self._values, self._rows)
+
+    def levels(self) -> Ints:
+        """Genes x comparisons: where the scatter about the strata's rates lies in `DISPERSIONS`.
+
+        A comparison's level comes from its own cells alone.
+        """
+        plan, n_genes = self._plan, len(self._starts)
+        below = np.zeros((3, n_genes, plan.n_strata, plan.n_groups + 1))
+        np.cumsum(self._totals[1:, :, :-1].reshape(*below.shape[:3], -1), 3, out=below[..., 1:])
+        sides = plan.splits[:1, 1:].T if plan.inside else plan.splits.T
+        counts, squares, products = sum(
+            below.take(hi, 3) - below.take(lo, 3) for lo, hi in plan.runs[sides].swapaxes(1, 2)
+        )
+        depths, depth_squares = plan.exposures[1:3, :, 0, sides].sum(axis=2)
+        per_depth = np.where(depths > 0, 1 / depths, 0)
+        rate = counts * per_depth
+        scatter = (squares - rate * (2 * products - rate * depth_squares)).sum(axis=1)
+        poisson = (counts * (1 - depth_squares * per_depth**2)).sum(axis=1)
+        excess = (scatter / poisson - 1) * counts.sum(axis=1) / (rate * depth_squares).sum(axis=1)
+        return np.broadcast_to(dispersion_levels(excess), (n_genes, len(plan.splits)))
 
     def sums(self, sides: Side) -> Floats:
         """The fields of `Sums` x strata x sides."""
@@ -117,25 +141,46 @@ class SortedTile:
 
 
 @compiled(_nrt=False)
+def _add_up_classes(
+    values: Floats, rows: Ints, indptr: Ints, classes: Ints, depth: Floats, totals: Floats
+) -> bool:
+    """The sums of 1, y, y * y and y * depth; and whether the classes are in order already."""
+    in_order = True
+    for gene in range(len(indptr) - 1):
+        at, stop, previous = indptr[gene], indptr[gene + 1], np.uint32(0)
+        while at < stop:
+            first, own = at, classes[rows[at]]
+            total = squares = products = 0.0
+            while at < stop and classes[rows[at]] == own:
+                value = np.float64(values[at])
+                total += value
+                squares += value * value
+                products += value * depth[rows[at]]
+                at += np.uint64(1)
+            totals[0, gene, own] += at - first
+            totals[1, gene, own] += total
+            totals[2, gene, own] += squares
+            totals[3, gene, own] += products
+            in_order &= own >= previous
+            previous = own
+    return in_order
+
+
+@compiled(_nrt=False)
 def _sort_by_class(
     values: Floats,
     rows: Ints,
     indptr: Ints,
     classes: Ints,
-    starts: Ints,
+    places: Ints,
     ordered: Floats,
     ordered_rows: Ints,
 ) -> None:
-    """Class c ends at starts[gene, c + 1], which for the first must hold the gene's own start."""
-    for gene in range(len(starts)):
+    for gene in range(len(places)):
         for at in range(indptr[gene], indptr[gene + 1]):
-            starts[gene, classes[rows[at]] + np.uint32(2)] += 1
-        for each in range(2, starts.shape[1]):
-            starts[gene, each] += starts[gene, each - 1]
-        for at in range(indptr[gene], indptr[gene + 1]):
-            slot = classes[rows[at]] + np.uint32(1)
-            place = starts[gene, slot]
-            starts[gene, slot] = place + 1
+            own = classes[rows[at]]
+            place = places[gene, own]
+            places[gene, own] = place + 1
             ordered[place] = values[at]
             ordered_rows[place] = rows[at]
 

@@ -15,9 +15,9 @@ from ...._util._typing import Floats, Ints
 # Nearer the mean than this, in standard deviations, the saddlepoint's r* is nearly 0 / 0.
 CENTRE = 0.02
 SMALLEST_P = np.finfo(np.float64).tiny
-# Most problems take a few steps. The others, at the edge of their support, are solved together.
-_STEPS = (8, 60)
-_ATOMS_AT_ONCE = 2**16
+_MOST_STEPS = 60
+# Of a batch: with fewer NumPy's overhead would count, and more wouldn't stay in the cache.
+_FEWEST_ATOMS, _MOST_ATOMS = 2**14, 2**16
 _LARGEST_EXPONENT = 300.0
 
 
@@ -118,9 +118,10 @@ def solve(
     """
     found = np.zeros((len(Saddle._fields), len(sizes)))
     waiting = np.argsort(sizes, kind="stable")
-    for steps in _STEPS:
+    # Most take a few steps. The slowest of each batch are left, and then solved afresh together.
+    for left_over in (0.05, 0):
         for batch in _batches(waiting, sizes[waiting]):
-            found[:, batch] = _solve(atoms_of(batch), excess[batch], labels, narrowest, steps)
+            found[:, batch] = _solve(atoms_of(batch), excess[batch], labels, narrowest, left_over)
         waiting = waiting[np.isnan(Saddle(*found).variance[waiting])]
     saddle = Saddle(*found)
     saddle.variance[waiting] = 0
@@ -131,49 +132,65 @@ def _batches(problems: Ints, sizes: Ints) -> Iterator[Ints]:
     """Runs of ascending sizes, so that little is padding."""
     stop = len(problems)
     while stop:
-        start = max(stop - max(_ATOMS_AT_ONCE // max(sizes[stop - 1], 1), 1), 0)
+        longest = max(sizes[stop - 1], 1)
+        alike = stop - sizes.searchsorted(longest // 2)
+        start = stop - max(min(max(alike * longest, _FEWEST_ATOMS), _MOST_ATOMS) // longest, 1)
+        start = max(start, 0)
         yield problems[start:stop]
         stop = start
 
 
 def _solve(
-    atoms: Atoms, excess: Floats, labels: Sides | Nodes, narrowest: float, steps: int
+    atoms: Atoms, excess: Floats, labels: Sides | Nodes, narrowest: float, left_over: float
 ) -> Saddle:
     """Newton's method, damped. The variance is NaN where it hasn't ended."""
     n_held, _, n_problems = atoms.exposures.shape
-    # The first row is of the values, and the others are of the exposures.
-    tilts, step, slopes, variances = np.zeros((4, 1 + n_held, n_problems))
+    # The first row of each is of the values, and the others are of the exposures.
+    tilts, step = np.zeros((2, 1 + n_held, n_problems))
     decrement, length = np.zeros((2, n_problems))
-    going, left = np.arange(n_problems), atoms
-    for number in range(steps):
-        at = tilts[:, going]
-        sums, slope, variance, typical = _moments(left, labels, at)
+    going, left, found = np.arange(n_problems), atoms, np.empty((2 + 3 * n_held, n_problems))
+    for number in range(_MOST_STEPS):
+        sums, slope, variances, typical = _moments(left, labels, tilts)
         if number == 0:
-            targets, null = np.vstack([sums[0] + excess, sums[1:]]), variance
-        short, last = targets[:, going] - sums, step[:, going]
-        overshot = -(short * last).sum(axis=0) > 0.9 * decrement[going]
-        dt = (short[0] - (slope * short[1:]).sum(axis=0)) / variance[0]
-        du = np.where(variance[1:] > 0, short[1:] / variance[1:], 0) - slope * dt
-        new = np.vstack([dt, du])
-        gained = (short * new).sum(axis=0)
-        edge = ~(overshot | (variance[0] > narrowest * null[0, going]))
-        tilt = np.clip(at[0] ** 2 * variance[0], CENTRE**2, 1)
+            targets, null = np.vstack([sums[0] + excess, sums[1:]]), variances.copy()
+            wanted, least = targets, narrowest * null[0]
+        short, variance = wanted - sums, variances[0]
+        overshot = -np.einsum("kp,kp->p", short, step) > 0.9 * decrement
+        dt = (short[0] - np.einsum("kp,kp->p", slope, short[1:])) / variance
+        new = np.vstack(
+            [dt, np.where(variances[1:] > 0, short[1:] / variances[1:], 0) - slope * dt]
+        )
+        gained = np.einsum("kp,kp->p", short, new)
+        edge = ~(overshot | (variance > least))
+        tilt = np.minimum(np.maximum(tilts[0] ** 2 * variance, CENTRE**2), 1)
         solved = ~(overshot | edge) & (gained < 1e-4 * tilt * tilt)
         # A rare label's mean grows exponentially with the tilt, which this step allows for.
         change = labels.width * np.abs(dt) * typical
         share = np.where((change > 0.3) & ~solved, np.log1p(change) / change, 1)
-        length[going] = share = np.where(overshot, length[going] / 2, share)
-        step[:, going] = new = np.where(overshot, last, new)
-        decrement[going] = np.where(overshot, decrement[going], gained)
-        tilts[:, going] = np.where(edge, at, at + np.where(overshot, -share, share) * new)
-        slopes[1:, going], variances[1:, going] = slope, variance[1:]
-        variances[0, going] = np.where(solved, variance[0], np.where(edge, 0, np.nan))
-        if (ended := solved | edge).all():
+        move = share * new
+        if (back := np.flatnonzero(overshot)).size:
+            share[back], gained[back], new[:, back] = (
+                length[back] / 2,
+                decrement[back],
+                step[:, back],
+            )
+            move[:, back] = -share[back] * new[:, back]
+        move[:, edge] = variance[edge] = 0
+        tilts, step, decrement, length = tilts + move, new, gained, share
+        ended = solved | edge
+        if number == _MOST_STEPS - 1 or np.count_nonzero(~ended) < left_over * n_problems:
+            variance[~ended], ended[:] = np.nan, True
+        if not (done := np.flatnonzero(ended)).size:
+            continue
+        for row, values in zip(found, (*tilts, *variances, *slope), strict=True):
+            row[going[done]] = values[done]
+        if not (kept := np.flatnonzero(~ended)).size:
             break
-        if ended.any():
-            kept = np.flatnonzero(~ended)
-            going, left = going[kept], Atoms(*(each.take(kept, axis=-1) for each in left))
+        state = going, tilts, step, decrement, length, wanted, least
+        going, tilts, step, decrement, length, wanted, least = (a.take(kept, -1) for a in state)
+        left = Atoms(*(each.take(kept, -1) for each in left))
 
+    tilts, variances, slope = np.split(found, [1 + n_held, 2 + 2 * n_held])
     tilt = _tilt(atoms, tilts)
     cumulants = np.einsum("ap,ap->p", atoms.count, labels.cumulant(atoms.law, tilt))
     gain = (tilts * targets).sum(axis=0) - cumulants
@@ -186,7 +203,7 @@ def _solve(
     certain = (labels.width * largest) ** 2 / (2 * np.pi)  # an exposure that no longer varies
     ratios = np.where(largest > 0, np.fmax(variances[1:], certain) / np.fmax(null[1:], certain), 1)
     narrowing = np.sqrt(ratios.prod(axis=0))
-    return Saddle(*tilts[:2], slopes[1], variances[1], variances[0], null[0], narrowing, gain)
+    return Saddle(*tilts[:2], slope[0], variances[1], variances[0], null[0], narrowing, gain)
 
 
 def _tilt(atoms: Atoms, tilts: Floats) -> Floats:
