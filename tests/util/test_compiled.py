@@ -97,7 +97,7 @@ def test_the_announcement_reaches_standard_error():
 
 def numbers_of_compiled_code():
     rng, labels = np.random.default_rng(0), np.arange(60) % 3
-    counts = rng.poisson(rng.lognormal(-0.5, 1, 60), (60, 60))
+    counts = rng.poisson(rng.lognormal(-0.5, 1, 70), (60, 70))
     cells = sparse.csr_array(np.log1p(counts * 1e3 / counts.sum(axis=1, keepdims=True)))
     calls = [{}, {"test": "wilcoxon", "block": np.arange(60) % 2}]
     calls += [
