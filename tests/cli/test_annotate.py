@@ -194,3 +194,9 @@ def test_a_table_of_counts_gives_pythons_analysis(flags, options, folder):
     expected = fdr.analyze(data, method="bh", **options)
     assert_allclose(pd.read_csv("out.csv")["qvalue"], expected["qvalue"], rtol=1e-9)
     assert expected.attrs["params"].get("chosen", "t test") in result.stderr
+
+
+def test_a_dry_run_prints_the_plan_and_writes_nothing(arrays):
+    result = pyfdr("annotate arrays.tsv -s design.csv -g Group --dry-run -o genes.csv")
+    assert "a moderated test, since there are only 10 residual degrees" in result.stdout
+    assert not Path("genes.csv").exists()
