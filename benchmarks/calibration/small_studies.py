@@ -64,7 +64,7 @@ def studies(name: str, n: int, folder: Path, repeats: int) -> Iterator[tuple]:
         lengths = np.random.default_rng(0).lognormal(7, 0.6, pool.shape[1])
     else:
         chosen = 'ALL[, grepl("^B", ALL$BT) & ALL$mol.biol == "NEG"]'
-        source = f'suppressMessages(library(ALL)); data(ALL); exprs({chosen})'
+        source = f"suppressMessages(library(ALL)); data(ALL); exprs({chosen})"
         pool = np.array(from_r(source)).T
     for repeat in range(repeats):
         rng = np.random.default_rng([zlib.crc32(name.encode()), n, repeat])

@@ -13,6 +13,7 @@ from ._model import Model, check_rank, check_width, covariate_columns
 
 # A column with more values than this is a measurement.
 _MOST_LEVELS = 3
+_CELLS_PER_BLOCK = 20
 # A level's name, as it follows its variable's in a coefficient's.
 _LEVEL = re.compile(r"\[.*?\](?=:|$)")
 
@@ -128,7 +129,18 @@ def as_two_groups(
     return name, design, pd.DataFrame(adjusted, columns=names) if others else None
 
 
-def as_blocks(columns: Floats) -> Ints | None:
-    """Each row's level, if with an intercept these independent columns code one factor."""
-    patterns = pd.factorize(np.array([row.tobytes() for row in columns + 0.0], dtype=object))[0]
-    return patterns if patterns.max() == columns.shape[1] else None
+def as_blocks(columns: Floats, blocks: Ints | None, cells: bool) -> tuple[Ints, Bools] | None:
+    """The blocks that independent covariates amount to, and which of the columns remain slopes.
+
+    For samples that is so only of a lone factor. Cells are many enough to cross all factors.
+    """
+    slopes = np.array([cells and np.unique(each).size > 2 for each in columns.T], dtype=bool)
+    factors = np.column_stack(
+        [np.zeros(len(columns)) if blocks is None else blocks, columns[:, ~slopes]]
+    )
+    patterns = pd.factorize(np.array([row.tobytes() for row in factors + 0.0], dtype=object))[0]
+    lone = blocks is None and not slopes.any() and patterns.max() == columns.shape[1]
+    crossed = (
+        cells and not slopes.all() and _CELLS_PER_BLOCK * (patterns.max() + 1) <= len(patterns)
+    )
+    return (patterns, slopes) if lone or crossed else None

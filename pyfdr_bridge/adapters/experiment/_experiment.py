@@ -190,6 +190,15 @@ def prepare_labels(observations: Observations, request: Request) -> tuple[Observ
     labels, question = observations.labels, request.question
     for option, column in (("by", observations.strata), ("sample_key", observations.samples)):
         check_few_levels(column, option)
+    weights = observations.weights
+    if (
+        weights is not None
+        and weights.nunique(dropna=False) == 1
+        and weights.dtype.kind in "iuf"
+        and weights.iloc[0] > 0
+    ):
+        observations = replace(observations, weights=None)
+        request = replace(request, source=replace(request.source, weights=None))
     if labels is None:
         if request.source.design is None:
             raise TypeError("groupby is needed: a column of obs, or a label for each observation.")

@@ -43,7 +43,9 @@ def with_model(part: Part, request: Request) -> Stratum:
     groups, formula = design_or_model(observations, request, used, part.other_variables)
     contrasts = (*formula.contrasts,) if formula is not None else groups.contrasts  # type: ignore[union-attr]
     if preparation.respell:
-        groups, formula, observations = _respelled(groups, formula, observations, used)
+        groups, formula, observations = _respelled(
+            groups, formula, observations, used, contents.cells
+        )
     tied_by = None
     if untied:
         alone = groups is not None and groups.blocks is None and observations.covariates is None
@@ -93,9 +95,13 @@ def _has_untied_repeats(profiles: Observations) -> bool:
 
 
 def _respelled(
-    groups: Design | None, formula: Model | None, observations: Observations, used: Bools
+    groups: Design | None,
+    formula: Model | None,
+    observations: Observations,
+    used: Bools,
+    cells: bool,
 ) -> tuple[Design | None, Model | None, Observations]:
-    """A formula of two groups becomes those groups, and a lone factor becomes their blocks."""
+    """A formula of two groups becomes those groups, and factors become their blocks."""
     if formula is not None:
         if (found := as_two_groups(formula, observations.variables, used)) is None:
             return None, formula, observations
@@ -103,17 +109,20 @@ def _respelled(
         labels = pd.Series(pd.Categorical.from_codes(groups.codes, groups.levels), name=name)
         observations = replace(observations, labels=labels, covariates=adjusted, variables=None)
     assert groups is not None
-    if observations.covariates is None or groups.blocks is not None or groups.trait is not None:
+    if observations.covariates is None or groups.trait is not None:
         return groups, formula, observations
-    columns = covariate_columns(observations.covariates[groups.codes >= 0])[0]
-    if (patterns := as_blocks(columns)) is None:
+    columns, names = covariate_columns(observations.covariates[rows := groups.codes >= 0])
+    if (
+        found_blocks := as_blocks(columns, groups.take(np.flatnonzero(rows)).blocks, cells)
+    ) is None:
         return groups, formula, observations
     # The same model under its own names, which also refuses a confounded design.
     formula = formula or design_model(groups, observations.covariates)
-    observations = replace(observations, covariates=None)
-    if patterns.any():
-        blocks = np.zeros(used.size, np.int64)
-        blocks[groups.codes >= 0] = patterns
+    blocks, adjusted = np.zeros(used.size, np.int64), np.zeros((used.size, len(names)))
+    (blocks[rows], slopes), adjusted[rows] = found_blocks, columns
+    left = pd.DataFrame(adjusted, columns=names).loc[:, slopes] if slopes.any() else None
+    observations = replace(observations, covariates=left)
+    if blocks.any():
         groups, observations = groups.within(blocks), replace(observations, block=pd.Series(blocks))
     return groups, formula, observations
 

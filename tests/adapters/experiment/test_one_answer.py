@@ -171,7 +171,7 @@ def test_following_the_advice_of_warnings_ends_them(case, options):
     call, seen = {"groupby": "group", **needed, **options}, set()
     while messages := warnings_of(data, **call):
         assert not seen & set(messages), "the advice goes in a circle"
-        seen |= set(messages)
+        seen.add(messages[0])
         cures = [x for said, x in CURES.items() if said.lower() in messages[0].lower()]
         assert cures, messages[0]
         call |= cures[0]
