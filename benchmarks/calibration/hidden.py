@@ -39,6 +39,7 @@ class Design(NamedTuple):
     follows: str = ""
     then: str = ""
     sva: bool = False
+    strength: float = 1.0
 
 
 DESIGNS = {
@@ -65,6 +66,10 @@ DESIGNS = {
     },
     "ALL 10 v 10, following a component": Design("ALL", follows="component"),
     "yeast 10 v 10, following a component": Design("yeast", follows="component"),
+    # The plain call finds nine in ten of the changes above, which leaves little to gain.
+    "humanGender 10 v 10, half the change": Design("humanGender", strength=0.5),
+    "bladder 10 v 10, half the change": Design("bladder", strength=0.5),
+    "bladder 20 v 20, half the change": Design("bladder", (20, 20), strength=0.5),
 }
 
 
@@ -86,7 +91,7 @@ def draw(design: Design, folder: Path, rng: np.random.Generator) -> tuple[AnnDat
         cause = (cause[rows] - cause.mean()) / cause.std()
         rows = rows[np.argsort(0.7 * cause + np.sqrt(0.51) * rng.normal(size=rows.size))]
     group = np.repeat(np.arange(len(design.sizes)), design.sizes)
-    change = changes(values.shape[1], design.share, rng)
+    change = design.strength * changes(values.shape[1], design.share, rng)
     if design.then == "module":
         moved = np.abs(loadings) > np.quantile(np.abs(loadings), 1 - design.share)
         change = moved * np.sign(loadings) * rng.uniform(0.5, 1, moved.size)

@@ -102,7 +102,7 @@ def _shrinking(prepared: Prepared, contrast: str, genes: Ints, moderated: bool) 
         of_gene = weights.mean(axis=0)
         of_sample = np.sqrt((weights / of_gene).mean(axis=1, keepdims=True))
         values, matrix = values * of_sample * np.sqrt(of_gene), matrix * of_sample
-    df, prior_df, prior = fit.df[genes], 0.0, 0.0
+    df, (prior_df, prior) = fit.df[genes], np.zeros((2, genes.size))
     if moderated:
         abundance = fit.mean if prepared.trend else None
         squeezed = squeeze_variances(fit.variance, fit.df, abundance, robust=prepared.robust)

@@ -20,6 +20,7 @@ from ...design._labels import label_text
 from ._prepared import Prepared
 
 FEWEST_GENES, FEWEST_SAMPLES = 100, 4
+_MOST_SAMPLES = 5000  # that are checked unasked, since the cost grows with their square
 _GENES, _VALUES = (400, 2000), 30_000  # how many genes are looked at, and values if that allows
 _MOST_MISSING = 0.3
 
@@ -87,6 +88,8 @@ class _Sheet(NamedTuple):
 
 
 def warn_of_samples(prepared: Prepared) -> None:
+    if len(prepared.values) > _MOST_SAMPLES:
+        return
     for finding in inspect_samples(prepared).findings:
         warn(finding.message)
 
