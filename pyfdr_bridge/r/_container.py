@@ -15,7 +15,7 @@ from anndata import AnnData
 from .._util._warnings import warn
 from ..adapters._analysis import as_json
 from ..adapters._annotate import annotate
-from ..adapters._containers import SOURCE_KEY
+from ..adapters._plan import plan_of
 from ..adapters.stored._format import decode
 from ..adapters.stored._results import results
 from ..adapters.stored._scanpy_layout import LAYOUT_KEYS
@@ -103,16 +103,27 @@ class Study:
         if options.get("groupby") is None and options.get("design") is None:
             options["groupby"] = self._container.identities
         normalize = options.get("normalize", "auto")
-        if isinstance(normalize, str) and normalize == "auto":
-            if unused := self._container.unused:
-                warn(
-                    f"The object's {unused} aren't used: here a sample has one size factor for all "
-                    "genes. Remove them, or choose normalize, as in normalize='tmm'."
-                )
-            own = self.adata.uns.get(SOURCE_KEY, {}).get("normalize")
-            if own is not None and options.get("sample_key") is None:
-                options["normalize"] = own
+        if (
+            (unused := self._container.unused)
+            and isinstance(normalize, str)
+            and normalize == "auto"
+        ):
+            warn(
+                f"The object's {unused} aren't used: here a sample has one size factor for all "
+                "genes. Remove them, or choose normalize, as in normalize='tmm'."
+            )
         return options
+
+    def stored_options(self, key: str, given: dict[str, Any]) -> dict[str, Any]:
+        """Those of the analysis that is stored, for a call that names no groups of its own."""
+        plan, params = plan_of(self.adata, key), self.adata.uns[key]["params"]
+        if lacking := [x for x in plan.unrecorded if x not in (*given, "rng", "gene_symbols")]:
+            raise ValueError(
+                f"The stored analysis was given {lacking[0]} as values, and not as a column's "
+                "name, so it can't be repeated from the object. Give its options again."
+            )
+        estimator = {"method": params["fdr_method"], "family": params["family"]}
+        return {**plan.options, **estimator, "method_options": json.loads(params["method_options"])}
 
     def is_own_pvalues(self, name: Any) -> bool:
         """An earlier result's fdr_pvalue would be refused, since its name sounds adjusted."""

@@ -15,13 +15,10 @@ import numpy as np
 import pandas as pd
 
 from .._util._checks import as_choice
-from .._util._from_r import as_python
 from ..estimators._result import FDRResult
 
 _STORED = "pyfdr_stored"  # the name of the attribute in R
 _PLOT_DPI = 200
-# These plots run a test. The others draw a stored one, unless they are given groups.
-_PLOTS_THAT_TEST = ("samples", "clusters")
 
 
 def _fdr() -> Any:
@@ -75,23 +72,44 @@ def restored(table: pd.DataFrame, text: str) -> Any:
     return table
 
 
-def _arguments(source: Any, place: Any, options: dict[str, Any], tests: bool) -> tuple[Any, Any]:
-    """The data and options of a function. `place` is None if `source` is a result, not data."""
-    if place is None:
-        return source, {name: as_python(value) for name, value in options.items()}
+def _arguments(
+    function: Any, source: Any, place: Any, options: dict[str, Any], *, tests: bool
+) -> tuple[Any, dict[str, Any]]:
+    """The data and options for a function. `place` is None if `source` is a result, not data.
+
+    Without groups, the call is about the stored result. A function that `tests` repeats its
+    analysis or, if there is none, takes a Seurat object's identities.
+    """
     from ._container import Study
 
-    if tests:
+    groups = {name: options.pop(name, None) for name in ("groupby", "design")}
+    groups = {name: value for name, value in groups.items() if value is not None}
+    if place is None:
+        return source, options | groups
+    key = np.ravel(options.get("key", "fdr"))[0]
+    has_result = "key" in options or bool(source.part("records").part(key))
+    if groups or (tests and not has_result):
         study = Study(source, **place)
-        return study.adata, study.options(options)
-    study = Study.annotated(source, np.ravel(options.get("key", "fdr"))[0], **place)
-    return study.adata, options
+        return study.adata, study.options(options | groups)
+    study = Study.annotated(source, key, **place)
+    if not tests or function is _fdr().plan:
+        return study.adata, options
+    options.pop("key", None)
+    accepted = inspect.signature(function).parameters
+    takes_all = any(each.kind is each.VAR_KEYWORD for each in accepted.values())
+    stored = {
+        name: value
+        for name, value in study.stored_options(key, options).items()
+        if name in accepted or (takes_all and name not in ("method", "method_options", "family"))
+    }
+    return study.adata, study.options(stored | options)
 
 
-def test(name: str, source: Any, place: Any, options: dict[str, Any]) -> Any:
+def run(name: str, source: Any, place: Any, options: dict[str, Any]) -> Any:
     """Call a function that takes data and `groupby`. A table stays one, and a check is a list."""
-    data, options = _arguments(source, place, options, tests=True)
-    result = getattr(_fdr(), name)(data, **options)
+    function = getattr(_fdr(), name)
+    data, options = _arguments(function, source, place, options, tests=True)
+    result = function(data, **options)
     if isinstance(result, pd.DataFrame):
         return _for_r(result)
     parts = {"text": repr(result), "python": result}
@@ -100,9 +118,9 @@ def test(name: str, source: Any, place: Any, options: dict[str, Any]) -> Any:
     return parts
 
 
-def report(source: Any, place: Any, path: str, options: dict[str, Any]) -> None:
+def report(source: Any, place: Any, path: str, /, **options: Any) -> None:
     sets = options.pop("gene_sets", None)
-    data, options = _arguments(source, place, options, tests=False)
+    data, options = _arguments(_fdr().report, source, place, options, tests=False)
     if sets is not None:
         from ..adapters.stored._gene_sets import DEFAULT_KEY, Ranking, store_gene_sets
 
@@ -128,8 +146,8 @@ def plot(
     overwrite = options.pop("overwrite", False)
     for name in {"genes", "labels", "key"} & set(options):
         options[name] = np.asarray(options[name]).tolist()
-    tests = kind in _PLOTS_THAT_TEST or not {"groupby", "design"}.isdisjoint(options)
-    data, options = _arguments(source, place, options, tests)
+    tester = getattr(_fdr(), f"check_{kind}", draw)  # whose options the plot passes on
+    data, options = _arguments(tester, source, place, options, tests=tester is not draw)
     drawn = np.ravel(draw(data, **options))[0].figure
     try:
         if file is not None:
@@ -137,7 +155,7 @@ def plot(
                 drawn.savefig(draft, format=file.rpartition(".")[2], dpi=_PLOT_DPI)
             return None
         drawn.set_dpi(_PLOT_DPI)
-        drawn.savefig(pixels := io.BytesIO(), format="rgba", dpi="figure")
+        drawn.savefig(pixels := io.BytesIO(), format="rgba", dpi=_PLOT_DPI)
         return {"pixels": bytearray(pixels.getbuffer()), "width": int(drawn.bbox.width)}
     finally:
         sys.modules["matplotlib.pyplot"].close(drawn)

@@ -166,14 +166,13 @@ local(envir = new.env(parent = baseenv()), {
     estimate = function(p, method, options) {
       invoke(python$for_r_package("estimate"), c(list(p, method), options))
     },
-    test = function(name, object, options, samples, assay, layer) {
-      subject <- subject_for(object, samples, options)
-      place <- list(assay = assay, layer = layer)
-      result <- in_package("test", name, subject, place, for_python(options, object))
+    run = function(name, object, options, samples, assay, layer) {
+      source <- source_of(object, options, samples, assay, layer)
+      result <- in_package("run", name, source[[1]], source[[2]], for_python(options, object))
       if (is.data.frame(result)) result else structure(result, class = "pyfdr_check")
     },
     report = function(object, path, options) {
-      arguments <- c(source_of(object, NULL, NULL, NULL, NULL), list(path, options))
+      arguments <- c(source_of(object, NULL, NULL, NULL, NULL), path, options)
       invoke(python$for_r_package("report"), arguments)
     },
     plot = function(object, type, file, options, samples, assay, layer) {

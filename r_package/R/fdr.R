@@ -17,13 +17,13 @@ fdr_estimate <- function(p, method = "qvalue", ...) {
 
 fdr_audit <- function(object, groupby = NULL, ..., samples = NULL, assay = NULL, layer = NULL) {
   options <- c(list(groupby = groupby), named_options(...))
-  routes()$test("audit", object, options, samples, assay, layer)
+  routes()$run("audit", object, options, samples, assay, layer)
 }
 
 fdr_check <- function(object, groupby = NULL, ..., what = c("samples", "clusters", "plan"),
                       samples = NULL, assay = NULL, layer = NULL) {
   name <- switch(match.arg(what), samples = "check_samples", clusters = "check_clusters", "plan")
-  routes()$test(name, object, c(list(groupby = groupby), named_options(...)), samples, assay, layer)
+  routes()$run(name, object, c(list(groupby = groupby), named_options(...)), samples, assay, layer)
 }
 
 print.pyfdr_check <- function(x, ...) {
@@ -35,11 +35,11 @@ fdr_gene_sets <- function(object, groupby = NULL, ..., sets, samples = NULL, ass
                           layer = NULL) {
   if (is.character(sets) && length(sets) == 1) sets <- path.expand(sets)
   options <- c(list(groupby = groupby, sets = sets), named_options(...))
-  routes()$test("gene_sets", object, options, samples, assay, layer)
+  routes()$run("gene_sets", object, options, samples, assay, layer)
 }
 
-fdr_report <- function(object, path, ..., key = "fdr") {
-  routes()$report(object, path.expand(path), c(list(key = key), named_options(...)))
+fdr_report <- function(object, path, ...) {
+  routes()$report(object, path.expand(path), named_options(...))
   invisible(path)
 }
 

@@ -6,7 +6,9 @@
 \description{
   \code{\link{fdr_annotate}} tests genes and stores their q-values in the object,
   \code{\link{fdr_results}} reads them back as a table, and \code{\link{fdr_estimate}} starts from
-  p-values. The Python package pyfdr_bridge does the work.
+  p-values. \code{\link{fdr_check}} and \code{\link{fdr_audit}} say whether to trust the list,
+  \code{\link{fdr_gene_sets}} tests pathways, and \code{\link{fdr_plot}} and
+  \code{\link{fdr_report}} show the results. The Python package pyfdr_bridge does the work.
 
   \code{fdr_available} starts Python, and says whether that package can be used.
 }
@@ -15,7 +17,8 @@ fdr_available()
 }
 \value{\code{TRUE} or \code{FALSE}. Any other function of the package says why not.}
 \section{Choosing Python}{
-  Install pyfdr_bridge in Python 3.11 or later; rpy2 isn't needed. Before the first call, name that
+  Install pyfdr_bridge in Python 3.11 or later; rpy2 isn't needed, but plots and
+  reports need its extra \code{report}. Before the first call, name that
   Python with the environment variable \env{RETICULATE_PYTHON}, or with
   \code{reticulate::use_virtualenv} or \code{reticulate::use_condaenv}. reticulate 1.28, which
   Debian 12 has, can't start Python 3.12 or later.

@@ -39,7 +39,7 @@ check("doubles_for_integers", {
 })
 
 check("matrix_and_factor", {
-  table <- fdr$analyze(x, y, method = "bh")
+  table <- fdr$analyze(x, y, test = "t", method = "bh")
   expected <- t_tests(x, y == "mutant")
   stopifnot(is.data.frame(table), identical(table$gene, rownames(x)))
   stopifnot(identical(levels(table$contrast), "mutant"), attr(table, "pi0")$mutant == 1)
@@ -49,7 +49,7 @@ check("matrix_and_factor", {
 
 check("data_frame", {
   frame <- data.frame(t(x[3:9, ]), genotype = y)
-  close_to(fdr$genewise(frame, "genotype")$pvalues[, 1], t_tests(x[3:9, ], y == "mutant")[, 2])
+  close_to(fdr$genewise(frame, "genotype", test = "t")$pvalues[, 1], t_tests(x[3:9, ], y == "mutant")[, 2])
   stopifnot(identical(rownames(fdr$bh(p)$to_frame()), names(p)))
 })
 
@@ -57,7 +57,7 @@ check("na_in_labels", {
   gaps <- replace(y, 1:3, NA)
   for (labels in list(gaps, addNA(gaps), as.character(gaps), as.integer(gaps), gaps == "wild")) {
     stopifnot(grepl("3 of 12 observations lack a label", message_of(fdr$genewise(x, labels))))
-    tested <- suppressWarnings(fdr$genewise(x, labels))
+    tested <- suppressWarnings(fdr$genewise(x, labels, test = "t"))
     close_to(tested$pvalues[, 1], t_tests(x, gaps == "mutant")[, 2])
   }
   stopifnot(fdr$genewise(x, rep(c("EU", "NA"), 6))$contrasts == "NA")

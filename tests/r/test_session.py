@@ -37,9 +37,9 @@ def test_values_cross_unchanged():
     np.testing.assert_array_equal(call_r("function() c(1L, NA)"), [1, np.nan])
 
 
-def test_first_use_and_concurrent_calls_from_worker_threads():
-    done = run_python("""
-        import signal
+def test_worker_threads_start_and_share_r_and_child_processes_keep_their_libraries():
+    source = """
+        import signal, subprocess, sys
         from concurrent.futures import ThreadPoolExecutor
         import numpy as np
         import pyfdr_bridge as fdr
@@ -51,21 +51,25 @@ def test_first_use_and_concurrent_calls_from_worker_threads():
             except fdr.r.RError:
                 return fdr.r.qvalue(p, pi0=0.5).qvalues - 0.5 * fdr.bh(p).qvalues
 
+        report = "import os, sys; print(os.environ.get('LD_LIBRARY_PATH'), sys.version)"
+        before = subprocess.check_output([sys.executable, "-c", report])
         with ThreadPoolExecutor(6) as pool:
             assert np.abs(list(pool.map(work, range(60)))).max() < 1e-12
+        assert subprocess.check_output([sys.executable, "-c", report]) == before
         assert np.abs(work(0)).max() < 1e-12
         try:
             signal.raise_signal(signal.SIGINT)
         except KeyboardInterrupt:
             print("interrupted")
-    """)
+    """
+    done = run_python(source, LD_LIBRARY_PATH=None)
     assert (done.stdout, done.stderr) == ("interrupted\n", "")
 
 
 @pytest.mark.parametrize("mode", ["ANY", "ABI"])
 def test_ctrl_c_stops_r_and_the_users_handler_stays(mode):
     source = """
-        import os, signal, threading
+        import signal
         from pyfdr_bridge.r import _session
         from tests.r.helpers import call_r, r_object
 
@@ -73,9 +77,8 @@ def test_ctrl_c_stops_r_and_the_users_handler_stays(mode):
             raise KeyboardInterrupt("mine")
 
         signal.signal(signal.SIGINT, handler)
-        long = r_object("function() for (i in 1:5e7) sqrt(1:99)")
+        long = r_object("function() { tools::pskill(Sys.getpid(), 2); for (i in 1:5e7) sqrt(1:9) }")
         for _ in range(3):
-            threading.Timer(0.2, os.kill, (os.getpid(), signal.SIGINT)).start()
             try:
                 _session.call(long)
             except KeyboardInterrupt as interrupt:
@@ -125,16 +128,3 @@ def test_the_users_session_is_neither_changed_nor_heeded():
         robjects.r("rm(unclass, do.call, .Random.seed)")
     call_r("function() { library(splines); runif(1) }")
     assert not robjects.r("exists('.Random.seed') || 'package:splines' %in% search()")[0]
-
-
-def test_starting_r_leaves_child_processes_their_libraries():
-    source = """
-        import subprocess, sys
-        import pyfdr_bridge as fdr
-
-        report = "import os, sys; print(os.environ.get('LD_LIBRARY_PATH'), sys.version)"
-        before = subprocess.check_output([sys.executable, "-c", report])
-        assert fdr.r.available()
-        assert subprocess.check_output([sys.executable, "-c", report]) == before
-    """
-    run_python(source, LD_LIBRARY_PATH=None)

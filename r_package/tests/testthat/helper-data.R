@@ -20,22 +20,21 @@ dimnames(counts) <- list(paste0("g", 1:600), rownames(samples))
 logs <- matrix(rnorm(7200), 600, dimnames = dimnames(counts))
 logs[1:60, 7:12] <- logs[1:60, 7:12] + 3
 
-# The table of Python's own call, in a process of its own, so that no conversion is shared.
-in_python <- function(x, options = "") {
-  files <- tempfile(c("x", "samples", "table"), fileext = ".csv")
-  write.csv(t(x), files[1])
-  write.csv(samples, files[2])
+# The tables of Python's own calls, in a process of its own, so that no conversion is shared.
+delayedAssign("in_python", local({
+  files <- tempfile(c("samples", "logs", "counts"), fileext = ".csv")
+  Map(write.csv, list(samples, t(logs), t(counts)), files)
   code <- paste0(
-    "import sys, anndata, pandas as pd, pyfdr_bridge as fdr;",
-    "x, obs = (pd.read_csv(name, index_col=0) for name in sys.argv[1:3]);",
-    "fdr.analyze(anndata.AnnData(x, obs=obs), 'group', reference='wild', ", options, ")",
-    ".to_csv(sys.argv[3])"
+    "import sys, anndata, pandas as pd, pyfdr_bridge as fdr\n",
+    "for name in sys.argv[2:]:\n",
+    "  x, obs = (pd.read_csv(each, index_col=0) for each in (name, sys.argv[1]))\n",
+    "  fdr.analyze(anndata.AnnData(x, obs=obs), 'group', reference='wild').to_csv(name)"
   )
   # With R's library path, a Python of the user's may load the system's libpython.
   status <- system2(reticulate::py_exe(), shQuote(c("-c", code, files)), env = "LD_LIBRARY_PATH=")
   stopifnot(status == 0)
-  read.csv(files[3])
-}
+  list(logs = read.csv(files[2]), counts = read.csv(files[3]))
+}))
 
 lm_pvalues <- function(formula, coefficient, x = logs) {
   fit <- lm(t(x) ~ 0 + model.matrix(formula, samples))

@@ -1,6 +1,6 @@
 test_that("each container of logarithms gives Python's q-values", {
   need("Biobase", "SummarizedExperiment", "SingleCellExperiment")
-  expected <- in_python(logs)
+  expected <- in_python$logs
   expect_gt(sum(expected$qvalue <= 0.05), 40)
   objects <- list(
     Biobase::ExpressionSet(logs, Biobase::AnnotatedDataFrame(samples)),
@@ -22,7 +22,7 @@ test_that("each container of logarithms gives Python's q-values", {
 
 test_that("each container of counts gives Python's q-values", {
   need("edgeR", "SeuratObject", "Matrix")
-  expected <- in_python(counts)
+  expected <- in_python$counts
   sparse <- Matrix::Matrix(counts, sparse = TRUE)
   expect_equal(fdr_annotate(sparse, samples$group)$qvalue, expected$qvalue, tolerance = 1e-10)
 
@@ -41,7 +41,7 @@ test_that("a Seurat object gives Python's q-values, in the assay that was tested
 
   annotated <- annotate_copy(object, "ident")
   expect_true(methods::validObject(annotated))
-  expect_equal(annotated[["RNA"]][[]]$fdr_qvalue, in_python(counts)$qvalue, tolerance = 1e-10)
+  expect_equal(annotated[["RNA"]][[]]$fdr_qvalue, in_python$counts$qvalue, tolerance = 1e-10)
   kept <- fdr_results(round_trip(subset(annotated, features = c("g2", "g500"))))
   expect_identical(kept$qvalue, fdr_results(annotated)$qvalue[c(2, 500)])
 

@@ -80,3 +80,45 @@ test_that("a DGEList's own size factors are used", {
   dge$offset <- log(counts + 1)
   expect_warning(fdr_annotate(dge, "group", method = "bh"), "offset")
 })
+
+test_that("a model matrix is a design", {
+  need("limma")
+  expected <- lm_pvalues(~ batch + age * group, "age:groupmutant")
+  design <- model.matrix(~ batch + age * group, samples)
+  for (given in list(design, design[12:1, ], unname(design))) {
+    expect_equal(pvalues(design = given), expected)
+  }
+  means <- model.matrix(~ 0 + group, samples)
+  colnames(means) <- levels(samples$group)
+  contrast <- limma::makeContrasts(mutant - wild, levels = means)
+  expect_equal(pvalues(design = means, contrast = contrast), lm_pvalues(~group, "groupmutant"))
+  expect_error(pvalues(design = means), "no intercept")
+  expect_error(pvalues(design = unname(design[-1, ])), "11 rows")
+})
+
+test_that("weights, a shared correlation and hidden factors reach the test", {
+  need("limma")
+  design <- model.matrix(~group, samples)
+  ours <- function(...) fdr_annotate(logs, "group", samples = samples, test = "moderated", ...)
+  theirs <- function(...) unname(limma::eBayes(limma::lmFit(logs, design, ...))$p.value[, 2])
+  expect_equal(ours(weights = ~age)$pvalue, theirs(weights = samples$age))
+  expect_equal(ours(weights = samples$age)$pvalue, theirs(weights = samples$age))
+  shared <- limma::duplicateCorrelation(logs, design, block = samples$donor)$consensus.correlation
+  expect_equal(
+    ours(random = "donor", correlation = "shared")$pvalue,
+    theirs(block = samples$donor, correlation = shared), tolerance = 0.01
+  )
+  set.seed(1)
+  batched <- logs + outer(rnorm(600, sd = 3), rep(c(-1, 1), 6))
+  found <- function(...) sum(fdr_annotate(batched, samples$group, method = "bh", ...)$qvalue <= 0.05)
+  expect_gt(found(hidden = TRUE), 2 * suppressWarnings(found()))
+})
+
+test_that("min_sample_cells leaves out a thin sample", {
+  need()
+  donors <- c(1, rep(2:12, each = 3))
+  test <- function(kept, ...) {
+    fdr_annotate(counts[, kept], samples$group[kept], sample_key = kept, method = "bh", ...)$pvalue
+  }
+  expect_equal(suppressWarnings(test(donors, min_sample_cells = 2)), test(donors[-1]))
+})
