@@ -7,16 +7,22 @@ BIN := $(VENV)/bin
 EXTRAS := test$(if $(shell command -v R),+r)
 COMMA := ,
 
-.PHONY: demo docs test check-r install-test
+.PHONY: demo docs test check-r install-test lint compile
 
 demo: $(VENV)/installed
 	@$(BIN)/pyfdr demo
 
 install-test: $(VENV)/installed-$(EXTRAS)
 
-test: install-test
+lint: install-test
 	$(BIN)/ruff check .
 	$(BIN)/mypy
+
+compile: install-test
+	$(BIN)/python -m tests.compile
+
+test: install-test
+	$(MAKE) --jobs 2 lint compile
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 8 --dist loadfile $(PYTEST_ARGS)
 
 # Runs the code of every page against the output that it shows, then builds the site in build/docs.

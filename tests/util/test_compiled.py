@@ -3,17 +3,15 @@ import subprocess
 import sys
 from pathlib import Path
 from types import SimpleNamespace
-from unittest.mock import Mock, patch
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
 from numba.core.caching import CacheImpl
-from scipy import sparse
 
-import pyfdr_bridge as fdr
 from pyfdr_bridge._util import _compiled
 from pyfdr_bridge._util._compiled import compiled
-from pyfdr_bridge.matrix.storage import _local
+from tests.compile import numbers
 
 
 def double(x):
@@ -95,25 +93,9 @@ def test_the_announcement_reaches_standard_error():
     assert "is compiling" in done.stderr
 
 
-def numbers_of_compiled_code():
-    rng, labels = np.random.default_rng(0), np.arange(60) % 3
-    counts = rng.poisson(rng.lognormal(-0.5, 1, 70), (60, 70))
-    cells = sparse.csr_array(np.log1p(counts * 1e3 / counts.sum(axis=1, keepdims=True)))
-    calls = [{}, {"test": "wilcoxon", "block": np.arange(60) % 2}]
-    calls += [
-        {"test": "t", "null": null, "n_permutations": 20} for null in ("pooled", "permutation")
-    ]
-    with patch.object(_local, "TILE_VALUES", 800):
-        found = [fdr.genewise(cells, labels, rng=0, **call).pvalues for call in calls]
-    return np.r_[np.ravel(found), fdr.estimate(rng.beta(0.7, 1, 100), "sep", rng=0).pi0]
-
-
-@pytest.mark.filterwarnings("ignore::pyfdr_bridge.FDRWarning")
 def test_plain_python_gives_the_same_numbers(tmp_path):
-    code = (
-        "from tests.util.test_compiled import *; np.save(sys.argv[1], numbers_of_compiled_code())"
-    )
+    code = "import sys; from tests.compile import np, numbers; np.save(sys.argv[1], numbers())"
     command = [sys.executable, "-c", code, tmp_path / "found.npy"]
     root, env = Path(__file__).parents[2], os.environ | {"NUMBA_DISABLE_JIT": "1"}
     subprocess.run(command, env=env, cwd=root, check=True)
-    np.testing.assert_allclose(np.load(command[-1]), numbers_of_compiled_code(), rtol=1e-6)
+    np.testing.assert_allclose(np.load(command[-1]), numbers(), rtol=1e-6)

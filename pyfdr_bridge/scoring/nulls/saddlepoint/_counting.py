@@ -14,6 +14,8 @@ from ._urns import Draws, Urns, ragged
 _BUDGET = 2000
 # These bound the partial subsets that are held at once.
 _COUNTS_AT_ONCE, _TURNS_AT_ONCE = 2**10, 4
+# With fewer in a round, NumPy's overhead outweighs the work.
+_BRANCHES_AT_LEAST = 2**10
 
 
 def counted_tails(urns: Urns, draws: Draws, wanted: Bools) -> Floats:
@@ -34,9 +36,19 @@ def _branch_and_bound(urns: Urns, draws: Draws) -> Floats:
     size = urns.size(lo, hi)
     from_top, log_ways = 2 * n <= size, -urns.log_choose(size, n)
     test, turn, (tails, visited) = np.arange(len(n)), np.zeros_like(n), np.zeros((2, len(n)))
+    passes = np.ones(len(n), bool)  # whether a branch may go on without its first atom
     while test.size:
         stop_if_abandoned()
         top = from_top[test]
+        if (most := _BRANCHES_AT_LEAST // test.size) > 1:
+            # Passing over one atom a round would take too many rounds, so branches start at once.
+            spare = hi - lo - 2 - np.where(top, n, urns.size(lo, hi) - n)
+            copies = np.where(turn > 0, 1, np.clip(spare, 1, min(most, 64)))
+            of, over = ragged(np.zeros_like(lo), copies)
+            test, top, turn, log_ways = test[of], top[of], turn[of], log_ways[of]
+            first, lo, hi = lo[of], lo[of] + over * ~top, hi[of] - over * top
+            n, passes = n[of] - urns.size(first, lo), passes[of] & (over == copies[of] - 1)
+            target = target[of] - np.where(lo > first, urns.total(first, lo), 0)
         atom, start, stop = np.where(top, hi - 1, lo), lo + ~top, hi - top
         left, count = urns.size(start, stop), urns.count[atom]
         fewest, most = np.maximum(0, n - left), np.minimum(count, n)
@@ -56,12 +68,13 @@ def _branch_and_bound(urns: Urns, draws: Draws) -> Floats:
         tails += np.bincount(test[of], found, len(tails))
         visited += np.bincount(test[of], reaches, len(tails))
 
+        passed = taken == np.where(top, 0, count)[of]
         reaches &= visited[test[of]] <= _BUDGET
-        deeper = np.flatnonzero(reaches & unknown & ~single)
+        deeper = np.flatnonzero(reaches & unknown & ~single & (passes[of] | ~passed))
         again = of[reaches & (turns == turn[of] + _TURNS_AT_ONCE - 1)]
-        branches = test[of], start, stop, rest, needed, ways, np.zeros_like(of)
-        resumed = test, lo, hi, n, target, log_ways, turn + _TURNS_AT_ONCE
-        test, lo, hi, n, target, log_ways, turn = (
+        branches = test[of], start, stop, rest, needed, ways, np.zeros_like(of), reaches
+        resumed = test, lo, hi, n, target, log_ways, turn + _TURNS_AT_ONCE, passes
+        test, lo, hi, n, target, log_ways, turn, passes = (
             np.concatenate([new[deeper], old[again]])
             for new, old in zip(branches, resumed, strict=True)
         )

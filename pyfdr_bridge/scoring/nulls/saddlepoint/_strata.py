@@ -21,7 +21,7 @@ from ._tilt import CENTRE, SMALLEST_P, Atoms, Nodes, Saddle, Sides, solve
 LESS, DOUBLED, GREATER, MIRRORED = range(4)
 
 # Strata x tests that are worked on at once.
-_SUMS_AT_ONCE = 2**16
+_SUMS_AT_ONCE = 2**17
 _SYMMETRIC, _JUNCTION = 0.02, 0.025
 # With more events expected on either side, that one has none is too unlikely to matter.
 _MANY_EVENTS = 50
@@ -128,7 +128,7 @@ class _Tests:
         if self._grouped:
             self._tells = (own.n > 0) & (own.n < both.n)
             self._share = share = np.where(self._tells, own.u / both.u, 0)
-            second = share * (1 - share)
+            second, self._odds = share * (1 - share), share / (1 - share)
             self._moments = second, second * (1 - 2 * share), second * (1 - 3 * second)
         else:
             labels, chances = self.plan.labels.nodes
@@ -285,8 +285,7 @@ class _Tests:
             return Atoms(
                 count, value, exposure[None], self.level[tests] * len(self._rate) + stratum
             )
-        share = self._share.take(place)
-        return Atoms(count, value, exposure[None], np.where(share > 0, share, 0.5))
+        return Atoms(count, value, exposure[None], self._odds.take(place))
 
 
 def _dot(first: Any, second: Floats) -> Floats:

@@ -264,8 +264,9 @@ def _tilt(urns: Urns, ranges: list[tuple[Ints, Ints, Ints]], target: Floats, exa
             count, value = urns.atoms(lo, hi, (hi - lo).max()) if exact else urns.stand_in(lo, hi)
             exposures = np.zeros((len(ranges), *count.shape))
             exposures[number] = 1
-            chance = np.broadcast_to(n / urns.size(lo, hi), count.shape)
-            found.append((count, value - mean[batch], exposures, chance))
+            odds = n / (urns.size(lo, hi) - n)
+            odds = np.broadcast_to(odds, count.shape) if len(ranges) > 1 else odds[None]
+            found.append((count, value - mean[batch], exposures, odds))
         return Atoms(*(np.concatenate(arrays, axis=-2) for arrays in zip(*found, strict=True)))
 
     sizes = sum(hi - lo if exact else np.minimum(hi - lo, STAND_IN_ATOMS) for lo, hi, _ in ranges)

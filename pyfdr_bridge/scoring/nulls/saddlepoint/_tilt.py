@@ -35,20 +35,24 @@ class Atoms(NamedTuple):
 
 
 class Sides:
-    """The label is 1 in the group, and 0 outside it. The law is the chance of a 1."""
+    """The label is 1 in the group, and 0 outside it. The law is the odds of a 1."""
 
     width = 1.0
 
-    def tilted(self, chance: Floats, tilt: Floats) -> tuple[Floats, Floats]:
-        """The label's mean and variance."""
-        against = np.exp(-np.maximum(tilt, -_LARGEST_EXPONENT, out=tilt), out=tilt)
-        against *= 1 / chance - 1
-        mean = 1 / (1 + against)
-        return mean, against * mean * mean
+    def tilted(self, atoms: Atoms, tilt: Floats | None) -> tuple[Floats, Floats]:
+        """The mean and the variance of the sum of each atom's labels. `tilt` is used up."""
+        odds = atoms.law
+        if tilt is not None:
+            odds = np.exp(np.minimum(tilt, _LARGEST_EXPONENT, out=tilt), out=tilt)
+            odds *= atoms.law
+        against = np.reciprocal(odds + 1)
+        mean = atoms.count * odds
+        mean *= against
+        return mean, mean * against
 
-    def cumulant(self, chance: Floats, tilt: Floats) -> Floats:
+    def cumulant(self, odds: Floats, tilt: Floats) -> Floats:
         held = np.minimum(tilt, _LARGEST_EXPONENT)
-        return np.log1p(chance * np.expm1(held)) + (tilt - held)
+        return np.log1p(odds / (1 + odds) * np.expm1(held)) + (tilt - held)
 
 
 class Nodes(NamedTuple):
@@ -58,10 +62,11 @@ class Nodes(NamedTuple):
     chances: Floats
     width: float = 2.0
 
-    def tilted(self, stratum: Ints, tilt: Floats) -> tuple[Floats, Floats]:
-        top, total, first, second = self._moments(stratum, tilt)
+    def tilted(self, atoms: Atoms, tilt: Floats | None) -> tuple[Floats, Floats]:
+        tilt = np.zeros(atoms.law.shape) if tilt is None else tilt
+        top, total, first, second = self._moments(atoms.law, tilt)
         first /= total
-        return top + first, second / total - first * first
+        return atoms.count * (top + first), atoms.count * (second / total - first * first)
 
     def cumulant(self, stratum: Ints, tilt: Floats) -> Floats:
         top, total, _, _ = self._moments(stratum, tilt)
@@ -150,7 +155,7 @@ def _solve(
     decrement, length = np.zeros((2, n_problems))
     going, left, found = np.arange(n_problems), atoms, np.empty((2 + 3 * n_held, n_problems))
     for number in range(_MOST_STEPS):
-        sums, slope, variances, typical = _moments(left, labels, tilts)
+        sums, slope, variances, typical = _moments(left, labels, tilts if number else None)
         if number == 0:
             targets, null = np.vstack([sums[0] + excess, sums[1:]]), variances.copy()
             wanted, least = targets, narrowest * null[0]
@@ -196,10 +201,10 @@ def _solve(
     gain = (tilts * targets).sum(axis=0) - cumulants
     # The two agree at a solution. Beyond the atoms' reach only the divergence stays finite.
     if (beyond := np.flatnonzero(~(variances[0] > 0))).size:
-        count, _, _, law = (each[..., beyond] for each in atoms)
-        moved = count * tilt[:, beyond] * labels.tilted(law, tilt[:, beyond])[0]
+        moved = tilt[:, beyond]
+        moved *= labels.tilted(Atoms(*(each[..., beyond] for each in atoms)), moved.copy())[0]
         gain[beyond] = np.minimum(gain[beyond], moved.sum(axis=0) - cumulants[beyond])
-    largest = np.where(atoms.count > 0, atoms.exposures, 0).max(axis=1)
+    largest = (atoms.exposures * (atoms.count > 0)).max(axis=1)
     certain = (labels.width * largest) ** 2 / (2 * np.pi)  # an exposure that no longer varies
     ratios = np.where(largest > 0, np.fmax(variances[1:], certain) / np.fmax(null[1:], certain), 1)
     narrowing = np.sqrt(ratios.prod(axis=0))
@@ -213,12 +218,10 @@ def _tilt(atoms: Atoms, tilts: Floats) -> Floats:
     return tilt
 
 
-def _moments(atoms: Atoms, labels: Sides | Nodes, tilts: Floats) -> tuple[Floats, ...]:
+def _moments(atoms: Atoms, labels: Sides | Nodes, tilts: Floats | None) -> tuple[Floats, ...]:
     """The sums' means, the slopes, the variances, and the typical residual in the variance."""
-    count, value, exposures, law = atoms
-    mean, spread = labels.tilted(law, _tilt(atoms, tilts))
-    mean *= count
-    spread *= count
+    value, exposures = atoms.value, atoms.exposures
+    mean, spread = labels.tilted(atoms, None if tilts is None else _tilt(atoms, tilts))
     sums = [np.einsum("ap,ap->p", mean, each) for each in (value, *exposures)]
     weighted = spread * exposures
     held = np.einsum("kap,kap->kp", weighted, exposures)

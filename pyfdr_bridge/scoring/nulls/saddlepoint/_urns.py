@@ -117,14 +117,16 @@ class Urns:
         long = hi - lo > STAND_IN_ATOMS
         first, last = lo + _KEPT_AT_ENDS * long, hi - 1 - _KEPT_AT_ENDS * long
         width = (self.value[last] - self.value[first]) / _BINS
-        return np.where(long, np.where(width**3 > 1e-11 * self._upto[2, last], width, np.inf), 0)
+        return np.where(long, np.where(width**3 > 1e-14 * self._upto[2, last], width, np.inf), 0)
 
     def stand_in(self, lo: Ints, hi: Ints) -> tuple[Floats, Floats]:
         """As `atoms`. A bin becomes two with its count, mean, variance and skewness (Gauss)."""
+        _, one, same = np.unique(lo * len(self.value) + hi, True, True)
+        lo, hi = lo[one], hi[one]
         count, value = self.atoms(lo, hi, min((hi - lo).max(), STAND_IN_ATOMS))
         width = self.bin_width(lo, hi)
         if not (long := np.flatnonzero(width)).size:
-            return count, value
+            return count.take(same, 1), value.take(same, 1)
         first, stop = lo[long] + _KEPT_AT_ENDS, hi[long] - _KEPT_AT_ENDS
         top, middle = slice(-_KEPT_AT_ENDS, None), slice(_KEPT_AT_ENDS, -_KEPT_AT_ENDS)
         count[top, long], value[top, long] = self.atoms(stop, hi[long], _KEPT_AT_ENDS)
@@ -135,11 +137,12 @@ class Urns:
         variance = squares - mean * mean
         spread = variance > 1e-4 * width[long] ** 2
         lean = np.where(spread, (cubes - mean * (3 * variance + mean * mean)) / (2 * variance), 0)
+        lean = np.clip(lean, -width[long], width[long])  # where rounding has spoilt it
         reach = np.where(spread, np.sqrt(lean * lean + variance), 0)
         lower = size * np.where(spread, (reach + lean) / (2 * reach), 1)
         count[middle, long] = np.vstack([lower, size - lower])
         value[middle, long] = np.vstack([mean + lean - reach, mean + lean + reach])
-        return count, value
+        return count.take(same, 1), value.take(same, 1)
 
     def _urn(self, atom: Ints) -> Ints:
         return self._starts.searchsorted(atom, "right") - 1
