@@ -21,7 +21,7 @@ from ._tilt import CENTRE, SMALLEST_P, Atoms, Nodes, Saddle, Sides, solve
 LESS, DOUBLED, GREATER, MIRRORED = range(4)
 
 # Strata x tests that are worked on at once.
-_SUMS_AT_ONCE = 2**17
+_SUMS_AT_ONCE = 2**16
 _SYMMETRIC, _JUNCTION = 0.02, 0.025
 # With more events expected on either side, that one has none is too unlikely to matter.
 _MANY_EVENTS = 50
@@ -106,11 +106,11 @@ class _Tests:
         else:
             self._base = self._tile.sums(self._bases)
 
-        both = self._base.take(self._base_of, axis=2)
+        both = [each.take(self._base_of, axis=1) for each in self._base]
         scales = [self._factor**power - plan.inside for power in range(5)]
-        for field, power in enumerate(POWERS_OF_EXPOSURE):
-            if power or not plan.inside:
-                both[field] += own[field] * scales[power]
+        for total, added, power in zip(both, own, POWERS_OF_EXPOSURE, strict=True):
+            if scales[power].any():
+                total += added * scales[power]
         self.both, self.own = Sums(*both), Sums(*own)._replace(u=Sums(*own).u * self._factor)
         self._whole: Any = True
         if not plan.counts:
@@ -214,13 +214,11 @@ class _Tests:
         step *= np.where(self._whole, 1, np.fmax(1 - detected / cells, 0))
         # That the group has no event, and that the other side has none: nearly hypergeometric.
         few = np.flatnonzero((expected < _MANY_EVENTS) & (detected < _MOST_DETECTED * cells))
-        chance, seen = (
-            share[:, few],
-            np.where(self._pairs, both.detected > 0, both.detected)[:, few],
-        )
-        crowding = both.detected_u[:, few] / both.u[:, few] * (1 - 1 / seen)
-        seen *= np.where(crowding > 0, -np.log1p(-crowding) / crowding, 1)
-        logs = np.where(chance > 0, seen * np.log([1 - chance, chance]), 0).sum(axis=1)
+        seen = np.where(self._pairs, both.detected > 0, both.detected * tells)
+        chance, seen, crowding = (a.take(few, 1) for a in (share, seen, both.detected_u / both.u))
+        crowding *= 1 - 1 / seen
+        seen *= np.where((seen > 0) & (crowding > 0), -np.log1p(-crowding) / crowding, 1)
+        logs = np.array([_dot(seen, np.log(a)) for a in (1 - chance, chance + (chance == 0))])
         at_ends = np.zeros((2, size))
         at_ends[:, few] = np.where(logs > -700, np.exp(logs), 0)
         lowest = -_dot(share, both.a)
@@ -242,10 +240,10 @@ class _Tests:
     def saddlepoints(self, tests: Ints) -> Callable[[Ints, Floats, _Null], Floats]:
         """Gathers these tests' atoms, and gives a function that finds the tails of any of them."""
         bases, base_of = np.unique(self._base_of[tests], return_inverse=True)
-        sides, sums = self._bases.take(bases), self._base[:, :, bases]
+        sides, sums = self._bases.take(bases), self._base.take(bases, 2)
         if not self.plan.inside:
             sides = Side(*np.hstack([sides, self._own_side.take(tests)]))
-            sums = np.concatenate([sums, self._own[:, :, tests]], axis=2)
+            sums = np.concatenate([sums, self._own.take(tests, 2)], axis=2)
         atoms = self._tile.atoms(sides, Sums(*sums))
         ends, spans = np.r_[0, atoms.ends], np.zeros((4, len(self.level)), np.intp)
         spans[:2, tests] = ends[base_of], np.diff(ends)[base_of]

@@ -190,8 +190,8 @@ def _power_sums(
     values: Floats, rows: Ints, depth: Floats, lo: Ints, hi: Ints, dispersions: Floats, out: Floats
 ) -> None:
     """With the negative binomial's weights."""
-    for side in range(len(dispersions)):
-        for stratum in range(len(lo)):
+    for stratum in range(len(lo)):
+        for side in range(len(dispersions)):
             u1 = events = squares = a1 = a2 = a3 = a4 = au = a2u = a3u = au2 = a2u2 = au3 = 0.0
             first, stop = np.uint64(lo[stratum, side]), np.uint64(hi[stratum, side])
             for at in range(first, stop):
