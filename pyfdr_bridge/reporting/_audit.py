@@ -1,18 +1,18 @@
 """The audit's part of the report."""
 
-import base64
-import io
+from functools import partial
 from typing import Any, NamedTuple
 
 from ..auditing._result import Audit
 from ..pl import _audit
-from ..pl._canvas import detached_panels, figure_of
 from ._findings import Findings
+from ._sections import Image, drawn
 
 # An audit vouches only for the analysis that has the same of each.
 _DEFINING = (
     *("test", "null", "groupby", "design", "covariates", "block", "random", "sample_key", "by"),
     *("layer", "use_raw", "min_effect", "size_factors", "fdr_method", "family"),
+    *("hidden", "clustered", "against", "min_sample_cells"),
 )
 
 
@@ -20,7 +20,7 @@ class AuditSection(NamedTuple):
     passed: bool
     reason: str
     html: str
-    figure: str  # an SVG in base64, in which the user's text is only shapes
+    images: list[Image]
 
 
 def check_audit(audit: Any, findings: Findings) -> None:
@@ -38,8 +38,6 @@ def check_audit(audit: Any, findings: Findings) -> None:
 
 
 def audit_section(audit: Audit) -> AuditSection:
-    panels, image = detached_panels(3), io.BytesIO()
-    _audit.audit(audit, ax=panels)
-    figure_of(panels[0]).savefig(image, format="svg", metadata={"Date": None})
-    figure = base64.b64encode(image.getvalue()).decode()
-    return AuditSection(audit.passed, audit.reason, audit._repr_html_(), figure)
+    panels = ["Realised false discovery rate", "P-values of unchanged genes", "Power"]
+    images = drawn(partial(_audit.audit, audit), panels)
+    return AuditSection(audit.passed, audit.reason, audit._repr_html_(), images)

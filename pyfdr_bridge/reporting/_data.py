@@ -79,6 +79,11 @@ def _diagnosis(contrast: Contrast, findings: Findings) -> tuple[str, str]:
             "The test asks whether an effect exceeds a least size, so unchanged genes give "
             "p-values that pile up near 1. That is no fault, and the q-values stay valid."
         )
+    if findings.takes_the_larger and found.shape != "healthy":
+        return "as expected", (
+            "A marker must pass several tests, and has the largest of their p-values, so those "
+            "pile up near 1. That is no fault, and errs on the safe side."
+        )
     if found.shape != "healthy" and contrast.estimate.get("discrete"):
         return "discrete", (
             "A gene with few counts can give only a few p-values, most of them large, so the "
@@ -118,7 +123,8 @@ def describe(contrast: Contrast, findings: Findings, alpha: float, level: float)
         heights = -np.log10(p)
     shape, reason = _diagnosis(contrast, findings)
     means = genes.mean_axis()
-    own_pi0 = findings.has_pi0 and not contrast.estimate.get("truncated")
+    assumed = contrast.pi0 == 1 and (findings.takes_the_larger or findings.params.get("min_effect"))
+    own_pi0 = findings.has_pi0 and not (assumed or contrast.estimate.get("truncated"))
     return {
         "title": genes.title,
         "headings": [(name, heading) for name, (heading, _) in columns.items()],

@@ -61,6 +61,11 @@ class Findings:
         return row is not None and row.estimates_pi0
 
     @property
+    def takes_the_larger(self) -> bool:
+        """Whether a gene's p-value is the largest of several."""
+        return bool(self.params.get("clustered") or self.params.get("against") == "each")
+
+    @property
     def declares_size(self) -> bool:
         """Whether p-values that are missing from the family were declared so, with `n_tests`."""
         return "family" not in self.params or "n_tests" in self.params.get("method_options", "")

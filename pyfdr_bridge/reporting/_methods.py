@@ -1,6 +1,6 @@
 """The methods paragraph: what was done, in words for a paper, with its references."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from ..pl._table import rate_name
@@ -51,7 +51,7 @@ class Methods(NamedTuple):
     references: list[str]
 
 
-def write_methods(findings: Findings, alpha: float) -> Methods:
+def write_methods(findings: Findings, alpha: float, further: Iterable[str]) -> Methods:
     params, text = findings.params, _UNRECORDED
     contrasts = [*dict.fromkeys(_without_stratum(name, params) for name in findings.contrasts)]
     asked = question(params, contrasts)
@@ -62,6 +62,7 @@ def write_methods(findings: Findings, alpha: float) -> Methods:
                 *testing_sentences(params, contrasts),
                 *_estimator_sentences(findings),
                 _calls_sentence(findings, alpha),
+                *filter(None, dict.fromkeys(further)),
                 f"The analysis was made with pyfdr_bridge {findings.version}.",
             ]
         ).strip()

@@ -100,4 +100,9 @@ REFERENCES = {
     "multiple hypothesis testing. Ann Stat 45:1863-1894.",
     "Wolf et al. 2018": "Wolf FA, Angerer P, Theis FJ (2018). SCANPY: large-scale single-cell gene "
     "expression data analysis. Genome Biol 19:15.",
+    "Wu and Smyth 2012": "Wu D, Smyth GK (2012). Camera: a competitive gene set test accounting "
+    "for inter-gene correlation. Nucleic Acids Res 40:e133.",
+    "Wu et al. 2010": "Wu D, Lim E, Vaillant F, Asselin-Labat ML, Visvader JE, Smyth GK (2010). "
+    "ROAST: rotation gene set tests for complex microarray experiments. Bioinformatics "
+    "26:2176-2182.",
 }

@@ -19,6 +19,7 @@ from ..pl._sources import FamilySource, skipped_strata
 from ._data import describe, pack_names
 from ._findings import Findings, read_findings
 from ._methods import write_methods
+from ._sections import Checks, run_checks
 
 if TYPE_CHECKING:
     from ..auditing._result import Audit
@@ -47,8 +48,10 @@ def report(
     volcano and an MA plot, and a table to search, sort and download. Genes selected there, in any
     way, get the bound of `posthoc`. It ends with a methods paragraph, references and versions.
 
-    The file holds every gene's results, to four digits or more, but no expression values of single
-    samples. It needs the `report` extra.
+    Given an annotated AnnData, it goes back to the data. For samples, it shows `check_samples`, and
+    how many discoveries survive BH, hidden factors and the loss of any one sample. For clusters, it
+    shows `check_clusters`. It also shows whatever `gene_sets` has stored. That takes a few times
+    as long as the analysis did; the table of `results` gives a report without them.
 
     Args:
         result: an annotated AnnData, the table of `analyze`, or an `FDRResult`. A table that was
@@ -63,6 +66,13 @@ def report(
             given to `annotate` or `analyze`.
         key: for an AnnData, the `key_added` given to `annotate`.
         overwrite: replace the file if it exists.
+
+    Notes:
+        The file holds every gene's results, to four digits or more. Its checks name and plot the
+        samples, but it holds none of their expression values. It needs the `report` extra.
+
+    See Also:
+        `annotate`, `audit`, and `gene_sets` with `key_added`.
 
     References:
         Blanchard, Neuvial and Roquain (2020). Post hoc confidence bounds on false positives using
@@ -87,7 +97,8 @@ def report(
 
         check_audit(audit, findings)
         section = audit_section(audit)
-    write_report(findings, path, overwrite, alpha=alpha, level=level, title=title, audit=section)
+    parts: Any = {"audit": section, "checks": run_checks(result, key, findings, alpha)}
+    write_report(findings, path, overwrite, alpha=alpha, level=level, title=title, **parts)
 
 
 def check_report(path: PathLike, overwrite: bool) -> None:
@@ -95,7 +106,7 @@ def check_report(path: PathLike, overwrite: bool) -> None:
     if not str(path).lower().endswith((".html", ".htm")):
         raise ValueError(f"A report is a web page, so its name must end in .html, unlike {path}.")
     check_destination(path, overwrite)
-    for library in ("bokeh", "jinja2"):
+    for library in ("bokeh", "jinja2", "matplotlib"):
         import_extra(library, "report")
 
 
@@ -108,6 +119,7 @@ def write_report(
     level: float = 0.9,
     title: str | None = None,
     audit: AuditSection | None = None,
+    checks: Checks = Checks(),  # noqa: B008
 ) -> None:
     import jinja2
 
@@ -142,7 +154,8 @@ def write_report(
         untested=[c.genes.title for c in findings.contrasts.values() if not c.n_tested]
         + skipped_strata(params),
         audit=audit,
-        methods=write_methods(findings, alpha),
+        checks=checks,
+        methods=write_methods(findings, alpha, (each.method for each in checks.sections)),
         level=level,
         versions={"pyfdr_bridge": __version__, "Python": platform.python_version()}
         | {name: version(package) for name, package in _LIBRARIES.items()},

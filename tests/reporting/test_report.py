@@ -1,6 +1,7 @@
 """What the file says, and how it is written. test_page.py has what needs a browser."""
 
 import html
+import inspect
 import re
 
 import anndata
@@ -11,7 +12,7 @@ import pytest
 
 import pyfdr_bridge as fdr
 from pyfdr_bridge.estimators._table import TABLE
-from pyfdr_bridge.reporting import _methods, _testing
+from pyfdr_bridge.reporting import _methods, _sections, _testing
 from pyfdr_bridge.reporting._references import REFERENCES
 from pyfdr_bridge.scoring._table import TESTS
 
@@ -49,7 +50,7 @@ def counts():
 
 def test_every_test_and_estimator_has_its_words_and_every_citation_its_reference():
     assert set(_testing.TEST_NAMES) == set(TESTS) and set(_methods.ESTIMATOR_NAMES) == set(TABLE)
-    sources = (open(module.__file__, encoding="utf-8").read() for module in (_methods, _testing))  # noqa: SIM115
+    sources = map(inspect.getsource, (_methods, _sections, _testing))
     joined = re.sub(r'"\s+f?"', "", "".join(sources))
     assert set(CITATION.findall(joined)) == set(REFERENCES)
 
