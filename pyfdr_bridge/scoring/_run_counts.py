@@ -1,9 +1,6 @@
 """Runs a test of relative abundance on the counts of cells, from start to end."""
 
-from typing import Any
-
 import numpy as np
-import pandas as pd
 
 from .._util._typing import Bools, Floats
 from .._util._warnings import warn
@@ -12,7 +9,6 @@ from ..matrix._counts import Counts
 from ..matrix._detection import detected_cells
 from ..matrix._moments import allow_undefined, group_moments
 from ._options import Options
-from ._result import GenewiseResult
 from .models._abundance import Abundance, expressed_genes
 from .nulls.saddlepoint._run import SUPPORT, join_parts
 from .nulls.saddlepoint._strata import DOUBLED, GREATER, LESS
@@ -21,28 +17,6 @@ _TAILS = {"two-sided": DOUBLED, "greater": GREATER, "less": LESS}
 _RATES = ("rate_group", "rate_reference")
 # With fewer, one gene's change moves the others' shares, and no typical ratio can be told.
 _FEWEST_GENES = 50
-
-
-def run_on_counts(
-    counts: Counts,
-    genes: pd.Index,
-    mask: Bools,
-    min_cells: int,
-    design: Design,
-    options: Options,
-    params: dict[str, Any],
-    *,
-    correct_depths: bool = True,
-) -> GenewiseResult:
-    arrays = score_abundance(
-        counts, mask, min_cells, design, options, correct_depths=correct_depths
-    )
-    chosen = {"test": options.test, "null": "saddlepoint", "alternative": options.alternative}
-    values = {"scale": counts.scale, "scale_guessed": False, "min_cells": min_cells}
-    fields: dict[str, Any] = {name: array.T for name, array in arrays.items()}
-    return GenewiseResult(
-        genes=genes, contrasts=design.contrasts, params=chosen | values | params, **fields
-    )
 
 
 def score_abundance(

@@ -13,8 +13,8 @@ from pyfdr_bridge.design._design import Design
 from pyfdr_bridge.matrix._counts import as_counts, recover_counts
 from pyfdr_bridge.matrix._matrix import Matrix
 from pyfdr_bridge.scoring._options import Options
-from pyfdr_bridge.scoring._result import estimator_inputs, table_columns
-from pyfdr_bridge.scoring._run_counts import run_on_counts
+from pyfdr_bridge.scoring._result import GenewiseResult, estimator_inputs, table_columns
+from pyfdr_bridge.scoring._run_counts import score_abundance
 from tests.array_types import ARRAY_TYPES
 
 N_CELLS, N_GENES = 400, 3000
@@ -42,9 +42,12 @@ def run(counts, design, mask=True, min_cells=0, correct_depths=True, **options):
         Options(test="abundance" + kind, **options),
     )
     mask = np.full(len(genes), True) & mask
-    return run_on_counts(
-        counts, genes, mask, min_cells, design, options, {}, correct_depths=correct_depths
+    arrays = score_abundance(
+        counts, mask, min_cells, design, options, correct_depths=correct_depths
     )
+    fields = {name: array.T for name, array in arrays.items()}
+    params = {"scale": counts.scale}
+    return GenewiseResult(genes=genes, contrasts=design.contrasts, params=params, **fields)
 
 
 def assert_level(pvalues):

@@ -1,6 +1,7 @@
 """Analytic tails with blocks, covariates, many groups or a trait, against counting."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,7 @@ from pyfdr_bridge.design._design import Design
 from pyfdr_bridge.matrix._matrix import Matrix
 from pyfdr_bridge.matrix._survey import survey_matrix
 from pyfdr_bridge.scoring._options import Options
-from pyfdr_bridge.scoring._run import run_test
+from pyfdr_bridge.scoring._run import score_groups
 
 
 def logged(rng, means):
@@ -29,10 +30,11 @@ def experiment(n_cells=240, n_genes=40, share=0.15):
     return logged(rng, means * (1 + 0.6 * group + 0.15 * trait)[:, None]), group, block, trait
 
 
-def run(values, design, test, **options):
+def run(values, design, test):
     genes, everything = pd.RangeIndex(values.shape[1]), np.ones(values.shape[1], dtype=bool)
     survey = survey_matrix(Matrix(values), design.codes, genes, everything, None)
-    return run_test(survey, genes, design, Options(test=test, **options), {})
+    arrays = score_groups(survey, design, Options(test=test), "saddlepoint").arrays
+    return SimpleNamespace(pvalues=arrays["pvalues"].T, statistic=arrays["statistic"].T)
 
 
 def assert_like_permutations(values, labels, **options):
