@@ -1,5 +1,6 @@
 """`pyfdr check-clusters`. Nothing here imports pandas until the command runs."""
 
+import os
 from typing import Any
 
 import click
@@ -66,7 +67,7 @@ def _embeddings(file: str) -> Any:
     """A file that stays on disk is opened without them."""
     from anndata.io import read_elem
 
-    from ..io.matrices._anndata import _format_of, _open, reading
+    from ..io.matrices._anndata import open_store, reading
 
-    with _open(file, _format_of(file), "r") as root, reading(file):
+    with open_store(file, "zarr" if os.path.isdir(file) else "h5ad", "r") as root, reading(file):
         return read_elem(root["obsm"]) if "obsm" in root else {}

@@ -150,16 +150,16 @@ def _draw_cells(ax: Axes, points: Floats, codes: Ints, colors: Floats) -> None:
     rows = np.random.default_rng(0).permutation(np.flatnonzero(codes >= 0))[:_MOST_DOTS]
     pale = 1 - 0.55 * (1 - colors[codes[rows], :3])  # so that the lines stand out
     size = np.clip(20_000 / rows.size, 1, 14)
-    ax.scatter(*points[rows].T, s=size, c=pale, linewidths=0, rasterized=True)
+    ax.scatter(points[rows, 0], points[rows, 1], s=size, c=pale, linewidths=0, rasterized=True)
 
 
 def _name_clusters(
     ax: Axes, centres: dict[str, Floats], colors: dict[str, Floats], numbered: bool
 ) -> None:
-    for number, (name, centre) in enumerate(centres.items(), 1):
+    for number, (name, (x, y)) in enumerate(centres.items(), 1):
         box = {"boxstyle": "circle,pad=0.2", "fc": "white", "ec": colors[name], "lw": 1.5}
         place: dict[str, Any] = {"ha": "center", "va": "center", "fontsize": 8, "zorder": 5}
-        ax.text(*centre, str(number) if numbered else name, bbox=box, **place, **canvas.PLAIN)
+        ax.text(x, y, str(number) if numbered else name, bbox=box, **place, **canvas.PLAIN)
     if numbered:
         names = (name if len(name) <= 32 else name[:31] + "…" for name in centres)
         key = "\n".join(f"{number}  {name}" for number, name in enumerate(names, 1))

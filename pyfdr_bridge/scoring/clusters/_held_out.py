@@ -199,7 +199,7 @@ def _score_tile(
             (counts - expected) / (1 / np.log(2) + expected / each.size[:, None])
         )
         weights = each.squares + each.excess**2 * each.size
-        out[3:, at] = [score, weights @ slopes] * _reciprocal_root(weights @ variances)
+        out[3:, at] = np.array([score, weights @ slopes]) * _reciprocal_root(weights @ variances)
     return out
 
 
@@ -207,11 +207,11 @@ def _reciprocal_root(variance: Floats) -> Floats:
     return (variance > 1e-12) / np.sqrt(np.maximum(variance, 1e-12))
 
 
-def _normal_scores(parts: Floats) -> Floats:
+def _normal_scores(parts: np.ndarray) -> Floats:
     """The weaker score's. Its tails are those of a Poisson count of the same skewness."""
-    z = np.empty(parts.shape[1:], np.float32)
-    for at, (skewness, *both) in enumerate(parts.swapaxes(0, 1)):
-        score = weaker(_centred(*both[:2], skewness), _centred(*both[2:], skewness))
+    z: np.ndarray = np.empty(parts.shape[1:], np.float32)
+    for at, (skewness, within, slope, across, its_slope) in enumerate(parts.swapaxes(0, 1)):
+        score = weaker(_centred(within, slope, skewness), _centred(across, its_slope, skewness))
         # A Poisson count has a least value, and a score has none, so the short tail is cut short.
         reach = np.maximum(score.astype(np.float64) * skewness, -0.5)
         reach[np.abs(reach) < 1e-5] = 1e-5

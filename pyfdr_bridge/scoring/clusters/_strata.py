@@ -55,9 +55,9 @@ class Strata:
         self.matrix = sparse.csr_array(parts, (n, self.count * terms))
 
     def sums(self, values: Floats) -> Floats:
-        return np.bincount(self.codes, values, self.count)
+        return np.asarray(np.bincount(self.codes, values, self.count), dtype=float)
 
-    def pooled(self, values: Floats) -> Floats:
+    def pooled(self, values: np.ndarray) -> Floats:
         """For each stratum, the sum of its block's rows of `values`."""
         return np.add.reduceat(values, np.flatnonzero(np.diff(self.blocks, prepend=-1)))[
             self.blocks
@@ -70,7 +70,7 @@ class Strata:
     def gram(self, weights: Floats) -> Floats:
         return self.products(self.basis * weights[:, None])
 
-    def inverse(self, weights: Floats) -> Floats:
+    def inverse(self, weights: Floats) -> np.ndarray:
         return np.linalg.pinv(self.gram(weights), 1e-9, hermitian=True)
 
     def fitted(self, values: Floats) -> Floats:
