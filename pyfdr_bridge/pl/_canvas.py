@@ -62,16 +62,6 @@ def panels(
     return axes
 
 
-def detached_panels(columns: int) -> list[Axes]:
-    """On a figure that pyplot doesn't know of, and so never shows in a notebook."""
-    size = (0.8 * columns * _PANEL_INCHES[0], 0.85 * _PANEL_INCHES[1])
-    figure = import_extra("matplotlib.figure", "plot").Figure(size, layout="constrained")
-    axes = list(figure.subplots(1, columns, squeeze=False).flat)
-    for panel in axes:
-        panel.spines[["top", "right"]].set_visible(False)
-    return axes
-
-
 def one_panel(
     ax: Axes | None, height: float = _PANEL_INCHES[1], width: float = _PANEL_INCHES[0]
 ) -> Axes:
