@@ -2,7 +2,7 @@
 
 The thresholds of the checks and of `hidden=True` were tuned on ALL, yeast, flu and donors, and
 never on
-humanGender or bladder.
+humanGender or bladder, but that the check of swapped sexes was made for humanGender.
 """
 
 import subprocess
@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-TUNED_ON = ("ALL", "yeast", "flu", "donors")
+TUNED_ON = ("ALL", "yeast", "flu", "donors", "sexes")
 RESULTS = Path(__file__).parent / "results"
 _IN_R = {
     "ALL": "data(ALL, package = 'ALL'); x <- exprs(ALL); sheet <- pData(ALL)",

@@ -35,6 +35,7 @@ class Study(NamedTuple):
     changed: np.ndarray
     faulty: list[int]
     options: dict
+    real: bool = False  # whether the groups truly differ, in genes that aren't known
 
 
 def study(
@@ -64,6 +65,13 @@ def study(
 
 def groups(name: str, n: int, share: float, fault: str, folder: Path, rng: np.random.Generator):
     return study(rng.choice(pool(name, folder)[0], 2 * n, replace=False), share, fault, rng)
+
+
+def sexes(fault: str, folder: Path, rng: np.random.Generator) -> Study:
+    """Twelve women and twelve men, as they are."""
+    values, sheet = pool("humanGender", folder)
+    sides = [rng.choice(values[sheet["group"] == x], 12, replace=False) for x in ("Female", "Male")]
+    return study(np.vstack(sides), 0, fault, rng)._replace(real=True)
 
 
 def people(fault: str, folder: Path, rng: np.random.Generator) -> Study:
@@ -101,6 +109,7 @@ DESIGNS |= {
     for name, draw in {"donors": donors, "flu": people}.items()
     for fault in ("clean", "swapped", "broken pair")
 }
+DESIGNS |= {f"sexes 12 v 12, {fault}": partial(sexes, fault) for fault in ("clean", "swapped")}
 
 
 def outcome(one: Study) -> dict[str, float]:
@@ -110,14 +119,13 @@ def outcome(one: Study) -> dict[str, float]:
     named = {int(each) for each in re.findall(r"'sample (\d+)'", " ".join(messages))}
     true = one.changed[table["qvalue"] <= 0.05]
     false = np.count_nonzero(~true) / max(true.size, 1)
-    return {
+    row = {
         "warned": bool(messages),
         "named": len(named & set(one.faulty)) / len(one.faulty) if one.faulty else np.nan,
         "others_named": len(named - set(one.faulty)),
-        "false_share": false,
-        "bad_lists": false > 0.2,
-        "true_discoveries": true.sum(),
     }
+    errors = {"false_share": false, "bad_lists": false > 0.2, "true_discoveries": true.sum()}
+    return row if one.real else row | errors
 
 
 def timing(folder: Path) -> None:

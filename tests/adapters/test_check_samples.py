@@ -58,6 +58,15 @@ def test_a_faulty_sample_is_named_and_removing_it_silences_the_call(fault, kind)
     )
 
 
+@pytest.mark.parametrize(("n", "expected"), [(6, []), (12, ["s1", "s13"])])
+def test_a_swap_of_sexes_is_named_unless_chance_could_have_made_it(n, expected):
+    adata = study(n, n_genes=6000, effect=0)
+    adata.X[n:, 1:7] += 8
+    assert flags(adata) == {}
+    adata.X[[1, n + 1]] = adata.X[[n + 1, 1]]
+    assert flags(adata) == dict.fromkeys(expected, "swapped")
+
+
 @pytest.mark.parametrize("options", [{}, {"covariates": "age"}, {"design": "~ age + group"}])
 def test_a_wrong_label_among_several_groups_is_told_where_it_belongs(options):
     adata = study(n_groups=4)

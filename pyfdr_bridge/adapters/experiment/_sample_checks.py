@@ -31,6 +31,8 @@ _SMALLEST_GROUP = 4  # in a smaller one, a swap can't be told from a batch
 _MARKERS = 0.04  # of the genes place a sample between two groups: 0 in its own, 1 in the other
 _AWAY, _ROUNDS = 0.75, 3
 _SPREADS = 10.0  # by how many of their standard deviations the groups must then lie apart
+_LOUDEST, _FEWEST_MARKERS = 50, 4
+_RARE = 8  # where only a few genes tell, at most one sample in this many may be astray
 
 _FEWEST_SUBJECTS = 5
 _CLEAR_MATCH = 0.3  # by how much a sample's correlation with a stranger must exceed its partner's
@@ -137,6 +139,8 @@ def inspect_samples(prepared: Prepared) -> Inspection:
     if (rows := np.flatnonzero(sound)).size < FEWEST_SAMPLES:
         return Inspection(names, groups, distances, remoteness, position, tuple(findings))
     position[rows], swaps = _swaps(values[sound], sheet.take(sound))
+    if not swaps and (in_few := _swaps_in_few_genes(prepared.values, sheet, sound)):
+        position[rows], swaps = in_few
     texts = [
         f"{names[rows[i]]!r} is labelled {groups[rows[i]]!r} and looks like {sheet.levels[to]!r}"
         for i, to in swaps.items()
@@ -360,6 +364,30 @@ def _swaps(values: Floats, sheet: _Sheet) -> tuple[Floats, dict[int, int]]:
     return position, dict(sorted(swaps.items()))
 
 
+def _swaps_in_few_genes(
+    values: Floats, sheet: _Sheet, sound: Bools
+) -> tuple[Floats, dict[int, int]] | None:
+    """The same for groups that only a handful of loud genes part, as the sexes."""
+    sheet = sheet.take(sound)
+    sizes = np.bincount(sheet.codes)
+    if np.count_nonzero(sizes >= _RARE) < 2:
+        return None
+    some = values[:: max(len(values) // _LOUDEST, 1)]
+    with np.errstate(invalid="ignore", over="ignore"):
+        squares = np.einsum("ij,ij->j", some, some) - np.square(some.sum(axis=0)) / len(some)
+        squares[~np.isfinite(squares)] = 0
+        loud = values[:, np.argpartition(squares, -_LOUDEST)[-_LOUDEST:]][sound]
+        loud -= loud.mean(axis=0)
+        parting = np.square(_within(loud, sheet.codes)).sum(0) < np.square(loud).sum(0) / 2
+    if parting.sum() < _FEWEST_MARKERS:
+        return None
+    position, swaps = _swaps(loud[:, parting], sheet)
+    # Sex follows any small grouping by chance, but for a sample or two.
+    moved = np.bincount(sheet.codes[list(swaps)], minlength=sizes.size)
+    rare = (moved * _RARE <= sizes).all() and (sizes[list(swaps.values())] >= _RARE).all()
+    return (position, swaps) if swaps and rare else None
+
+
 def _mislabelled(values: Floats, sheet: _Sheet, places: Floats) -> Bools:
     """Of two groups, the few samples whose relabelling leaves all tightly within their own."""
     codes, both = sheet.codes.copy(), np.unique(sheet.codes)
@@ -391,7 +419,7 @@ def _positions(values: Floats, sheet: _Sheet, fit: _Fit, rivals: Ints) -> Floats
     squares = np.square(fit.residuals).sum(axis=0)
     evidence = np.square(differences)
     evidence /= (squares - fit.residuals * deleted).clip(0) + (np.median(squares) or 1)
-    count = max(int(_MARKERS * values.shape[1]), 20)
+    count = min(max(int(_MARKERS * values.shape[1]), 20), values.shape[1])
     markers = np.arange(n)[:, None], np.argpartition(evidence, -count, axis=1)[:, -count:]
     with np.errstate(divide="ignore", invalid="ignore"):
         position = np.sort(deleted[markers] / differences[markers], axis=1)[:, count // 2]
