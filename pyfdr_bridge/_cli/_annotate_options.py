@@ -8,7 +8,7 @@ import click
 from .._util._limits import MAX_PERMUTATIONS
 from ..io._formats import ANNDATA_FORMATS, TABLE_FORMATS
 from ..scoring._options import ALTERNATIVES
-from ..scoring._table import TESTS
+from ..scoring._table import DEFAULTS, TESTS
 from ..scoring.nulls._table import NULLS
 from . import _options
 from ._options import WRITING, take, take_tuning
@@ -47,7 +47,7 @@ def parse_lists(options: dict[str, Any]) -> None:
     metavar="NAME",
     help="Test nothing, and use these p-values: a var column or the key of a scanpy result.",
 )
-@_choice("test", ("auto", *TESTS), "{}.  [default: auto]")
+@_choice("test", (*DEFAULTS, *TESTS), "{}.  [default: auto]")
 @click.option(
     "--reference",
     metavar="GROUP",

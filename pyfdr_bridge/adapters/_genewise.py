@@ -112,7 +112,7 @@ def genewise(
             variances would break it. Or name one: "t", "welch", "paired", "moderated" (limma's),
             "wilcoxon", "fold_change", "z" (t with a fudge factor), "abundance"; for all groups at
             once "f", "welch_f", "moderated_f" or "abundance_f"; for a numeric `groupby`
-            "pearson", "spearman" or "abundance_trend".
+            "pearson", "spearman" or "abundance_trend". "auto_0.2" chooses as release 0.2 did.
         alternative: "two-sided", or "greater" or "less" for the group against its reference.
         min_effect: test that the effect exceeds this size (McCarthy and Smyth 2009). For counts
             it is a log2 fold change.

@@ -17,7 +17,7 @@ from ..design._labels import Question, label_text
 from ..matrix._contents import Normalization, ObservationKind, Values
 from ..matrix._scale import Scale
 from ..scoring._options import Alternative, Options
-from ..scoring._table import TESTS, TestName
+from ..scoring._table import DEFAULTS, TESTS, TestName
 from ..scoring.nulls._table import NullName
 from ._analysis import as_json
 from ._containers import SOURCE_KEY, Data, Source, is_anndata, read_data
@@ -117,6 +117,7 @@ class Request:
     """With `auto`, the test in `options` is only a stand-in, and the rules choose one.
 
     Attributes:
+        earlier: the rules are those of release 0.2.
         null_alone: a null was named, and no test.
         recorded: the options that aren't at their defaults, as plain data.
         unrecorded: those that were given as values.
@@ -128,6 +129,7 @@ class Request:
     options: Options
     modelling: Modelling
     auto: bool
+    earlier: bool
     null_alone: bool
     recorded: Mapping[str, Any]
     unrecorded: tuple[str, ...]
@@ -152,7 +154,9 @@ class Request:
             own = {field.name: given[field.name] for field in fields(record) if field.name in given}
             return record(**own | derived)
 
-        test = as_choice(given.get("test", "auto"), "test", ["auto", *TESTS])
+        test = as_choice(given.get("test", "auto"), "test", [*DEFAULTS, *TESTS])
+        test, earlier = "auto" if test in DEFAULTS else test, test == "auto_0.2"
+        given = {"correlation": "shared", "clustered": False} | given if earlier else given
         stand_in = "moderated" if given.get("trend") else "t"
         blocked = given.get("block") is not None
         options = part(Options, test=stand_in if test == "auto" else test, blocked=blocked)
@@ -180,6 +184,7 @@ class Request:
             options,
             part(Modelling, quality=quality),
             auto,
+            earlier,
             test == "auto" and not (auto or drawing),
             recorded,
             tuple(name for name in given if name not in (*recorded, "n_jobs")),
@@ -263,7 +268,7 @@ def read_call(data: Any, groupby: Any, options: Mapping[str, Any]) -> tuple[Data
     request = Request.of(groupby, options)
     source = request.source
     whole = source.layer is None and not source.use_raw and source.sample_key is None
-    if is_anndata(data) and whole and request.values.size_method == "auto":
+    if is_anndata(data) and whole and request.values.size_method == "auto" and not request.earlier:
         column = data.uns.get(SOURCE_KEY, {}).get("normalize")
         if column is not None and (column := str(np.ravel(column)[0])) in data.obs.columns:
             request = Request.of(groupby, {**options, "normalize": column})

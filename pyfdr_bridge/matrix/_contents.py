@@ -95,8 +95,13 @@ class Contents:
     log1p: str | None = None
 
 
-def identify(stored: Matrix, stated: Values, recorded: Recorded, *, recover: bool) -> Contents:
-    """Only with `recover` are counts sought behind values that aren't counts."""
+def identify(
+    stored: Matrix, stated: Values, recorded: Recorded, *, recover: bool, gapless: bool = True
+) -> Contents:
+    """Only with `recover` are counts sought behind values that aren't counts.
+
+    Only with `gapless` too may values be intensities without a value that stands for missing.
+    """
     head = first_rows(stored, _SAMPLED_ROWS)
     values = head.data[~np.isnan(head.data)]
     if not _fits(recorded, values):
@@ -125,7 +130,9 @@ def identify(stored: Matrix, stated: Values, recorded: Recorded, *, recover: boo
     if contents.counts is None and contents.scale is None and missing is None:
         # Fractions of cells are FPKM or the like, and sampling noise doesn't describe them.
         estimated = recover and kind != "cells" and _like_estimated_counts(head, values)
-        estimated = estimated and values.size == head.nnz  # a count is never missing
+        estimated = estimated and (
+            values.size == head.nnz or not gapless
+        )  # a count is never missing
         guessed = estimated and (kind == "samples" or not _are_cells(head, stored.shape[0]))
         asks_for_sizes = stated.size_method not in ("auto", "none") and values.max() > LARGEST_LOG
         if asks_for_sizes or guessed:
@@ -142,7 +149,7 @@ def identify(stored: Matrix, stated: Values, recorded: Recorded, *, recover: boo
         cells = contents.hides_counts or mostly_zero
         cells = bool(cells and stored.shape[0] >= _FEWEST_CELLS)
     unexplained = contents.counts is None and not (cells or contents.hides_counts)
-    if recover and unexplained and stored.shape[1] >= _FEWEST_INTENSITIES:
+    if recover and gapless and unexplained and stored.shape[1] >= _FEWEST_INTENSITIES:
         positive = scale is None and head.nnz == np.prod(head.shape)
         typical = np.median(values) if positive else values.max() if scale == "linear" else 0
         if typical > LARGEST_LOG:

@@ -68,8 +68,10 @@ _ABUNDANCE = _ANALYTIC._replace(
     nulls=("saddlepoint",), blocked_nulls=("saddlepoint",), on_counts=True
 )
 
+# The rules of today, and those of an earlier release.
+DEFAULTS = ("auto", "auto_0.2")
 TestName = Literal[
-    "auto", "t", "welch", "paired", "moderated", "wilcoxon", "fold_change", "z",
+    "auto", "auto_0.2", "t", "welch", "paired", "moderated", "wilcoxon", "fold_change", "z",
     "f", "welch_f", "moderated_f", "pearson", "spearman",
     "abundance", "abundance_f", "abundance_trend",
 ]  # fmt: skip

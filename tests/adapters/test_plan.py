@@ -5,6 +5,7 @@ from pathlib import Path
 
 import anndata as ad
 import numpy as np
+import pandas as pd
 import pytest
 
 import pyfdr_bridge as fdr
@@ -83,3 +84,11 @@ def test_the_first_releases_results_have_a_plan_a_report_and_a_bound(tmp_path):
         assert plan.steps[""].test == record["params"]["test"]
         fdr.report(adata, tmp_path / f"{key}.html", key=key)
         assert fdr.posthoc(adata, key=key, contrast=contrast).n_selected > 0
+
+
+@pytest.mark.filterwarnings("ignore::pyfdr_bridge.FDRWarning")
+@pytest.mark.parametrize("key", [key for key, call in CALLS.items() if "test" not in call])
+def test_the_earlier_rules_give_the_earlier_numbers(key):
+    adata = ad.read_h5ad(TESTS / "released" / "stored_without_plans.h5ad")
+    table, stored = fdr.analyze(adata, **CALLS[key], test="auto_0.2"), fdr.results(adata, key)
+    pd.testing.assert_frame_equal(table, stored, rtol=1e-7)

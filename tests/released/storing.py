@@ -18,7 +18,7 @@ CALLS = {
     "paired": {"groupby": "group", "block": "pair", "normalize": "tmm"},
     "logs": {"groupby": "group", "layer": "logs"},
     "named": {"groupby": "group", "test": "welch", "normalize": False},
-    "formula": {"design": "~ age + group"},
+    "formula": {"design": "~ pair + group"},
 }
 
 if __name__ == "__main__":

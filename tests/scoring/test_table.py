@@ -21,7 +21,7 @@ RESAMPLED = [name for name, row in _table.TESTS.items() if "permutation" in row.
 
 
 def test_the_types_list_what_the_tables_and_the_signature_have():
-    assert set(get_args(_table.TestName)) - {"auto"} == set(_table.TESTS)
+    assert set(get_args(_table.TestName)) - set(_table.DEFAULTS) == set(_table.TESTS)
     assert get_args(NullName) == ("auto", *NULLS)
     options = list(inspect.signature(fdr.genewise).parameters)[2:]
     assert sorted(options) == sorted(GenewiseOptions.__annotations__)

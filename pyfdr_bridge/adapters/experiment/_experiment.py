@@ -23,7 +23,7 @@ from ._parts import parts_of
 from ._plan import Plan, Steps
 from ._prepared import Prepared
 from ._replicates import are_markers, warn_of_nested_samples
-from ._rules import plan_preparation, plan_steps, seeks_counts
+from ._rules import few_df, plan_preparation, plan_steps, seeks_counts
 from ._sample_checks import warn_of_samples
 from ._steps import Run
 from ._stratum import Part, Stratum
@@ -89,7 +89,7 @@ def _walk(
 
     def visit(name: str, stratum: Stratum) -> Any:
         if given is None:
-            facts = Facts(stratum, clusters)
+            facts = Facts(stratum, clusters, few_df(request))
             steps = plan_steps(request, whole.preparation, facts)
             warn_of_steps(request, steps, stratum, facts)
         elif (steps := given.steps.get(name)) is None:  # type: ignore[assignment]
@@ -115,7 +115,9 @@ def _walk(
 
 def _survey(data: Data, request: Request, given: Plan | None) -> Part:
     stated, matrix = request.values, Matrix(data.matrix, request.source.n_jobs)
-    contents = identify(matrix, stated, data.recorded, recover=seeks_counts(request))
+    contents = identify(
+        matrix, stated, data.recorded, recover=seeks_counts(request), gapless=not request.earlier
+    )
     if given is None:
         preparation = plan_preparation(request, contents)
         warn_of_preparation(request, preparation, contents)

@@ -14,8 +14,6 @@ from ...scoring._shape import flaw_of, variance_follows_mean
 from ._plan import Layout
 from ._stratum import Stratum
 
-# With more, a gene's own variance is so well known that moderation adds next to nothing.
-FEW_DF = 20
 # More observations than this are cells, whatever their values look like.
 _MOST_SAMPLES = 5000
 
@@ -26,8 +24,8 @@ class Facts:
     clusters: why the groups are taken for clusters of these values, if they are.
     """
 
-    def __init__(self, stratum: Stratum, clusters: str | None) -> None:
-        self._stratum, observations = stratum, stratum.observations
+    def __init__(self, stratum: Stratum, clusters: str | None, few_df: int) -> None:
+        self._stratum, self._few_df, observations = stratum, few_df, stratum.observations
         self.cells, self.clusters = stratum.contents.cells, clusters
         self.samples = not self.cells and int(stratum.used.sum()) <= _MOST_SAMPLES
         given = {name: getattr(observations, name) for name in ("covariates", "random", "weights")}
@@ -72,7 +70,7 @@ class Facts:
 
     @property
     def small(self) -> bool:
-        return self.samples and self.df < FEW_DF
+        return self.samples and self.df < self._few_df
 
     @property
     def separable(self) -> bool:

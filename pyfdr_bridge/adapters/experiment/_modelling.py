@@ -39,6 +39,7 @@ def with_model(part: Part, request: Request) -> Stratum:
         used = check_depths(contents.counts.depth, observations.names, used, share, cure)
     observations = _without_neutral_terms(observations, used, preparation.respell)
     untied = preparation.repeats != "ignored" and _has_untied_repeats(observations)
+    untied = untied and (preparation.respell or observations.block is None)
 
     groups, formula = design_or_model(observations, request, used, part.other_variables)
     contrasts = (*formula.contrasts,) if formula is not None else groups.contrasts  # type: ignore[union-attr]

@@ -82,6 +82,8 @@ def _for_voom(stratum: Stratum, steps: Steps) -> Normalised:
 def _tested_columns(stratum: Stratum) -> Floats:
     """The model without what it only adjusts for, which has no bearing on the groups' sizes."""
     groups, used = stratum.groups, stratum.used
+    if not stratum.preparation.respell and (groups is None or groups.trait is not None):
+        return stratum.model.matrix
     if groups is None:
         tested, read = variables_of(stratum.model, stratum.observations.variables)
         own = stratum.model.matrix[:, [each <= tested for each in read]]

@@ -20,7 +20,7 @@ class Preparation:
         size_factors: the method; None unless the values are counts or intensities.
         repeats: how profiles of one sample are tied, where the model doesn't tie them. "paired"
             makes each sample a block if that is possible, and otherwise a random effect.
-        respell: a formula of two groups becomes those groups, and a lone factor their blocks.
+        respell: every spelling of a model becomes the same one.
     """
 
     aggregate: Literal["none", "sum", "average"] = "none"

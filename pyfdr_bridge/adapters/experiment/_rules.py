@@ -13,6 +13,8 @@ from .._request import Request
 from ._facts import Facts
 from ._plan import Preparation, Steps, Values
 
+# With more, a gene's own variance is so well known that moderation adds next to nothing.
+_FEW_DF = 20
 # With fewer observations, counting the labellings beats an approximation within blocks.
 _FEWEST_FOR_STRATA = 20
 
@@ -20,6 +22,11 @@ _FEWEST_FOR_STRATA = 20
 def seeks_counts(request: Request) -> bool:
     """Whether to look for counts behind the values."""
     return request.auto or request.options.row.on_counts or _sums(request)
+
+
+def few_df(request: Request) -> int:
+    """Below this many residual degrees of freedom, a study is small."""
+    return 0 if request.earlier else _FEW_DF
 
 
 def _sums(request: Request) -> bool:
@@ -43,7 +50,8 @@ def plan_preparation(request: Request, contents: Contents) -> Preparation:
     sized = wide or method != "auto" or aggregate == "sum"
     wanted = request.options.row.on_counts or (sized and (method != "none" or _modelled(request)))
     values: Values = "continuous"
-    if request.auto and contents.intensities:
+    intensities = contents.intensities and not (request.earlier and aggregate == "average")
+    if request.auto and intensities:
         values, sized = "intensities", wide
     elif aggregate != "average" and contents.counts is not None and wanted:
         cells = contents.cells and aggregate == "none"
@@ -63,7 +71,7 @@ def plan_preparation(request: Request, contents: Contents) -> Preparation:
         guessed=contents.guessed,
         size_factors=method if sized else None,
         repeats=repeats,
-        respell=request.auto,
+        respell=request.auto and not request.earlier,
     )
 
 
@@ -80,6 +88,7 @@ def plan_steps(request: Request, preparation: Preparation, facts: Facts) -> Step
     clustered = clustered if modelling.clustered is None else modelling.clustered
     if clustered and facts.clusters:
         reasons["clusters"] = facts.clusters
+    adjusted = bool(facts.layout.n_blocks or "covariates" in asked)
     steps = Steps(
         layout=facts.layout,
         fit="groups",
@@ -88,7 +97,7 @@ def plan_steps(request: Request, preparation: Preparation, facts: Facts) -> Step
         clustered=clustered,
         each=modelling.against == "each",
         pseudocount=options.pseudocount,
-        balanced_means=facts.samples and bool(facts.layout.n_blocks or "covariates" in asked),
+        balanced_means=facts.samples and adjusted and not request.earlier,
         check_samples=request.auto and facts.samples and not (clustered or modelling.engine),
         reasons=FrozenMapping(reasons),
     )
