@@ -79,7 +79,12 @@ class Urns:
 
     def atom_of_rank(self, lo: Ints, hi: Ints, rank: Ints) -> Ints:
         """The atom that holds a range's `rank`-th value, counting from 0."""
-        return np.minimum(self.below.searchsorted(self.below[lo] + rank, "right"), hi) - 1
+        place = self.below[lo] + rank
+        # This is right unless values above the lowest are tied, and far quicker than a search.
+        atom = np.maximum(np.minimum(hi - (self.below[hi] - place), hi - 1), lo)
+        tied = self.below[atom + 1] <= place
+        atom[tied] = self.below.searchsorted(place[tied], "right") - 1
+        return np.minimum(atom, hi - 1)
 
     def first_at_least(self, lo: Ints, hi: Ints, value: Floats) -> Ints:
         # Complex numbers sort by their real part first.
