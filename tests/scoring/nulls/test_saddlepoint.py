@@ -233,3 +233,18 @@ def test_parametric_wilcoxon_ranks_values_of_any_sign_and_size(dtype):
     values = values.astype(float)
     expected = stats.mannwhitneyu(values[:700], values[700:], use_continuity=False).pvalue
     np.testing.assert_allclose(ours, expected, rtol=1e-9)
+
+
+def test_a_group_with_the_larger_of_two_outliers_and_high_residuals_elsewhere():
+    rng = np.random.default_rng(0)
+    depths = rng.lognormal(0, 0.4, 700)
+    gene = np.r_[27, -0.05 * np.sqrt(depths), 22]
+    in_group = np.arange(gene.size) < 15
+    values = np.tile(gene, (4, 1)).T
+    for column, excess in enumerate([0.25, 0.5, 1, 1.5]):
+        values[1:15, column] += excess * gene[1:-1].std() / 14**0.5 + gene[1:-1].mean()
+        values[1:15, column] -= gene[1:15].mean()
+    options = {"precision": 0.05, "smallest": 1e-3}
+    long = [long_pvalue(x, in_group, rng, **options)[0] for x in values.T]
+    # The saddlepoint of one value drawn from two is rough.
+    np.testing.assert_allclose(np.log2(saddlepoint(values, in_group)[:, 0]), np.log2(long), atol=1)

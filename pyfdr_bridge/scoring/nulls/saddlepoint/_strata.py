@@ -280,10 +280,8 @@ class _Tests:
             count[pairs], exposure[pairs] = 1, 0
             value += pairs * self._gaps.take(place)
         if not self._grouped:
-            return Atoms(
-                count, value, exposure[None], self.level[tests] * len(self._rate) + stratum
-            )
-        return Atoms(count, value, exposure[None], self._odds.take(place))
+            return Atoms(count, value, exposure, self.level[tests] * len(self._rate) + stratum)
+        return Atoms(count, value, exposure, self._odds.take(place))
 
 
 def _dot(first: Any, second: Floats) -> Floats:

@@ -253,25 +253,19 @@ def _roughness(
     return np.where(alone, np.sqrt(variance), visible), spread
 
 
-def _tilt(urns: Urns, ranges: list[tuple[Ints, Ints, Ints]], target: Floats, exact: bool) -> Saddle:
-    """For the sum of n values from each range (lo, hi, n), all measured from their mean."""
-    means = [urns.total(lo, hi) / urns.size(lo, hi) for lo, hi, _ in ranges]
+def _tilt(urns: Urns, lo: Ints, hi: Ints, n: Ints, target: Floats, exact: bool = False) -> Saddle:
+    """With the values measured from their mean, and unless `exact`, from their stand-in."""
+    size = urns.size(lo, hi)
+    mean = urns.total(lo, hi) / size
 
     def atoms_of(batch: Ints) -> Atoms:
-        found = []
-        for number, (each, mean) in enumerate(zip(ranges, means, strict=True)):
-            lo, hi, n = (array[batch] for array in each)
-            count, value = urns.atoms(lo, hi, (hi - lo).max()) if exact else urns.stand_in(lo, hi)
-            exposures = np.zeros((len(ranges), *count.shape))
-            exposures[number] = 1
-            odds = n / (urns.size(lo, hi) - n)
-            odds = np.broadcast_to(odds, count.shape) if len(ranges) > 1 else odds[None]
-            found.append((count, value - mean[batch], exposures, odds))
-        return Atoms(*(np.concatenate(arrays, axis=-2) for arrays in zip(*found, strict=True)))
+        own = lo[batch], hi[batch]
+        count, value = urns.atoms(*own, (own[1] - own[0]).max()) if exact else urns.stand_in(*own)
+        odds = n[batch] / (size[batch] - n[batch])
+        return Atoms(count, value - mean[batch], np.ones((1, len(batch))), odds[None])
 
-    sizes = sum(hi - lo if exact else np.minimum(hi - lo, STAND_IN_ATOMS) for lo, hi, _ in ranges)
-    excess = target - sum(n * mean for (_, _, n), mean in zip(ranges, means, strict=True))
-    return solve(atoms_of, np.asarray(sizes), excess, Sides(), _NARROWEST)
+    sizes = hi - lo if exact else np.minimum(hi - lo, STAND_IN_ATOMS)
+    return solve(atoms_of, sizes, target - n * mean, Sides(), _NARROWEST)
 
 
 def _saddlepoint(urns: Urns, parts: Draws) -> tuple[Floats, Floats, Floats, Bools, Floats, Floats]:
@@ -280,10 +274,10 @@ def _saddlepoint(urns: Urns, parts: Draws) -> tuple[Floats, Floats, Floats, Bool
     Then where to split: whether at the low end; how many of that atom are drawn, and how surely.
     """
     _, lo, hi, n, target, _ = parts
-    saddle, width = _tilt(urns, [(lo, hi, n)], target, exact=False), urns.bin_width(lo, hi)
+    saddle, width = _tilt(urns, lo, hi, n, target), urns.bin_width(lo, hi)
     holds = (saddle.variance > 0) & (np.abs(saddle.t) * width <= _STEEPEST_IN_BIN)
     some = np.flatnonzero((width > 0) & ~holds)
-    again = _tilt(urns, [(lo[some], hi[some], n[some])], target[some], exact=True)
+    again = _tilt(urns, lo[some], hi[some], n[some], target[some], exact=True)
     for old, new in zip(saddle, again, strict=True):
         old[some] = new
     t, u, slope, held, variance, _, narrowing, gain = saddle
@@ -381,20 +375,50 @@ def _clustered_tails(urns: Urns, tests: Tests) -> Floats:
     varying = np.where(upper, [cut, hi, drawn], [lo, cut, n - drawn])
     one = ~(upper & lower)
     tails[one] = subset_tails(urns, Tests(*varying, low - fixed, high - fixed).take(one))
-    least, greatest = urns.sum_range(lo, cut, n - drawn) + urns.sum_range(cut, hi, drawn)
-    for way, target in ((-1, low), (1, high)):
-        score = np.copysign(np.inf, target - (least + greatest) / 2)
-        at = np.flatnonzero(~one & (least < target) & (target < greatest))
-        ranges = [(lo[at], cut[at], (n - drawn)[at]), (cut[at], hi[at], drawn[at])]
-        saddle = _tilt(urns, ranges, target[at], exact=False)
-        r = np.copysign(np.sqrt(np.maximum(2 * saddle.gain, 0)), saddle.t)
-        # r* is 0/0 at the centre, where no p-value matters, and runs wild at the edge.
-        q_over_r = np.maximum(saddle.t * np.sqrt(saddle.variance) * saddle.narrowing / r, 0.25)
-        r += np.where(np.abs(r) < 0.05, 0, np.log(q_over_r) / r)
-        score[at] = np.where(saddle.variance > 0, r, np.copysign(np.inf, saddle.t))
-        tails += np.where(one, 0, special.ndtr(-way * score))
+    clusters = np.array([[lo, cut, n - drawn], [cut, hi, drawn]])[:, :, ~one]
+    below_low, above_high = (
+        _hump_scores(urns, clusters, low[~one]),
+        _hump_scores(urns, clusters, high[~one]),
+    )
+    tails[~one] = special.ndtr(below_low) + special.ndtr(-above_high)
     p = np.bincount(of, share * tails, len(urn))
     return np.where(p > _LEAST_OF_CLUSTERS, p, np.nan)
+
+
+def _hump_scores(urns: Urns, clusters: Ints, target: Floats) -> Floats:
+    """r* of `target`, for the sum of n values from each of two clusters (lo, hi, n).
+
+    The target is shared out between the clusters so that both have the same tilt.
+    """
+    (a_least, a_most), (b_least, b_most) = (urns.sum_range(*each) for each in clusters)
+    means = np.array([n * urns.total(lo, hi) / urns.size(lo, hi) for lo, hi, n in clusters])
+    least, most = np.maximum(a_least, target - b_most), np.minimum(a_most, target - b_least)
+    scores, share = np.copysign(np.inf, target - means.sum(axis=0)), means[0].copy()
+    at = np.flatnonzero(least < most)
+    for _ in range(40):  # in which bisection alone would settle the share to 1e-12
+        if not at.size:
+            break
+        share = np.where((least < share) & (share < most), share, (least + most) / 2)
+        sums = np.array([share[at], (target - share)[at]])
+        both = _tilt(urns, *np.hstack(clusters[:, :, at]), sums.ravel())
+        tilts, _, _, _, variances, _, narrowings, gains = np.reshape(both, (len(both), 2, -1))
+        # Beyond the reach of a stand-in, the tilt is as good as infinite.
+        tilts = np.where(variances > 0, tilts, np.copysign(np.inf, sums - means[:, at]))
+        gap, variance = tilts[1] - tilts[0], variances.sum(axis=0)
+        least[at], most[at] = np.where(gap > 0, [share[at], most[at]], [least[at], share[at]])
+        step, t = (
+            gap * variances.prod(axis=0) / variance,
+            (tilts * variances).sum(axis=0) / variance,
+        )
+        r = np.copysign(np.sqrt(np.maximum(2 * gains.sum(axis=0), 0)), t)
+        # r* is 0/0 at the centre, where no p-value matters, and runs wild at the edge.
+        q_over_r = np.maximum(t * np.sqrt(variance) * narrowings.prod(axis=0) / r, 0.25)
+        r += np.where(np.abs(r) < 0.05, 0, np.log(q_over_r) / r)
+        solved = step * gap < 1e-4 * np.minimum(1, t * t * variance + 1e-3)
+        scores[at[solved]] = r[solved]
+        share[at] += step
+        at = at[~solved & ~np.isnan(gap)]
+    return scores
 
 
 def _find_cut(urns: Urns, lo: Ints, hi: Ints) -> tuple[Ints, Floats]:

@@ -22,15 +22,14 @@ _LARGEST_EXPONENT = 300.0
 
 
 class Atoms(NamedTuple):
-    """Arrays of atoms x problems, padded with counts of 0.
+    """Arrays of atoms x problems, padded with counts of 0. The last two may have one row for all.
 
-    `exposures` has a first axis for the totals that are held, to which no atom adds twice.
     `law` says how an atom's label is drawn, in the terms of `Sides` or `Nodes`.
     """
 
     count: Any
     value: Floats
-    exposures: Floats
+    exposure: Floats
     law: Any
 
 
@@ -89,12 +88,12 @@ class Saddle(NamedTuple):
     """An entry for each problem.
 
     Attributes:
-        t, u: the tilts; `u` and the next two are of the first exposure.
+        t, u: the tilts.
         slope: of the values on the exposures, under the tilt.
         held_variance: of the exposures' sum, under the tilt.
         variance: of the sum, given the exposures; 0 if the target is at the edge, or beyond it.
         null_variance: the same without a tilt.
-        narrowing: by what factor the tilt narrows the exposures' sums.
+        narrowing: by what factor the tilt narrows the exposures' sum.
         gain: the logarithm of the likelihood ratio, which is r squared over 2.
     """
 
@@ -149,87 +148,70 @@ def _solve(
     atoms: Atoms, excess: Floats, labels: Sides | Nodes, narrowest: float, left_over: float
 ) -> Saddle:
     """Newton's method, damped. The variance is NaN where it hasn't ended."""
-    n_held, _, n_problems = atoms.exposures.shape
-    # The first row of each is of the values, and the others are of the exposures.
-    tilts, step = np.zeros((2, 1 + n_held, n_problems))
-    decrement, length = np.zeros((2, n_problems))
-    going, left, found = np.arange(n_problems), atoms, np.empty((2 + 3 * n_held, n_problems))
+    n_problems = len(excess)
+    t, u, dt, du, decrement, length = np.zeros((6, n_problems))
+    going, left, found = np.arange(n_problems), atoms, np.empty((5, n_problems))
     for number in range(_MOST_STEPS):
-        sums, slope, variances, typical = _moments(left, labels, tilts if number else None)
+        tilt = left.value * t + left.exposure * u if number else None
+        total, exposed, slope, held, variance, typical = _moments(left, labels, tilt)
         if number == 0:
-            targets, null = np.vstack([sums[0] + excess, sums[1:]]), variances.copy()
-            wanted, least = targets, narrowest * null[0]
-        short, variance = wanted - sums, variances[0]
-        overshot = -np.einsum("kp,kp->p", short, step) > 0.9 * decrement
-        dt = (short[0] - np.einsum("kp,kp->p", slope, short[1:])) / variance
-        new = np.vstack(
-            [dt, np.where(variances[1:] > 0, short[1:] / variances[1:], 0) - slope * dt]
-        )
-        gained = np.einsum("kp,kp->p", short, new)
+            goal, u_goal, least = total + excess, exposed, narrowest * variance
+            first = goal, u_goal, held, variance.copy()
+        short, u_short = goal - total, u_goal - exposed
+        overshot = -(short * dt + u_short * du) > 0.9 * decrement
+        dt = np.where(overshot, dt, (short - slope * u_short) / variance)
+        du = np.where(overshot, du, np.where(held > 0, u_short / held, 0) - slope * dt)
+        decrement = np.where(overshot, decrement, short * dt + u_short * du)
         edge = ~(overshot | (variance > least))
-        tilt = np.minimum(np.maximum(tilts[0] ** 2 * variance, CENTRE**2), 1)
-        solved = ~(overshot | edge) & (gained < 1e-4 * tilt * tilt)
+        reach = np.minimum(np.maximum(t * t * variance, CENTRE**2), 1)
+        solved = ~(overshot | edge) & (decrement < 1e-4 * reach * reach)
         # A rare label's mean grows exponentially with the tilt, which this step allows for.
         change = labels.width * np.abs(dt) * typical
-        share = np.where((change > 0.3) & ~solved, np.log1p(change) / change, 1)
-        move = share * new
-        if (back := np.flatnonzero(overshot)).size:
-            share[back], gained[back], new[:, back] = (
-                length[back] / 2,
-                decrement[back],
-                step[:, back],
-            )
-            move[:, back] = -share[back] * new[:, back]
-        move[:, edge] = variance[edge] = 0
-        tilts, step, decrement, length = tilts + move, new, gained, share
-        ended = solved | edge
+        damped = np.where((change > 0.3) & ~solved, np.log1p(change) / change, 1)
+        length = np.where(overshot, length / 2, damped)
+        dt[edge] = du[edge] = length[edge] = variance[edge] = 0
+        move, ended = np.where(overshot, -length, length), solved | edge
+        t, u = t + move * dt, u + move * du
         if number == _MOST_STEPS - 1 or np.count_nonzero(~ended) < left_over * n_problems:
             variance[~ended], ended[:] = np.nan, True
         if not (done := np.flatnonzero(ended)).size:
             continue
-        for row, values in zip(found, (*tilts, *variances, *slope), strict=True):
-            row[going[done]] = values[done]
+        found[:, going[done]] = [each[done] for each in (t, u, slope, held, variance)]
         if not (kept := np.flatnonzero(~ended)).size:
             break
-        state = going, tilts, step, decrement, length, wanted, least
-        going, tilts, step, decrement, length, wanted, least = (a.take(kept, -1) for a in state)
-        left = Atoms(*(each.take(kept, -1) for each in left))
+        state = going, t, u, dt, du, decrement, length, goal, u_goal, least
+        going, t, u, dt, du, decrement, length, goal, u_goal, least = (a[kept] for a in state)
+        left = Atoms(*(each.take(kept, 1) for each in left))
 
-    tilts, variances, slope = np.split(found, [1 + n_held, 2 + 2 * n_held])
-    tilt = _tilt(atoms, tilts)
-    cumulants = np.einsum("ap,ap->p", atoms.count, labels.cumulant(atoms.law, tilt))
-    gain = (tilts * targets).sum(axis=0) - cumulants
+    (t, u, slope, held, variance), (goal, u_goal, null_held, null_variance) = found, first
+    tilt = atoms.value * t + atoms.exposure * u
+    cumulants = _dot(atoms.count, labels.cumulant(atoms.law, tilt))
+    gain = t * goal + u * u_goal - cumulants
     # The two agree at a solution. Beyond the atoms' reach only the divergence stays finite.
-    if (beyond := np.flatnonzero(~(variances[0] > 0))).size:
-        moved = tilt[:, beyond]
-        moved *= labels.tilted(Atoms(*(each[..., beyond] for each in atoms)), moved.copy())[0]
-        gain[beyond] = np.minimum(gain[beyond], moved.sum(axis=0) - cumulants[beyond])
-    largest = (atoms.exposures * (atoms.count > 0)).max(axis=1)
+    if (beyond := np.flatnonzero(~(variance > 0))).size:
+        some, tilt = Atoms(*(each.take(beyond, 1) for each in atoms)), tilt.take(beyond, 1)
+        divergence = _dot(tilt, labels.tilted(some, tilt.copy())[0]) - cumulants[beyond]
+        gain[beyond] = np.minimum(gain[beyond], divergence)
+    largest = (atoms.exposure * (atoms.count > 0)).max(axis=0)
     certain = (labels.width * largest) ** 2 / (2 * np.pi)  # an exposure that no longer varies
-    ratios = np.where(largest > 0, np.fmax(variances[1:], certain) / np.fmax(null[1:], certain), 1)
-    narrowing = np.sqrt(ratios.prod(axis=0))
-    return Saddle(*tilts[:2], slope[0], variances[1], variances[0], null[0], narrowing, gain)
+    ratio = np.where(largest > 0, np.fmax(held, certain) / np.fmax(null_held, certain), 1)
+    return Saddle(t, u, slope, held, variance, null_variance, np.sqrt(ratio), gain)
 
 
-def _tilt(atoms: Atoms, tilts: Floats) -> Floats:
-    tilt = atoms.value * tilts[0]
-    for exposure, u in zip(atoms.exposures, tilts[1:], strict=True):
-        tilt += exposure * u
-    return tilt
+def _moments(atoms: Atoms, labels: Sides | Nodes, tilt: Floats | None) -> tuple[Floats, ...]:
+    """The means of both sums, the slope, both variances, and the typical residual in the last."""
+    _, value, exposure, _ = atoms
+    mean, spread = labels.tilted(atoms, tilt)
+    weighted = spread * exposure
+    held = _dot(weighted, exposure)
+    slope = np.where(held > 0, _dot(weighted, value) / held, 0)
+    residual = value - exposure * slope
+    spread *= residual
+    variance = _dot(spread, residual)
+    spread *= residual
+    typical = _dot(spread, np.abs(residual, out=residual)) / variance
+    return _dot(mean, value), _dot(mean, exposure), slope, held, variance, typical
 
 
-def _moments(atoms: Atoms, labels: Sides | Nodes, tilts: Floats | None) -> tuple[Floats, ...]:
-    """The sums' means, the slopes, the variances, and the typical residual in the variance."""
-    value, exposures = atoms.value, atoms.exposures
-    mean, spread = labels.tilted(atoms, None if tilts is None else _tilt(atoms, tilts))
-    sums = [np.einsum("ap,ap->p", mean, each) for each in (value, *exposures)]
-    weighted = spread * exposures
-    held = np.einsum("kap,kap->kp", weighted, exposures)
-    slope = np.where(held > 0, np.einsum("kap,ap->kp", weighted, value) / held, 0)
-    for exposure, each in zip(exposures, slope, strict=True):
-        value = value - exposure * each
-    spread *= value
-    variance = np.einsum("ap,ap->p", spread, value)
-    spread *= value
-    typical = np.einsum("ap,ap->p", spread, np.abs(value, out=value)) / variance
-    return np.array(sums), slope, np.vstack([variance, held]), typical
+def _dot(first: Floats, second: Floats) -> Floats:
+    return np.einsum("ap,ap->p", first, second)
