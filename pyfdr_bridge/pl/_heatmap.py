@@ -14,7 +14,7 @@ from .._util._typing import Column, Expression, Floats, Ints
 from ..adapters._request import GenewiseOptions
 from ..design._model import as_factor
 from . import _canvas as canvas
-from ._values import Values, read_values
+from ._values import LEVEL_COLORS, Values, read_values
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -23,11 +23,6 @@ _MOST_GENES, _MOST_NAMED_GENES, _MOST_NAMED_SAMPLES = 5000, 80, 40
 _MOST_LEVELS = 8  # of a column that is drawn unasked, or spelled out in the legend
 _ROW_INCHES, _BAR_INCHES, _LETTER_INCHES = 0.16, 0.15, 0.068
 _LONGEST_NAME = 40
-# Okabe and Ito's colours but the two that the values use, and then Tol's muted ones.
-_LEVEL_COLORS = (
-    *(canvas.GREEN, canvas.ORANGE, canvas.PURPLE, canvas.SKY, "#332288", "#DDCC77", "#882255"),
-    *("#44AA99", "#999933", "#555555", "#AA4499", "#117733"),
-)
 
 
 def heatmap(
@@ -182,12 +177,12 @@ def _colors(bars: dict[str, Any]) -> tuple[list[Floats], list[tuple[Any, str]]]:
     matplotlib, patches = (
         import_extra(name, "plot") for name in ("matplotlib", "matplotlib.patches")
     )
-    palette, rows = cycle(_LEVEL_COLORS), []
+    palette, rows = cycle(LEVEL_COLORS), []
     entries: list[tuple[Any, str]] = []
     for name, x in bars.items():
         if isinstance(x, pd.Categorical):
             texts = list(x.categories)
-            own = palette if len(texts) <= len(_LEVEL_COLORS) else cycle(_LEVEL_COLORS[::-1])
+            own = palette if len(texts) <= len(LEVEL_COLORS) else cycle(LEVEL_COLORS[::-1])
             shades = matplotlib.colors.to_rgba_array([*islice(own, len(texts)), "white"])
             rows.append(shades[x.codes])
         else:
@@ -196,7 +191,7 @@ def _colors(bars: dict[str, Any]) -> tuple[list[Floats], list[tuple[Any, str]]]:
             texts, shades = [f"{low:.3g}", f"{high:.3g}"], greys([0.15, 0.9])
             rows.append(greys(0.15 + 0.75 * (x - low) / (high - low or 1)))
         name = canvas.shortened(name, _LONGEST_NAME)
-        if len(texts) > len(_LEVEL_COLORS):
+        if len(texts) > len(LEVEL_COLORS):
             entries.append((None, f"{name}: {len(texts):,} levels"))
             continue
         entries.append((None, name))

@@ -12,7 +12,7 @@ from .._util._typing import Column, Expression, Floats, Ints
 from ..adapters._request import GenewiseOptions
 from . import _canvas as canvas
 from ._table import rate_name
-from ._values import Values, read_values
+from ._values import LEVEL_COLORS, Values, read_values
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -70,9 +70,7 @@ def gene(
     codes, groups = _crossed(list(factors.values()), y.size)
     across = next((each for each in variables if each not in factors), None)
     style = {"s": np.clip(220 / np.sqrt(y.size), 8, 42), "linewidths": 0.4, "edgecolors": "white"}
-    colors = [
-        canvas.PALETTE[at * (len(groups) <= len(canvas.PALETTE))] for at in range(len(groups))
-    ]
+    colors = [LEVEL_COLORS[at * (len(groups) <= len(LEVEL_COLORS))] for at in range(len(groups))]
 
     if across is None:
         slot = np.clip(_LETTER_INCHES * max(map(len, groups)) + 0.3, 0.7, 1.7)
@@ -90,7 +88,7 @@ def gene(
         ax.scatter(x[codes == at], y[codes == at], color=color, zorder=3, **style)
         for at, color in enumerate(colors)
     ]
-    if across is not None and 1 < len(groups) <= len(canvas.PALETTE):
+    if across is not None and 1 < len(groups) <= len(LEVEL_COLORS):
         canvas.legend_above(ax, list(zip(dots, groups, strict=True)))
     canvas.label(ax, canvas.wrapped(across or ", ".join(factors), 36, 2), source.unit)
     ax.set_title(_title(source, found[0]), fontsize="medium", **canvas.PLAIN)

@@ -17,8 +17,15 @@ from ..adapters.stored._results import choose_contrast
 from ..design._labels import label_text
 from ..design._model import as_factor, as_variable
 from ..scoring._result import in_stratum
+from . import _canvas as canvas
 from ._sources import DEFAULT_KEY, is_anndata, read_contrasts
 from ._table import Genes, find_genes
+
+# Okabe and Ito's colours but the two of a heatmap's values, and then Tol's muted ones.
+LEVEL_COLORS = (
+    *(canvas.GREEN, canvas.ORANGE, canvas.PURPLE, canvas.SKY, "#332288", "#DDCC77", "#882255"),
+    *("#44AA99", "#999933", "#555555", "#AA4499", "#117733"),
+)
 
 
 @dataclass(frozen=True)
