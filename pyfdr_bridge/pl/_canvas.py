@@ -20,7 +20,6 @@ if TYPE_CHECKING:
 # Okabe and Ito's palette, which people with any common colour blindness can tell apart.
 BLUE, VERMILION, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
 PURPLE, SKY, BLACK = "#CC79A7", "#56B4E9", "#000000"
-PALETTE = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, BLACK)
 GREY, MID_GREY, LIGHT_GREY = "#8C8C8C", "#B4B4B4", "#D4D4D4"
 
 # For any text that may hold a user's names.
@@ -33,7 +32,8 @@ _LONGEST_ROW_NAME = 44
 
 def line_styles() -> Iterator[dict[str, Any]]:
     """Colour and dashes change together, so that neither has to tell lines apart alone."""
-    for color, dashes in zip(cycle(PALETTE), cycle(["-", "--", "-.", ":"])):
+    colors = cycle([BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, BLACK])
+    for color, dashes in zip(colors, cycle(["-", "--", "-.", ":"])):
         yield {"color": color, "linestyle": dashes}
 
 
