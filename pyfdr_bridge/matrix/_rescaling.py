@@ -182,7 +182,7 @@ def _rescale(
         first, length = starts[run], starts[run + 1] - starts[run]
         for at in range(length):
             x = values[first + at] * shrink
-            # expm1 of a 64th, and six doublings: good to a part in 10^9 up to expm1(16).
+            # expm1 of a 64th, and six doublings: good to a part in 10^9, or 10^6 in float32.
             y = real(1 / 120) + x * (real(1 / 720) + x * real(1 / 5040))
             y = x + x * x * (real(1 / 2) + x * (real(1 / 6) + x * (real(1 / 24) + x * y)))
             for _ in range(6):

@@ -12,6 +12,7 @@ from pyfdr_bridge import FDRWarning
 from pyfdr_bridge.design._design import Design
 from pyfdr_bridge.matrix._counts import as_counts, recover_counts
 from pyfdr_bridge.matrix._matrix import Matrix
+from pyfdr_bridge.matrix.storage import _local
 from pyfdr_bridge.scoring._options import Options
 from pyfdr_bridge.scoring._result import GenewiseResult, estimator_inputs, table_columns
 from pyfdr_bridge.scoring._run_counts import score_abundance
@@ -198,3 +199,10 @@ def test_a_trend_holds_its_level_in_rare_genes_whose_cells_lie_at_one_end_of_the
     design = groups(0 * ROWS, groups=(), trait=two_doses)
     pvalues = run(as_counts(Matrix(counts)), design, correct_depths=False).pvalues
     assert (pvalues <= 1e-4).sum() <= stats.binom.ppf(0.999, n_genes, 1e-4)
+
+
+@pytest.mark.parametrize("design", [THREE, DESIGNS["f"], DESIGNS["covariate"]])
+def test_tiles_gathered_in_the_order_of_the_classes_give_the_same_numbers(design, monkeypatch):
+    expected = run(SMALL, design)
+    monkeypatch.setattr(_local, "TILE_VALUES", 2**13)
+    assert_same(run(sparse.csr_array(SMALL), design), expected)

@@ -23,7 +23,7 @@ class SparseStorage(LocalStorage):
     def map_genes(
         self, function: GeneFunction[Output], selected: Bools, max_genes: int | None, label: str
     ) -> Iterator[Output]:
-        return self.map_ordered(function, selected, max_genes, label, np.arange(self._shape[0]))
+        return self.map_ordered(function, selected, max_genes, label, None)
 
     def map_ordered(
         self,
@@ -31,21 +31,21 @@ class SparseStorage(LocalStorage):
         selected: Bools,
         max_genes: int | None,
         label: str,
-        order: Ints,
+        order: Ints | None,
     ) -> Iterator[Output]:
         array = self._array
         # A sorted copy of one tile takes less time than compiling would.
-        if (
-            self._by_gene
-            or array.nnz <= _local.TILE_VALUES
-            or not (self._sorted and selected.any())
-        ):
+        small = array.nnz <= _local.TILE_VALUES
+        if self._by_gene or small or not (self._sorted and selected.any()):
             return super().map_genes(function, selected, max_genes, label)
-        genes = np.flatnonzero(selected)
-        stored, threads = self._stored_per_gene[genes], thread_count(self._n_jobs)
-        # Each thread gets as many tiles, which are large so that few steps need the GIL.
-        n_tiles = threads * -(-stored.sum() // (threads * 2 * _local.TILE_VALUES))
-        places = list(spans(stored, stored.sum() // max(n_tiles, 1) + self._shape[0], max_genes))
+        genes, budget = np.flatnonzero(selected), _local.TILE_VALUES
+        if order is None:
+            order = np.arange(self._shape[0])
+        else:
+            # These need no second copy, so they can be larger: an even number, of equal size.
+            stored = int(self._stored_per_gene[genes].sum())
+            budget = stored // (2 + stored // (4 * budget) * 2) + self._shape[0]
+        places = list(spans(self._stored_per_gene[genes], budget, max_genes))
         if array.nnz < _SHORTEST_RUN * self._shape[0] * len(places):
             return super().map_genes(function, selected, max_genes, label)
         edges = np.array([*(genes[place.start] for place in places), genes[-1] + 1])
@@ -78,10 +78,8 @@ class SparseStorage(LocalStorage):
         cursors = np.zeros(len(keep), np.uint64)
         cursors[keep] = ends[:-1]
         tile = sparse.csc_array((self._shape[0], len(ends) - 1))
-        tile.data, tile.indices = (
-            np.empty(ends[-1], float_type(array)),
-            np.empty(ends[-1], np.int32),
-        )
+        tile.data = np.empty(ends[-1], float_type(array))
+        tile.indices = np.empty(ends[-1], np.int32)
         tile.indptr = ends.astype(np.int32)
         source = array.data, array.indices, rows, runs, genes.start, keep.view(np.uint8)
         kept = np.empty(0 if keep.all() else len(keep) + 1, np.uint64)
@@ -114,9 +112,8 @@ class SparseStorage(LocalStorage):
 
     @cached_property
     def _stored_per_gene(self) -> Ints:
-        return np.sum(
-            self._over_rows(lambda rows: stored_per_gene(major_slice(self._array, rows))), 0
-        )
+        shares = self._over_rows(lambda rows: stored_per_gene(major_slice(self._array, rows)))
+        return np.sum(shares, axis=0)
 
     def _layout(self, runs: slice) -> tuple[Ints, Ints]:
         return self._array.indices, self._array.indptr[runs.start : runs.stop + 1]
