@@ -243,7 +243,11 @@ class LiveObject(RObject):
         return self._listed("parts") if self.type in ("list", "environment") else []
 
     def _data(self) -> np.ndarray:
-        return self._ask("data", self._number)
+        data = self._ask("data", self._number)
+        if self.type != "character":
+            return data
+        texts = map(_decoded, data.tobytes().split(b"\0")[:-1])
+        return np.array([None if text == _NULL_SLOT else text for text in texts], dtype=object)
 
     def realised(self) -> RObject:
         return self._listed("realised")[0][1]
@@ -290,10 +294,14 @@ class _SavedObject(RObject):
 def _string(node: Any) -> str | None:
     if node.value is None:
         return None
+    return node.value.decode("latin-1") if node.info.gp & _LATIN1 else _decoded(node.value)
+
+
+def _decoded(text: bytes) -> str:
     try:
-        return node.value.decode("latin-1" if node.info.gp & _LATIN1 else "utf-8")
-    except UnicodeDecodeError:  # saved on Windows, in its own code page
-        return node.value.decode("cp1252", "replace")
+        return text.decode()
+    except UnicodeDecodeError:  # from Windows, in its own code page
+        return text.decode("cp1252", "replace")
 
 
 def load_object(content: Content) -> RObject:

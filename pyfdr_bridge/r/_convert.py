@@ -85,9 +85,7 @@ def from_r(value: Any) -> Any:
 
 
 def elements(vector: Any) -> np.ndarray:
-    """A vector's or a matrix's, flat and as R stores them. Among text, NA is None."""
-    if vector.typeof.name == "STRSXP":
-        return np.array([item if isinstance(item, str) else None for item in vector], dtype=object)
+    """The numbers of a vector or a matrix, flat and as R stores them."""
     if not len(vector):
         return np.empty(0, float if vector.typeof.name == "REALSXP" else np.intc)
     return np.asarray(vector.memoryview()).flatten(order="F")

@@ -115,7 +115,7 @@ def _unpack(packed: dict[str, Any]) -> Any:
 
         return LiveObject(lambda request, number: _unpack(packed["ask"](request, number)))
     if kind == "elements":
-        return _joined(packed["data"], np.float64 if packed["doubles"] else np.int32)
+        return _joined(packed["data"], packed["type"])
     if kind == "container":
         from ._container import whole_anndata
 
@@ -131,7 +131,7 @@ def _unpack(packed: dict[str, Any]) -> Any:
     return table if packed["stored"] is None else _package.restored(table, packed["stored"])
 
 
-def _joined(chunks: list[bytearray], dtype: type) -> np.ndarray:
+def _joined(chunks: list[bytearray], dtype: type | str) -> np.ndarray:
     return np.frombuffer(chunks[0] if len(chunks) == 1 else bytearray().join(chunks), dtype)
 
 

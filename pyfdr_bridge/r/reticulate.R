@@ -62,11 +62,11 @@ local(envir = new.env(parent = baseenv()), {
 
   # Numbers go as R stores them, since even a NaN's bits may be an integer of bit64's.
   answer <- function(x, request) {
-    if (request == "data") attributes(x) <- NULL
-    if (is.list(x) || is.character(x)) {
+    if (request != "data") {
       return(pack(x, scalars = FALSE))
     }
-    list(kind = "elements", data = bytes(x), doubles = is.double(x))
+    attributes(x) <- NULL
+    list(kind = "elements", data = bytes(x), type = if (is.double(x)) "float64" else "int32")
   }
 
   pack_vector <- function(x, scalar) {

@@ -8,13 +8,15 @@ subject_of <- function(object, samples = NULL, variables = NULL) {
   reader_of(list(object = object, samples = samples, variables = variables, records = records))
 }
 
+null_mark <- "\001NULL\001" # R's own, in an S4 object's empty slot
+
 # The function that Python's LiveObject asks. Parts get numbers as they are listed.
 reader_of <- function(root) {
   seen <- list(root)
   listed <- function(parts) {
     numbers <- length(seen) + seq_along(parts)
     seen[numbers] <<- parts
-    is_null <- function(x) identical(x, as.name("\001NULL\001")) # as in an S4 object's slot
+    is_null <- function(x) identical(x, as.name(null_mark))
     types <- vapply(parts, function(x) if (is_null(x)) "NULL" else typeof(x), "", USE.NAMES = FALSE)
     names <- if (is.null(names(parts))) character(length(parts)) else enc2utf8(names(parts))
     list(names = names, numbers = numbers, types = types)
@@ -25,10 +27,20 @@ reader_of <- function(root) {
       attributes = listed(as.list(attributes(x))),
       parts = listed(if (is.environment(x)) as.list.environment(x, TRUE) else `attributes<-`(x, NULL)),
       realised = listed(list(realise(x))),
-      data = x
+      data = if (is.character(x)) text_bytes(x) else x
     )
   }
   structure(ask, class = "pyfdr_reader")
+}
+
+# All strings at once, since one by one a million cells' names take many seconds. Each ends in a 0.
+text_bytes <- function(x) {
+  attributes(x) <- NULL
+  latin <- Encoding(x) == "latin1"
+  x[latin] <- enc2utf8(x[latin])
+  bytes <- writeBin(replace(x, is.na(x), null_mark), raw(), useBytes = TRUE)
+  bytes <- c(bytes, as.raw(c(1, 1, 1))) # to fill the last integer: rpy2 reads raw vectors slowly
+  readBin(bytes, "integer", length(bytes) %/% 4)
 }
 
 # A dgCMatrix or a plain matrix, from one of a class that only R can read. NULL for anything else.

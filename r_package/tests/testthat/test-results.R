@@ -104,7 +104,10 @@ test_that("Seurat's identities are the default, and are known for clusters", {
   }
   expect_identical(suppressWarnings(found()), 0L)
   expect_gt(found(clustered = FALSE), 0)
-  expect_true("B" %in% fdr_results(fdr_annotate(object, against = "each", method = "bh"))$contrast)
+  marked <- fdr_annotate(object, against = "each", method = "bh")
+  markers <- subset(fdr_results(marked), qvalue <= 0.05)
+  expect_gt(sum(markers$contrast == "B"), 20)
+  expect_true(reports("Seurat", marked))
   splits <- fdr_check(object, what = "clusters")
   alike <- splits$cluster != "B" & splits$neighbour != "B"
   expect_identical(splits$verdict == "unsupported", alike)
