@@ -2,10 +2,10 @@
 
 python docs/run_pages.py [--write] [PAGE ...]
 
-A page's `python` and `sh` blocks run in order in one empty folder, unless `<!-- not run -->` stands
-before them. What a block prints, with its warnings, is the `text` block after it, and the figure
-that it draws is the image after that. `--write` brings both up to date. `r` blocks need R and the
-package in r_package/, so they run only on a page that is named.
+A page's `python` and `sh` blocks run in order, in a folder that holds only vignettes/, unless
+`<!-- not run -->` stands before them. What a block prints, with its warnings, is the `text` block
+after it, and the figure that it draws is the image after that. `--write` brings both up to date.
+`r` blocks need R and the package in r_package/, so they run only on a page that is named.
 """
 
 import argparse
@@ -29,13 +29,12 @@ import pyfdr_bridge as fdr
 
 DOCS = Path(__file__).resolve().parent
 R_PAGE = DOCS / "guide" / "r.md"
+_REFERENCE = "choosing clusters estimators gene-sets plots repeated samples tests"
 PAGES = [
     *sorted(set(DOCS.glob("guide/*.md")) - {R_PAGE}),
-    *(DOCS / name for name in ("choosing.md", "estimators.md", "plots.md", "tests.md")),
+    *(DOCS / f"{name}.md" for name in _REFERENCE.split()),
     DOCS.parent / "README.md",
 ]
-# The README's examples read the files that these pages write.
-_INPUTS = {"README.md": [DOCS / "guide" / "bulk.md"]}
 
 BLOCK = re.compile(
     r"(?<!<!-- not run -->\n)^(?P<source>```(?P<language>python|sh|r)\n(?P<code>(?:.*\n)*?)```\n)"
@@ -110,9 +109,7 @@ def executed(page: Path, save_figures: bool = False) -> str:
         pd.option_context("display.max_columns", 20, "display.float_format", None),
         plt.rc_context(),
     ):
-        for other in _INPUTS.get(page.name, []):
-            first = BLOCK.search(other.read_text(encoding="utf-8"))
-            _run_python(first["code"], {})
+        Path("vignettes").symlink_to(DOCS.parent / "vignettes")
         return _with_true_outputs(page, save_figures)
 
 

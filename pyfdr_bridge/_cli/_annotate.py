@@ -27,13 +27,18 @@ def run(inputs: Inputs, output: Output, alpha: float, options: dict[str, Any]) -
         fdr.annotate(adata, **options)
         table = fdr.results(adata, key)
         _summarise(table, inputs.file, output, alpha)
+        if output.report is not None:  # its checks read the file, which is open only here
+            from ..reporting._findings import read_findings
+            from ..reporting._sections import run_checks
+
+            findings = read_findings(adata, key)
+            checks = run_checks(adata, key, findings, alpha)
     if output.report is not None:
-        from ..reporting._findings import read_findings
         from ..reporting._report import write_report
 
         # The analysis kept its own warnings, but not those from reading the files.
-        findings = read_findings(adata, key).with_warnings(messages)
-        write_report(findings, output.report, output.overwrite, alpha=alpha)
+        findings = findings.with_warnings(messages)
+        write_report(findings, output.report, output.overwrite, alpha=alpha, checks=checks)
     if output.plot is not None:
         output.draw(
             {

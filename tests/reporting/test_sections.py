@@ -2,6 +2,8 @@
 
 import html
 import re
+import subprocess
+import sys
 from pathlib import Path
 
 import anndata
@@ -67,6 +69,15 @@ def test_clusters_get_their_verdicts_with_or_without_an_embedding(tmp_path):
     assert "<img>" not in said["clusters"] and "samples" not in said
     cells.obsm["X_umap"] = generator.normal(size=(600, 2))
     assert "<img>" in sections(cells, tmp_path)["clusters"]
+
+
+def test_the_command_line_checks_the_samples_of_a_file_on_disk(arrays, tmp_path):
+    arrays.X[1] = arrays.X[0]
+    arrays.write_h5ad(tmp_path / "a.h5ad")
+    arguments = ["annotate", "a.h5ad", "-g", "group", "-o", "genes.csv", "--report", "r.html"]
+    subprocess.run([sys.executable, "-m", "pyfdr_bridge", *arguments], cwd=tmp_path, check=True)
+    page = (tmp_path / "r.html").read_text(encoding="utf-8")
+    assert "Flagged: 2 of 12" in page and 'id="firmness"' in page
 
 
 def changed(adata):

@@ -16,16 +16,16 @@ from jupyter_client.kernelspec import KernelSpecManager
 from nbclient import NotebookClient
 
 VIGNETTES = Path(__file__).parents[2] / "vignettes"
-NOTEBOOK = VIGNETTES.parent / "docs" / "validate_against_r.ipynb"
 # A warning starts with the kernel's temporary file, and ends with the line that raised it.
 _WARNING = re.compile(r"^\S+\.py:\d+: (\w*Warning: .*\n)(?:  .*\n)?", re.MULTILINE)
 
 
 def execute(notebook):
-    """Run a notebook, or the file that holds one, in an empty folder. A failing cell raises."""
+    """Run a notebook, or its file, in a folder with only the data. A failing cell raises."""
     if isinstance(notebook, str | Path):
         notebook = nbformat.read(notebook, as_version=4)
     with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "data").symlink_to(VIGNETTES / "data")
         # An installed "python3" kernel may belong to another environment.
         spec = Path(folder, "kernels", "python3")
         spec.mkdir(parents=True)
@@ -64,7 +64,7 @@ def refresh(path):
     notebook = execute(path)
     for cell in notebook.cells:
         if cell.cell_type == "code":
-            cell.outputs = [output for output in cell.outputs if not is_progress_bar(output)]
+            cell.outputs = [output for output in cell.outputs if not is_progress(output)]
     for output in outputs(notebook):
         if output.get("name") == "stderr":
             output.text = _WARNING.sub(r"\1", output.text)
@@ -75,14 +75,15 @@ def refresh(path):
     nbformat.write(notebook, path)
 
 
-def is_progress_bar(output):
+def is_progress(output):
     """Bars wipe themselves, so nothing but blanks follows the last carriage return of a line."""
     if output.get("name") != "stderr":
         return False
-    return not any(line.rpartition("\r")[2].strip() for line in output.text.split("\n"))
+    lines = (line.rpartition("\r")[2].strip() for line in output.text.split("\n"))
+    return not any(line and "is compiling code" not in line for line in lines)
 
 
 if __name__ == "__main__":
-    for notebook_path in sys.argv[1:] or [NOTEBOOK]:
+    for notebook_path in sys.argv[1:] or sorted(VIGNETTES.glob("*.ipynb")):
         print(f"Running {Path(notebook_path).name}", flush=True)
         refresh(notebook_path)
