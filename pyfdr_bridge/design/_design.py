@@ -1,6 +1,7 @@
 """Which observations are compared with which."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -49,5 +50,5 @@ class Design:
         return replace(self, blocks=numbered)
 
     def take(self, rows: Ints) -> "Design":
-        arrays = {name: x[rows] for name, x in vars(self).items() if isinstance(x, np.ndarray)}
+        arrays: Any = {name: x[rows] for name, x in vars(self).items() if isinstance(x, np.ndarray)}
         return replace(self, **arrays)

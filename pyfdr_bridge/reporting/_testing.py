@@ -1,6 +1,7 @@
 """Says how the p-values were made, from the analysis's plan. `params` adds what was fitted."""
 
 from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 
@@ -142,17 +143,19 @@ def _what(plan: Plan) -> str:
     return "intensities" if plan.preparation.values == "intensities" else "counts"
 
 
-def _filter(plan: Plan, steps: Steps, removed: object) -> Iterator[str]:
+def _filter(plan: Plan, steps: Steps, removed: Any) -> Iterator[str]:
     per_level = " per level" * (len(plan.steps) > 1)
     number = "" if removed is None else f" ({span(removed)} genes{per_level})"
     if least := plan.options.get("min_cells"):
         yield f"Genes detected in fewer than {least:,} observations were left out{number}."
-    elif steps.filter == "expressed":
+    elif steps.filter == "expressed" and np.any(removed):
         yield (
             f"Genes with low {_what(plan)}{number} were left out by a filter that ignores the "
             "labels: it asks for about 10, at the median depth, in at least three samples, or in "
             "70% of a large group (after Chen et al. 2016)."
         )
+    elif steps.filter == "expressed":
+        yield "Every gene passed a filter of low values that ignores the labels."
     else:
         yield "No gene was filtered out, but for those that were constant."
     if "mask_var" in (*plan.options, *plan.unrecorded):

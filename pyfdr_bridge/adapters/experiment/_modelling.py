@@ -63,7 +63,7 @@ def with_model(part: Part, request: Request) -> Stratum:
         many = groups.groups and len(groups.levels) * len(part.genes) > _MOST_SUMS
         if many and not (one_model or request.modelling.against == "each"):
             groups = merge_bystanders(groups)
-    own = vars(part) | {"contents": contents, "observations": observations, "tied_by": tied_by}
+    own: Any = vars(part) | {"contents": contents, "observations": observations, "tied_by": tied_by}
     return Stratum(**own, used=used, groups=groups, formula=formula, contrasts=contrasts)
 
 
@@ -91,7 +91,7 @@ def _has_untied_repeats(profiles: Observations) -> bool:
     factors = [x for table in tables for _, x in table.items() if x.dtype.kind not in "iuf"]
     factors += [] if profiles.block is None else [profiles.block]
     known = any(profiles.samples.groupby(x, observed=True).nunique().max() == 1 for x in factors)
-    repeated = np.count_nonzero(profiles.samples.value_counts() > 1)
+    repeated = int((profiles.samples.value_counts() > 1).sum())
     return repeated > 1 and profiles.random is None and not known
 
 

@@ -79,7 +79,7 @@ def plan_steps(request: Request, preparation: Preparation, facts: Facts) -> Step
     modelling, values = request.modelling, preparation.values
     _refuse_conflicts(request, facts)
     asked = facts.terms | set(modelling.asked)
-    test, reasons = request.options.test, {}
+    test, reasons = request.options.test, dict[str, str]()
     if request.auto:
         test, reasons = _default_test(request, preparation, facts, asked)
     options = replace(request.options, test=test)

@@ -109,7 +109,7 @@ def basis_for(
     ones = model_matrix == 1
     spare = (ones | (model_matrix == 0)).all(axis=0)
     spare &= ~np.vstack([np.zeros_like(spare), *contrasts]).any(axis=0)
-    blocks, absorbed = np.full(len(ones), -1), []
+    blocks, absorbed = np.full(len(ones), -1), list[np.intp]()
     # The smallest first, which finds the factor with most levels.
     for column in np.argsort(ones.sum(axis=0), kind="stable"):
         if spare[column] and (blocks[ones[:, column]] < 0).all():
