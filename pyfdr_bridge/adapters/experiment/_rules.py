@@ -15,6 +15,8 @@ from ._plan import Preparation, Steps, Values
 
 # With more, a gene's own variance is so well known that moderation adds next to nothing.
 _FEW_DF = 20
+# The checks of samples hold all values in memory, which a larger matrix is spared.
+_HELD = 2**26
 # With fewer observations, counting the labellings beats an approximation within blocks.
 _FEWEST_FOR_STRATA = 20
 
@@ -88,6 +90,8 @@ def plan_steps(request: Request, preparation: Preparation, facts: Facts) -> Step
     clustered = clustered if modelling.clustered is None else modelling.clustered
     if clustered and facts.clusters:
         reasons["clusters"] = facts.clusters
+    voom = preparation.size_factors is not None and not facts.cells
+    held = facts.samples and (voom or facts.layout.n_observations * facts.layout.n_genes <= _HELD)
     adjusted = bool(facts.layout.n_blocks or "covariates" in asked)
     steps = Steps(
         layout=facts.layout,
@@ -98,7 +102,7 @@ def plan_steps(request: Request, preparation: Preparation, facts: Facts) -> Step
         each=modelling.against == "each",
         pseudocount=options.pseudocount,
         balanced_means=facts.samples and adjusted and not request.earlier,
-        check_samples=request.auto and facts.samples and not (clustered or modelling.engine),
+        check_samples=request.auto and held and not (clustered or modelling.engine),
         reasons=FrozenMapping(reasons),
     )
     if row.on_counts:
@@ -107,7 +111,6 @@ def plan_steps(request: Request, preparation: Preparation, facts: Facts) -> Step
     # The linear model adjusts for covariates, unless the test can do so without assuming normality.
     if row.takes_covariates and (facts.cells or not row.linear):
         asked -= {"covariates"}
-    voom = preparation.size_factors is not None and not facts.cells
     weighted = voom and row.moderated and options.possible_nulls()[0] == "parametric"
     small = row.moderated and "test" in reasons
     slope = request.question.kind != row.kind

@@ -139,7 +139,8 @@ class Equations:
     """
 
     def __init__(self, values: Tile, basis: Basis, weights: Floats | None) -> None:
-        self.basis, self.lost, columns = basis, basis.lost, basis.columns
+        self.lost: Any = basis.lost
+        self.basis, columns = basis, basis.columns
         values, present = values.astype(np.float64, copy=False), np.ones((len(columns), 1))
         weights = present if weights is None else weights
         if not sparse.issparse(values) and not (observed := np.isfinite(values)).all():

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import linalg, sparse
@@ -102,7 +102,7 @@ def fit_equations(
     basis, gram, products = equations.basis, equations.gram, equations.products
     if basis.kind:
         gram, products, shrink = equations.reduced(ratio)
-    inverse = np.linalg.inv(gram)
+    inverse: Any = np.linalg.inv(gram)
     coefficients = np.einsum("...pq,...q->...p", inverse, products)
     size = np.sqrt(np.linalg.norm(coefficients, axis=1) ** 2 + equations.count * equations.mean**2)
     noise = _ROUNDING * np.nan_to_num(size)

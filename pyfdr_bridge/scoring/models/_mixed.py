@@ -9,12 +9,12 @@ called the `excess` here. Degrees of freedom are Satterthwaite's (1946).
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..._util._typing import Floats, Ints
-from ...matrix._moments import allow_undefined, join_genes
+from ...matrix._moments import allow_undefined
 from ._fit import Fit, join_fits
 from ._least_squares import Basis, Equations, Streamed, map_equations
 from ._linear import Hypothesis, contrast_covariance, fit_equations
@@ -50,7 +50,7 @@ def fit_mixed(
     `squeeze` moderates variances, given their degrees of freedom and the genes' means.
     """
     basis = Basis(model_matrix, codes, "random")
-    own = variances = _Variances(*join_genes(map_equations(_estimate, values, basis, weights)))
+    own = variances = _Variances(*np.hstack(map_equations(_estimate, values, basis, weights)))
     shared = np.maximum(own.between - own.within, 0) / basis.sizes.mean()
     correlations = (shared / (shared + own.within))[own.within > 0]
     params = {"correlation": float(np.median(correlations))} if correlations.size else {}
@@ -116,7 +116,7 @@ def _fit(equations: Equations, estimates: Floats, *, hypotheses: Sequence[Hypoth
     excess = np.clip(np.nan_to_num(np.log(own.between / own.within)), 0, _MOST_EXCESS)
     ratios = [np.expm1(excess + step) / size for step in (0, _SMALL_STEP)]
     fit = fit_equations(equations, ratio=ratios[0], hypotheses=hypotheses)
-    inverses = [np.linalg.inv(equations.reduced(ratio)[0]) for ratio in ratios]
+    inverses: list[Any] = [np.linalg.inv(equations.reduced(ratio)[0]) for ratio in ratios]
     df = np.empty(fit.effect.shape)
     for row, (directions, _) in enumerate(hypotheses):
         here, above = (contrast_covariance(directions, x, equations.lost)[1] for x in inverses)
