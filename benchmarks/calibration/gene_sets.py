@@ -9,7 +9,7 @@ together in 40 samples, which are then left out.
 
 Each run splits the samples, and counts the sets at q <= 0.05 by BH. Then it changes one set, and
 that is found if p <= 0.05 / the number of sets, which BH asks of a lone discovery. The peers get
-voom's values of counts, and each person's mean of repeated arrays.
+counts as log-CPM with a trend, and each person's mean of repeated arrays.
 """
 
 import argparse
@@ -32,13 +32,13 @@ KINDS = ("competitive", "self_contained")
 
 _PEERS = """function(y, side, index, counts) {
   x <- cbind(1, side)
-  if (counts) {
-    y <- edgeR::calcNormFactors(edgeR::DGEList(y))
-    y <- limma::voom(y, x)
+  if (counts) y <- edgeR::cpm(y, lib.size = colSums(y) * edgeR::calcNormFactors(y), log = TRUE)
+  camera <- function(cor) {
+    limma::camera(y, index, x, inter.gene.cor = cor, trend.var = counts, sort = FALSE)$PValue
   }
-  camera <- function(cor) limma::camera(y, index, x, inter.gene.cor = cor, sort = FALSE)$PValue
-  list(camera = camera(NA), fry = limma::fry(y, index, x, sort = "none")$PValue,
-       "camera's default" = camera(0.01), t = limma::eBayes(limma::lmFit(y, x))$t[, 2])
+  list(camera = camera(NA), fry = limma::fry(y, index, x, trend = counts, sort = "none")$PValue,
+       "camera's default" = camera(0.01),
+       t = limma::eBayes(limma::lmFit(y, x), trend = counts)$t[, 2])
 }"""
 
 
