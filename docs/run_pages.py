@@ -65,7 +65,7 @@ def _run_program(*command: str) -> str:
     )
     if done.returncode:
         raise RuntimeError(f"{command[-1]} failed:\n{done.stdout}")
-    return done.stdout
+    return re.sub(r"pyfdr_bridge is compiling code.*\n", "", done.stdout)  # only with a cold cache
 
 
 def _run_r(blocks: list[str]) -> Iterator[str]:
