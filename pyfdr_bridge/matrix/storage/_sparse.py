@@ -152,17 +152,16 @@ def _scatter(
 ) -> None:
     for place in range(len(rows)):
         # Both the reads and the writes jump too far for a processor to foresee.
-        if place + _ROWS_AHEAD < len(rows):
-            for soon in range(
-                runs[0, place + _ROWS_AHEAD], runs[1, place + _ROWS_AHEAD] + _LINE, _LINE
-            ):
+        ahead = place + _ROWS_AHEAD
+        if ahead < len(rows):
+            for soon in range(runs[0, ahead], runs[1, ahead] + _LINE, _LINE):
                 prefetch(data, soon)
                 prefetch(indices, soon)
         row, start, found = rows[place], np.uint64(runs[0, place]), np.uint64(0)
         if len(kept):
-            for at in range(start, np.uint64(runs[1, place])):
-                kept[found] = at
-                found += keep[np.uint64(indices[at] - first)]
+            for stored in range(start, np.uint64(runs[1, place])):
+                kept[found] = stored
+                found += keep[np.uint64(indices[stored] - first)]
         else:
             found = np.uint64(runs[1, place]) - start
         for each in range(found):

@@ -41,7 +41,7 @@ def run(job: Job, *, normal: bool = False) -> Outcome:
     design, statistic = job.design, job.options.row.statistic
     if is_plain(design):
         test = SumTest(design, statistic.RANKED, normal, job.options.alternative)
-        most = min(_TESTS_AT_ONCE / len(design.groups), VALUES_AT_ONCE / job.facts.nonzero.mean())
+        most = min(_TESTS_AT_ONCE / len(design.levels), VALUES_AT_ONCE / job.facts.nonzero.mean())
         z, pvalues = join_genes(job.matrix.map_genes(test, max_genes=max(int(most), 1)))
         _warn_if_few_labellings(design)
         return Outcome({"statistic": statistic.from_sum(job, z), "pvalues": pvalues})
@@ -158,9 +158,8 @@ class _CompareValues:
     def _plans(self, design: Design) -> list[Plan]:
         used = design.codes >= 0
         if self._ranked and design.trait is not None:
-            design = replace(
-                design, trait=shifted_ranks(np.c_[np.where(used, design.trait, np.inf)])[:, 0]
-            )
+            traits = np.where(used, design.trait, np.inf)[:, None]
+            design = replace(design, trait=shifted_ranks(traits)[:, 0])
         if not (self._ranked and design.reference is not None):
             return list(make_plans(design, None))
         # Ranks are among a contrast's own cells.

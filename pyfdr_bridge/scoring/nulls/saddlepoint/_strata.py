@@ -12,7 +12,7 @@ from scipy import sparse, special
 
 from ...._util._parallel import stop_if_abandoned
 from ...._util._typing import Bools, Floats, Ints
-from ....matrix._tiles import major_slice
+from ....matrix._tiles import major_slice, spans
 from ._plan import DISPERSIONS, Plan
 from ._sums import POWERS_OF_EXPOSURE, AtomList, Side, SortedTile, Sums
 from ._tilt import CENTRE, SMALLEST_P, Atoms, Nodes, Saddle, Sides, solve
@@ -20,7 +20,7 @@ from ._tilt import CENTRE, SMALLEST_P, Atoms, Nodes, Saddle, Sides, solve
 # Which tails count. Two-sided is twice the smaller one, or the sums as far from the mean.
 LESS, DOUBLED, GREATER, MIRRORED = range(4)
 
-# Strata x tests that are worked on at once.
+# Strata x groups x genes that are worked on at once.
 _SUMS_AT_ONCE = 2**16
 _SYMMETRIC, _JUNCTION = 0.02, 0.025
 # With more events expected on either side, that one has none is too unlikely to matter.
@@ -65,12 +65,12 @@ def compare_tile(
     The fields are those of `_Tests.describe`, `se`, `skewness` and, with `tails`, `_pvalues`'s.
     """
     found = np.empty((len(fields), tile.shape[1], len(plan.splits)))
-    pieces = -(-found[0].size * plan.n_strata // _SUMS_AT_ONCE)
-    for genes in np.array_split(np.arange(tile.shape[1]), min(pieces, tile.shape[1])):
-        span = slice(genes[0], genes[-1] + 1)
+    sums = np.full(tile.shape[1], plan.n_strata * plan.n_groups)
+    even = sums.sum() // (1 + sums.sum() // _SUMS_AT_ONCE) + sums[0]
+    for span in spans(sums, even) if found.size else ():
         part = _compare(major_slice(tile, span), plan, tails)
         for array, name in zip(found, fields, strict=True):
-            array[span] = part[name].reshape(len(genes), -1)
+            array[span] = part[name].reshape(-1, len(plan.splits))
     return np.moveaxis(found, 0, 2)
 
 

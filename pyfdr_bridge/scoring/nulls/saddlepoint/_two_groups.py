@@ -4,8 +4,8 @@ Under permutation the pooled t, the mean difference and the rank sum all do. Two
 at least as far from its mean, which is abs(score) >= abs(observed), as in the permutation engine.
 """
 
+from dataclasses import dataclass
 from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse, special
@@ -29,7 +29,8 @@ _LATTICE_TOLERANCE = 1e-5
 _LONGEST_LATTICE = 1e8
 
 
-class SumTest(NamedTuple):
+@dataclass(frozen=True)
+class SumTest:
     """With `normal`, all but the smallest samples get the normal approximation."""
 
     design: Design
