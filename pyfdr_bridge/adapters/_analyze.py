@@ -55,10 +55,10 @@ def run_analysis(
     family: str,
     options: Mapping[str, Any],
 ) -> Analysis:
-    plan = make_estimation(
+    estimation = make_estimation(
         method, method_options, family, options.get("rng"), options.get("n_jobs")
     )
-    return estimate_scores(partial(score_genes, data, groupby, options), plan)
+    return estimate_scores(partial(score_genes, data, groupby, options), estimation)
 
 
 def estimate_scores(score: Callable[[], Scores], estimation: Estimation) -> Analysis:

@@ -77,7 +77,7 @@ def annotate(
     require_anndata(adata)
     _check_destination(adata, key_added, as_flag(copy, "copy"))
     rng, n_jobs = genewise_options.get("rng"), genewise_options.get("n_jobs")
-    plan = make_estimation(method, method_options, family, rng, n_jobs)
+    estimation = make_estimation(method, method_options, family, rng, n_jobs)
     if pvalues is not None:
         unused = [name for name in genewise_options if name not in ("rng", "n_jobs")]
         if unused := unused if groupby is None else ["groupby"]:
@@ -90,7 +90,7 @@ def annotate(
         raise TypeError("Pass groupby to test the genes, or pvalues= if that is already done.")
     else:
         score = partial(score_genes, adata, groupby, genewise_options)
-    record, arrays = encode(estimate_scores(score, plan), key_added, adata.var_names)
+    record, arrays = encode(estimate_scores(score, estimation), key_added, adata.var_names)
     labels = text_labels(adata, record)
 
     if copy:

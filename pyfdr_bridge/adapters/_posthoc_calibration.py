@@ -80,6 +80,8 @@ def pivotal_statistics(
     _check_plan(plan)
     n_permutations = as_count(n_permutations, "n_permutations", minimum=int(np.ceil(2 / alpha)))
 
+    observations, request = prepare_labels(data.observations, request)
+    data = replace(data, observations=observations)
     with collect_warnings():  # the test has had its say
         first = run_experiment(data, request, plan)
         observed, question = _pvalues(first, contrast), request.question
@@ -88,7 +90,7 @@ def pivotal_statistics(
         unit_of, labels, exchange_sets = _units(data.labels, data.block, data.samples)
         labellings = make_permutations(
             labels,
-            test=_PERMUTED_AS[prepare_labels(data.observations, request)[1].question.kind],
+            test=_PERMUTED_AS[question.kind],
             reference=question.reference,
             groups=question.groups,
             block=exchange_sets,

@@ -120,9 +120,11 @@ def as_two_groups(
     order, spread = np.argsort(weights), np.full(used.size, -1)
     spread[used] = order[codes]
     design = Design(tuple(label_text(levels[at]) for at in order), spread, (1,), 0)
-    # Without an intercept, a factor's first column stands for it.
     others = [at for at, own in enumerate(read) if own - {name}]
-    others = others[len(others) + 2 - len(read) :]
+    if len(others) + 2 > len(read):  # without an intercept, a factor has a column for every level
+        columns = np.hstack([members, model.matrix[:, others]])
+        unexplained = np.diag(np.linalg.qr(columns / np.linalg.norm(columns, axis=0)).R)
+        del others[int(np.abs(unexplained[2:]).argmin())]
     adjusted = np.zeros((used.size, len(others)))
     adjusted[used] = model.matrix[:, others]
     names = [model.names[at] for at in others]

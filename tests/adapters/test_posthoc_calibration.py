@@ -126,3 +126,13 @@ def test_what_cannot_be_calibrated_is_refused(make, message):
     source = make()
     with pytest.raises((TypeError, ValueError), match=message):
         fdr.posthoc(source, calibrate=True)
+
+
+def test_a_pooled_reference_is_calibrated_as_one_group():
+    values = np.random.default_rng(0).normal(size=(18, 80))
+    values[:6, :20] += 2
+    labels, options = np.repeat(list("abc"), 6), {"calibrate": True, "n_permutations": 40}
+    pooled = fdr.posthoc(values, groupby=labels, reference=["b", "c"], **options)
+    merged = fdr.posthoc(values, groupby=labels == "a", **options)
+    assert pooled.n_labellings == 40 and abs(pooled.min_true - merged.min_true) <= 3
+    assert pooled.min_true >= 10

@@ -38,11 +38,10 @@ def with_model(part: Part, request: Request) -> Stratum:
         cure = "Remove them" + ", as min_sample_cells does" * summed
         used = check_depths(contents.counts.depth, observations.names, used, share, cure)
     observations = _without_neutral_terms(observations, used, preparation.respell)
-    untied = preparation.repeats != "ignored" and _has_untied_repeats(observations)
-    untied = untied and (preparation.respell or observations.block is None)
-
     groups, formula = design_or_model(observations, request, used, part.other_variables)
     contrasts = (*formula.contrasts,) if formula is not None else groups.contrasts  # type: ignore[union-attr]
+    untied = preparation.repeats != "ignored" and _has_untied_repeats(observations, formula, used)
+    untied = untied and (preparation.respell or observations.block is None)
     if preparation.respell:
         groups, formula, observations = _respelled(
             groups, formula, observations, used, contents.cells
@@ -85,14 +84,21 @@ def _without_neutral_terms(observations: Observations, used: Bools, respell: boo
     return replace(observations, **neutral)
 
 
-def _has_untied_repeats(profiles: Observations) -> bool:
-    """Whether samples have several profiles, and nothing in the model says so."""
-    tables = (x for x in (profiles.covariates, profiles.variables) if x is not None)
-    factors = [x for table in tables for _, x in table.items() if x.dtype.kind not in "iuf"]
-    factors += [] if profiles.block is None else [profiles.block]
-    known = any(profiles.samples.groupby(x, observed=True).nunique().max() == 1 for x in factors)
-    repeated = int((profiles.samples.value_counts() > 1).sum())
-    return repeated > 1 and profiles.random is None and not known
+def _has_untied_repeats(profiles: Observations, formula: Model | None, used: Bools) -> bool:
+    """Whether samples have several profiles, and the model has no term for each sample."""
+    samples = pd.factorize(profiles.samples[used])[0]
+    if profiles.random is not None or np.count_nonzero(np.bincount(samples) > 1) < 2:
+        return False
+    if formula is not None:
+        columns = formula.matrix
+    else:
+        block = None if profiles.block is None else profiles.block.astype("category")
+        tables = [pd.DataFrame(x)[used] for x in (block, profiles.covariates) if x is not None]
+        columns = np.column_stack(
+            [np.ones(samples.size), *(covariate_columns(x)[0] for x in tables)]
+        )
+    members = np.eye(samples.max() + 1)[samples]
+    return not np.allclose(columns @ np.linalg.lstsq(columns, members)[0], members, atol=1e-6)
 
 
 def _respelled(

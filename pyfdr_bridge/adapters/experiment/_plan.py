@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 from ._wording import plan_text
 
-Values = Literal["counts of cells", "counts of samples", "intensities", "continuous"]
+ValueKind = Literal["counts of cells", "counts of samples", "intensities", "continuous"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,7 +24,7 @@ class Preparation:
     """
 
     aggregate: Literal["none", "sum", "average"] = "none"
-    values: Values
+    values: ValueKind
     scale: str | None = None
     guessed: bool = False
     size_factors: str | None = None

@@ -11,7 +11,7 @@ from ...scoring._options import Options
 from ...scoring.nulls._table import NULLS
 from .._request import Request
 from ._facts import Facts
-from ._plan import Preparation, Steps, Values
+from ._plan import Preparation, Steps, ValueKind
 
 # With more, a gene's own variance is so well known that moderation adds next to nothing.
 _FEW_DF = 20
@@ -51,7 +51,7 @@ def plan_preparation(request: Request, contents: Contents) -> Preparation:
     # Few genes give no size factors, but the sums of cells differ too much to go without.
     sized = wide or method != "auto" or aggregate == "sum"
     wanted = request.options.row.on_counts or (sized and (method != "none" or _modelled(request)))
-    values: Values = "continuous"
+    values: ValueKind = "continuous"
     intensities = contents.intensities and not (request.earlier and aggregate == "average")
     if request.auto and intensities:
         values, sized = "intensities", wide

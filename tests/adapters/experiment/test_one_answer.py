@@ -83,6 +83,8 @@ SPELLINGS = {
         {"groupby": "group", "covariates": ["batch", "age"]},
         {"groupby": "group", "block": "batch", "covariates": "age"},
         {"design": "~ age + batch + group"},
+        {"design": "~ 0 + age + batch + group"},
+        {"design": "~ 0 + group + age + batch", "contrast": "b - a"},
     ],
 }
 
@@ -99,8 +101,12 @@ def test_equal_models_give_equal_results_however_spelled(case, model):
 def test_samples_in_both_groups_are_pairs_however_spelled():
     data, _ = study("summed cells", 0)
     first = fdr.genewise(data, "group", sample_key="sample", block="pair")
-    for spelling in ({"groupby": "group"}, {"design": "~ group"}, {"design": "~ pair + group"}):
-        assert_equal(fdr.genewise(data, sample_key="pair", **spelling), first)
+    data = data.copy()
+    data.obs["number"] = pd.factorize(data.obs["pair"])[0]
+    for design in ("~ group", "~ pair + group", "~ factor(number) + group"):
+        assert_equal(fdr.genewise(data, sample_key="pair", design=design), first)
+    for block in (None, "number"):
+        assert_equal(fdr.genewise(data, "group", sample_key="pair", block=block), first)
 
 
 @pytest.mark.parametrize("test", ["auto", "t"])
