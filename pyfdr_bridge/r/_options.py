@@ -36,7 +36,7 @@ def as_python_options(given: dict[str, Any], samples: pd.Index) -> dict[str, Any
             options[name] = options[name].tolist()
     if "contrast" in options:
         options["contrast"] = _contrast(options["contrast"])
-    if np.ndim(options.get("design")) == 2:
+    if np.ndim(options.get("design", "")) == 2:
         options |= _model_matrix(options, samples)
     return options
 
