@@ -1,6 +1,6 @@
 """`hidden=True` beside the plain call and sva with limma, on real samples with planted truth.
 
-    python -m benchmarks.calibration.hidden DATA [--repeats 100] [--sva-repeats 10] [--match TEXT]
+    python -m benchmarks.calibration.hidden DATA [--repeats 100] [--sva-repeats 10] [--match RE]
     python -m benchmarks.calibration.hidden DATA --real
 
 DATA holds yeast.npz (Gierliński et al. 2015). R needs sva, edgeR, ALL, bladderbatch and DEGreport.
@@ -10,6 +10,7 @@ only the first runs of some designs. --real counts the discoveries of real contr
 """
 
 import argparse
+import re
 import subprocess
 import tempfile
 import time
@@ -192,7 +193,7 @@ def real_contrasts(folder: Path) -> pd.DataFrame:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("data", type=Path)
-    parser.add_argument("--match", default="", help="Only the designs with this in their name.")
+    parser.add_argument("--match", default="", help="A pattern for the names of the designs to run.")
     parser.add_argument("--repeats", type=int, default=100)
     parser.add_argument("--sva-repeats", type=int, default=10)
     parser.add_argument("--seed", type=int, default=0)
@@ -203,7 +204,7 @@ def main() -> None:
     if given.real:
         return save(real_contrasts(given.data), given.output / "hidden_real.csv")
     for name, design in DESIGNS.items():
-        if given.match not in name:
+        if not re.search(given.match, name):
             continue
         rows, for_sva = [], []
         for rng in generators(name, given.repeats, given.seed):

@@ -1,6 +1,6 @@
 """How often the sample checks name a planted fault, and how often they warn of a clean study.
 
-    python -m benchmarks.calibration.samples DATA [--repeats 100] [--match TEXT] [--timing]
+    python -m benchmarks.calibration.samples DATA [--repeats 100] [--match RE] [--timing]
 
 DATA holds yeast.npz (Gierliński et al. 2015) and donors.npz (Kang et al. 2018). R needs ALL,
 bladderbatch, DEGreport and qusage. Every sheet has three columns of noise besides.
@@ -152,7 +152,7 @@ def timing(folder: Path) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("data", type=Path)
-    parser.add_argument("--match", default="", help="Only the designs with this in their name.")
+    parser.add_argument("--match", default="", help="A pattern for the names of the designs to run.")
     parser.add_argument("--repeats", type=int, default=100)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--timing", action="store_true")
@@ -161,7 +161,7 @@ def main() -> None:
     warnings.simplefilter("ignore", fdr.FDRWarning)
     if given.timing:
         return timing(given.data)
-    for design in (each for each in DESIGNS if given.match in each):
+    for design in (each for each in DESIGNS if re.search(given.match, each)):
         draws = generators(design, given.repeats, given.seed)
         means = pd.DataFrame([outcome(DESIGNS[design](given.data, rng)) for rng in draws]).mean()
         row = {"design": design, "tuned_on": design.startswith(TUNED_ON), "repeats": given.repeats}
