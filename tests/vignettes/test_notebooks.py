@@ -17,7 +17,8 @@ CLAIMS = {
         r"chrY +8 +up.*\n1 +chrX +324 +down +[\d.]+e-.*\n2 .* 0\.9",
     ],
     "single_cells": [
-        r"7 clusters\s+\{'distinct': \d+, 'no gap': \d+\}",
+        r"^7 clusters",
+        r"\{'distinct': \d+, 'no gap': \d+\}",
         r"finds \d\d genes.\s+cluster.*\n0 .* unsupported",
         *["FCGR3A", "CD3D", "FCER1A", "IRF8", "CD79B", "IGJ", "PRSS57"],
     ],
