@@ -1,5 +1,6 @@
 """Sphinx's settings. `make docs` builds the site."""
 
+import inspect
 import re
 from functools import reduce
 from pathlib import Path
@@ -31,7 +32,10 @@ autodoc_typehints = "none"  # the aliases expand to several lines; Args says wha
 autodoc_member_order = "bysource"
 napoleon_use_ivar = True
 # As prose. Napoleon's own section takes whatever precedes a colon for a type.
-napoleon_custom_sections = ["Returns"]
+napoleon_custom_sections: list[Any] = ["Returns"]
+# genewise gives its options in groups, whose headings stand between Args and Returns.
+_options = re.search(r"(?s)\nArgs:\n(.*)\nReturns:", inspect.getdoc(pyfdr_bridge.genewise))[1]
+napoleon_custom_sections += [(x, "params_style") for x in re.findall(r"(?m)^(\S.*):$", _options)]
 # Some file systems can't tell this name from that of the function.
 autosummary_filename_map = {"pyfdr_bridge.Audit": "pyfdr_bridge.Audit-class"}
 

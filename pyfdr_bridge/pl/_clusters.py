@@ -46,7 +46,7 @@ def clusters(
         adata: the cells, with an embedding in `obsm`.
         groupby: a column of `obs`, or a label for each cell.
         checked: what `fdr.check_clusters` returned; by default it is run now.
-        basis: the key in `obsm`, with or without "X_"; by default UMAP, else t-SNE, else PCA.
+        basis: the key in `obsm`, with or without `X_`; by default UMAP, else t-SNE, else PCA.
         ax: the Axes to draw on; by default a new figure's.
         **options: passed to `fdr.check_clusters`, such as `block`.
 

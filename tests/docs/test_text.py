@@ -23,13 +23,13 @@ def read(page):
     return page.read_text(encoding="utf-8")
 
 
-def test_the_guide_and_the_reference_stay_short():
+def test_the_manual_stays_short():
     def words(pages):
         return sum(len(read(page).split()) for page in pages)
 
-    apart = {"api", "bibliography", "evidence", "index", "simulations", "estimator-details", "test-details"}
     assert words([DOCS / "index.md", *DOCS.glob("guide/*.md")]) <= 8_000
-    assert words(page for page in DOCS.glob("*.md") if page.stem not in apart) <= 12_000
+    # As long as it was in release 0.2.
+    assert words([*DOCS.glob("**/*.md"), *ROOT.glob("benchmarks/**/*.md")]) <= 29_075
 
 
 @pytest.mark.parametrize("page", MARKDOWN, ids=lambda page: str(page.relative_to(ROOT)))
