@@ -107,7 +107,7 @@ test_that("Seurat's identities are the default, and are known for clusters", {
   marked <- fdr_annotate(object, against = "each", method = "bh")
   markers <- subset(fdr_results(marked), qvalue <= 0.05)
   expect_gt(sum(markers$contrast == "B"), 20)
-  expect_true(reports(c("has a verdict", "T1 and T2"), marked))
+  expect_true(reports("2 distinct and 1 unsupported", marked))
   splits <- fdr_check(object, what = "clusters")
   alike <- splits$cluster != "B" & splits$neighbour != "B"
   expect_identical(splits$verdict == "unsupported", alike)
