@@ -22,9 +22,9 @@ from .experiment._experiment import run_experiment
 from .experiment._plan import Plan
 
 
-def score_genes(data: Any, groupby: Any, options: Mapping[str, Any]) -> Scores:
+def score_genes(data: Any, groupby: Any, options: Mapping[str, Any], method: str) -> Scores:
     """`genewise`, with arrays that are ours to keep and whose contrasts are contiguous."""
-    return score_data(*read_call(data, groupby, options))
+    return score_data(*read_call(data, groupby, options, method))
 
 
 def score_data(found: Data, request: Request, plan: Plan | None = None) -> Scores:
@@ -58,7 +58,9 @@ def run_analysis(
     estimation = make_estimation(
         method, method_options, family, options.get("rng"), options.get("n_jobs")
     )
-    return estimate_scores(partial(score_genes, data, groupby, options), estimation)
+    return estimate_scores(
+        partial(score_genes, data, groupby, options, estimation.method), estimation
+    )
 
 
 def estimate_scores(score: Callable[[], Scores], estimation: Estimation) -> Analysis:

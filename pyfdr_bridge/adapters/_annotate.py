@@ -89,7 +89,7 @@ def annotate(
     elif groupby is None and genewise_options.get("design") is None:
         raise TypeError("Pass groupby to test the genes, or pvalues= if that is already done.")
     else:
-        score = partial(score_genes, adata, groupby, genewise_options)
+        score = partial(score_genes, adata, groupby, genewise_options, estimation.method)
     record, arrays = encode(estimate_scores(score, estimation), key_added, adata.var_names)
     labels = text_labels(adata, record)
 

@@ -69,7 +69,7 @@ def plan(
         return plan_of(data, key)
     estimation = make_estimation(method, method_options, family, genewise_options.get("rng"), None)
     with record_warnings():
-        planned = plan_experiment(*read_call(data, groupby, genewise_options))
+        planned = plan_experiment(*read_call(data, groupby, genewise_options, estimation.method))
     return replace(planned, estimator=(estimation.method, estimation.family))
 
 

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from numbers import Real
 from typing import Any, Literal, TypeAlias, TypedDict
 
@@ -14,6 +14,7 @@ from .._util._checks import as_choice, as_flag, as_number
 from .._util._from_r import as_python
 from .._util._typing import Column, Label, Seed
 from ..design._labels import Question, label_text
+from ..estimators._table import method_row
 from ..matrix._contents import Normalization, ObservationKind, Values
 from ..matrix._scale import Scale
 from ..scoring._options import Alternative, Options
@@ -84,6 +85,7 @@ class GenewiseOptions(TypedDict, total=False):
 class Modelling:
     """What is asked of the model. `genewise` documents each; `quality` is `weights="quality"`.
 
+    `needs_errors`: the estimator starts from effects and their standard errors.
     `engine` stands in for `moderated_tests`, so that R's limma can be given the same model.
     """
 
@@ -95,6 +97,7 @@ class Modelling:
     hidden: bool = False
     clustered: bool | None = None
     against: str = "rest"
+    needs_errors: bool = False
     engine: Callable[..., Any] | None = None
 
     def __post_init__(self) -> None:
@@ -263,7 +266,9 @@ def _plain(name: str, value: Any) -> Any:
     return names or None
 
 
-def read_call(data: Any, groupby: Any, options: Mapping[str, Any]) -> tuple[Data, Request]:
+def read_call(
+    data: Any, groupby: Any, options: Mapping[str, Any], method: str = "bh"
+) -> tuple[Data, Request]:
     """A call, with the size factors that its container brings, as an edgeR object does."""
     request = Request.of(groupby, options)
     source = request.source
@@ -272,4 +277,11 @@ def read_call(data: Any, groupby: Any, options: Mapping[str, Any]) -> tuple[Data
         column = data.uns.get(SOURCE_KEY, {}).get("normalize")
         if column is not None and (column := str(np.ravel(column)[0])) in data.obs.columns:
             request = Request.of(groupby, {**options, "normalize": column})
+    if "effect" in method_row(method).needs:
+        if request.modelling.clustered or request.modelling.against == "each":
+            raise ValueError(
+                f"method={method!r} starts from standard errors, which the p-values of clustered "
+                "and against don't have. Use another method, or pass clustered=False."
+            )
+        request = replace(request, modelling=replace(request.modelling, needs_errors=True))
     return read_data(data, request.source), request

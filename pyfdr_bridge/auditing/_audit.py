@@ -116,7 +116,7 @@ def audit(
     estimation = make_estimation(
         method, method_options, family, seed, genewise_options.get("n_jobs")
     )
-    found, request = read_call(data, groupby, options)
+    found, request = read_call(data, groupby, options, estimation.method)
     if request.options.permutations is not None:
         raise ValueError(
             "Your own permutations belong to the real labels, which an audit shuffles. "

@@ -92,3 +92,24 @@ def test_the_earlier_rules_give_the_earlier_numbers(key):
     adata = ad.read_h5ad(TESTS / "released" / "stored_without_plans.h5ad")
     table, stored = fdr.analyze(adata, **CALLS[key], test="auto_0.2"), fdr.results(adata, key)
     pd.testing.assert_frame_equal(table, stored, rtol=1e-7)
+
+
+def test_repeated_gene_names_keep_their_own_symbols():
+    adata = bulk()
+    adata.var_names, adata.var["symbol"] = ["twin"] * 3 + [*adata.var_names[3:]], 1020.0
+    adata.var["symbol"] += np.r_[0, 1, np.nan, np.arange(3, 400)]
+    fdr.annotate(adata, "group", gene_symbols="symbol")
+    symbols = fdr.results(adata)["symbol"]
+    assert symbols[[0, 1, 3]].tolist() == ["1020", "1021", "1023"] and pd.isna(symbols[2])
+
+
+def test_an_estimator_of_effects_keeps_working_on_clusters_and_warns():
+    values = np.random.default_rng(0).normal(size=(200, 300))
+    values[:100, :40] += 1
+    adata = ad.AnnData(values, {"leiden": np.repeat(["0", "1"], 100)})
+    with pytest.warns(fdr.FDRWarning, match="These groups are clusters"):
+        table = fdr.analyze(adata, "leiden", method="ash")
+    old = fdr.analyze(adata, "leiden", method="ash", clustered=False)
+    np.testing.assert_array_equal(table["qvalue"], old["qvalue"])
+    with pytest.raises(ValueError, match="pass clustered=False"):
+        fdr.analyze(adata, "leiden", method="ash", clustered=True)

@@ -87,6 +87,7 @@ def plan_steps(request: Request, preparation: Preparation, facts: Facts) -> Step
     options = replace(request.options, test=test)
     row, usual_sizes = options.row, request.values.size_method == "auto"
     clustered = request.auto and facts.clusters is not None and "design" not in asked
+    clustered = clustered and not modelling.needs_errors
     clustered = clustered if modelling.clustered is None else modelling.clustered
     if clustered and facts.clusters:
         reasons["clusters"] = facts.clusters

@@ -10,6 +10,7 @@ import pandas as pd
 from ..._util._checks import some_names
 from ..._util._warnings import warn
 from ..._version import __version__
+from ...design._labels import label_text
 from .._analysis import Analysis, Estimate, as_json
 from ._scanpy_layout import LAYOUT_KEYS, scanpy_layout, scanpy_params
 
@@ -69,10 +70,9 @@ def encode(
     if analysis.strata is not None:
         record["strata"] = _texts(analysis.strata)
     if (symbols := analysis.symbols) is not None:
-        known = symbols.dropna()
         record["symbols"] = {
-            "gene": _texts(map(str, known.index)),
-            "symbol": _texts(map(str, known)),
+            "gene": _texts(map(str, symbols.index)),
+            "symbol": _texts("" if pd.isna(each) else label_text(each) for each in symbols),
         }
     columns = dict(analysis.columns)
     if not analysis.genes.equals(var_names):
@@ -138,8 +138,8 @@ def _symbols(record: Mapping[str, Any], genes: pd.Index, name: str | None) -> pd
         *(_plain(record["symbols"][part]) for part in ("symbol", "gene")), name=name
     )
     if not symbols.index.equals(genes):
-        symbols = symbols[~symbols.index.duplicated()].reindex(genes)
-    return symbols
+        symbols = symbols[~symbols.index.duplicated(keep=False)].reindex(genes)
+    return symbols.mask(symbols == "")
 
 
 def _current_labels(record: Mapping[str, Any]) -> tuple[str, ...]:

@@ -123,7 +123,7 @@ def test_unequal_variances_warn_where_welch_is_no_choice(how):
     values[:10] *= 2
     table = pd.DataFrame({"batch": np.arange(110) % 2, "group": np.arange(110) < 10})
     options = {"groupby": table["group"], how: table["batch"]}
-    options = {"design": "~ group", "covariates": table} if how == "design" else options
+    options = {"design": "~ batch + group", "covariates": table} if how == "design" else options
     with pytest.warns(fdr.FDRWarning, match="smaller group varies more"):
         fdr.genewise(values, **options)
 
