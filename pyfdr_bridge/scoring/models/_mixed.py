@@ -22,17 +22,22 @@ from ._moderation import Moderated
 from ._repeated import Likelihood, minimise
 
 _MOST_EXCESS = 16.0  # beyond it, taking out the blocks' means would leave too few digits
+_FAR_EXCESS = 12.0
 _STEP, _SMALL_STEP = 0.01, 1e-4  # of the excess, for second derivatives and for first
 
 
 class _Variances(NamedTuple):
-    """Each gene's. `covariance` is half that of their logs, as 1 / df is half a log's variance."""
+    """Each gene's. `covariance` is half that of their logs, as 1 / df is half a log's variance.
+
+    `between_rank` counts the independent differences between blocks that the model leaves.
+    """
 
     within: Floats
     between: Floats
     within_df: Floats
     between_df: Floats
     covariance: Floats
+    between_rank: Floats
     mean: Floats
 
 
@@ -55,11 +60,18 @@ def fit_mixed(
     correlations = (shared / (shared + own.within))[own.within > 0]
     params = {"correlation": float(np.median(correlations))} if correlations.size else {}
     if squeeze is not None:
-        within = squeeze(own.within, own.within_df, own.mean)
-        between = squeeze(own.between, own.between_df, own.mean)
+        # Where blocks' means happen to agree, the likelihood pools them into `within`, which
+        # leaves it too low. Their share is given back.
+        pooled_in = np.maximum(own.within - own.between, 0) * own.between_df
+        alone = own.within + np.where(own.within_df > 0, pooled_in / own.within_df, 0)
+        within = squeeze(alone, own.within_df, own.mean)
+        # With unequal blocks Satterthwaite's df overstate the noise of a log variance. The genes
+        # would then seem to share one variance, and loud ones would be found.
+        between = squeeze(own.between, own.between_rank, own.mean)
+        between = between._replace(df=between.df - own.between_rank + own.between_df)
         kept = np.nan_to_num(own.within_df / within.df * own.between_df / between.df)
         both = within.variances, between.variances, within.df, between.df
-        variances = _Variances(*both, own.covariance * kept, own.mean)
+        variances = _Variances(*both, own.covariance * kept, own.between_rank, own.mean)
         params |= {"prior_df": float(between.prior_df), "prior_df_within": float(within.prior_df)}
     hypotheses = [Hypothesis.of(np.atleast_2d(contrast), basis) for contrast in contrasts]
     task = partial(_fit, hypotheses=hypotheses)
@@ -105,7 +117,10 @@ def _estimate(equations: Equations) -> Floats:
 
     found = np.zeros((len(_Variances._fields), likelihood.genes.size))
     between = np.where(dfs[1] > 0, np.maximum(between, 0), within)
-    found[:-1, likelihood.genes] = within, between, *dfs, np.where(inside, spreads[2], 0)
+    # Far out, each unit of excess adds one to the log determinant for each such difference.
+    far, further = (likelihood.parts(np.exp(_FAR_EXCESS + step) / size)[0] for step in (0, 1))
+    rank = np.rint(further - far) * (dfs[1] > 0)
+    found[:-1, likelihood.genes] = within, between, *dfs, np.where(inside, spreads[2], 0), rank
     found[:2, equations.df <= 0], found[-1] = np.nan, equations.mean
     return found
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy import sparse
+from scipy import sparse, stats
 
 from pyfdr_bridge.design._model import Model
 from pyfdr_bridge.matrix._matrix import Matrix
@@ -127,3 +127,24 @@ def test_a_matrix_read_by_tiles_gives_the_same(correlation, sample_weights, form
     whole = moderated_tests(values, MODEL, [BETWEEN, JOINT], **options)
     assert_allclose(ours.pvalues, whole.pvalues, rtol=1e-6)
     assert ours.params["correlation"] == pytest.approx(whole.params["correlation"])
+
+
+@pytest.mark.parametrize(("sizes", "missing"), [([1, 2, 1, 4], 0), ([2, 2, 2, 2], 0.2)])
+def test_few_people_measured_unequally_often_keep_the_error_rate(sizes, missing):
+    rng, people = np.random.default_rng(0), np.repeat(range(4), sizes)
+    values = rng.normal(size=(8, 6000)) + 0.7 * rng.normal(size=(4, 6000))[people]
+    values *= np.sqrt(6 / rng.chisquare(6, 6000))
+    values[rng.random(values.shape) < missing] = np.nan
+    matrix, contrast = np.c_[np.ones(8), people >= 2], np.array([[0.0, 1.0]])
+    tests = moderated_tests(values, matrix, [contrast], random=people, correlation="per_gene")
+    assert np.count_nonzero(tests.pvalues < 0.002) <= stats.binom.isf(0.001, 6000, 0.002)
+    assert tests.params["prior_df"] < 12
+
+
+def test_pairs_that_are_hardly_alike_give_the_test_of_fixed_people():
+    rng, people, after = np.random.default_rng(0), np.arange(6) // 2, np.arange(6) % 2
+    values = rng.normal(size=(6, 1000)) * np.sqrt(6 / rng.chisquare(6, 1000))
+    matrix, blocked = np.c_[np.ones(6), after], np.c_[np.eye(3)[people], after]
+    tests = moderated_tests(values, matrix, [np.eye(2)[1:]], random=people, correlation="per_gene")
+    fixed = moderated_tests(values, blocked, [np.eye(4)[3:]])
+    assert_allclose(tests.pvalues, fixed.pvalues, rtol=0.02)
