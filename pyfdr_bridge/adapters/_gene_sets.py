@@ -10,7 +10,7 @@ from .._util._checks import as_choice, as_count, some_names
 from .._util._from_r import as_python
 from .._util._typing import Column, Expression, Floats, Ints
 from .._util._warnings import record_warnings, warn
-from ..design._gene_sets import Collection, GeneSets, as_collection
+from ..design._gene_sets import Collection, GeneSets, as_collection, shown_names
 from ..estimators._tail_area import bh_adjusted
 from ..scoring._gene_sets import GeneScores, Kind, leading_genes, score_genes, set_tests
 from ..scoring._result import in_stratum
@@ -194,15 +194,6 @@ def _test_strata(
     return table
 
 
-def shown_names(stratum: Prepared) -> np.ndarray:
-    """Symbols where they are known, and otherwise the genes' own names."""
-    names = np.array(list(map(str, stratum.genes.tolist())), dtype=object)
-    if stratum.symbols is None:
-        return names
-    symbols = stratum.symbols.astype("string").fillna("").str.strip().to_numpy(object)
-    return np.where(symbols == "", names, symbols)
-
-
 def _count_matched(matches: list[Ints]) -> int:
     return int(np.count_nonzero(np.bincount(np.concatenate(matches) + 1)[1:]))
 
@@ -263,7 +254,8 @@ def _test_stratum(
             refuse_for_f_tests("alternative")
         if subjects is not None:
             refuse_for_f_tests("With subjects that were measured repeatedly, a test of gene sets")
-    shown, moderation = shown_names(stratum), {"trend": stratum.trend, "robust": stratum.robust}
+    shown = shown_names(stratum.genes, stratum.symbols)
+    moderation = {"trend": stratum.trend, "robust": stratum.robust}
     scored = score_genes(stratum.values, model, stratum.weights, subjects=subjects, **moderation)
     design, versus = stratum.design, ""
     if design is not None and design.groups and stratum.observations.variables is None:

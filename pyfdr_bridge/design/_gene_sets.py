@@ -22,6 +22,9 @@ GeneSets: TypeAlias = "str | os.PathLike[str] | Mapping[Any, Iterable[Any]] | pd
 # The columns of decoupler, msigdbr, clusterProfiler and GSEApy, in lower case.
 _SET_COLUMNS = ("source", "set", "geneset", "gene_set", "gs_name", "term", "pathway")
 _GENE_COLUMNS = ("target", "gene", "genesymbol", "gene_symbol", "symbol")
+# What stands for a missing name. In a set, it would bring in every gene that lacks a symbol.
+# "NA" and "nan" are genes, of influenza and of flies.
+_NO_NAME = ("", "---")
 
 
 class Collection(NamedTuple):
@@ -41,6 +44,13 @@ class Collection(NamedTuple):
         shape = (len(self.genes), len(columns))
         chosen = sparse.csr_array((np.ones(found.size), (columns[found], found)), shape)
         return self.weights @ chosen
+
+
+def shown_names(names: pd.Index, symbols: pd.Series | None) -> np.ndarray:
+    """Symbols where they are known, and otherwise the genes' own names."""
+    own = _texts(names).to_numpy()
+    texts = own if symbols is None else _texts(symbols).str.strip()
+    return np.where(pd.Index(texts).isin(_NO_NAME), own, texts)
 
 
 def parse_gmt(path: str | os.PathLike[str]) -> dict[str, list[str]]:
@@ -157,10 +167,12 @@ def _collection(names: pd.Index, rows: Ints, listed: np.ndarray, weights: Any) -
 def _factorize(labels: np.ndarray) -> tuple[Ints, pd.Index]:
     """Codes, -1 where missing, and the distinct labels as text. 7157 and "7157" are one."""
     codes, distinct = pd.factorize(labels)
-    merged, texts = pd.factorize(_texts(distinct))
+    texts = _texts(distinct)
+    merged, texts = pd.factorize(texts.where(~texts.str.strip().isin(_NO_NAME)))
     return np.append(merged, -1).astype(np.int32)[codes], texts
 
 
 def _texts(labels: Iterable[Any]) -> pd.Index:
     listed = labels.tolist() if hasattr(labels, "tolist") else labels
-    return pd.Index([x if type(x) is str else label_text(x) for x in listed], dtype=object)
+    texts = [x if type(x) is str else "" if pd.isna(x) is True else label_text(x) for x in listed]
+    return pd.Index(texts, dtype=object)

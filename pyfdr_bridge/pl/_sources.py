@@ -112,10 +112,9 @@ def _stored(source: Any, key: str, contrast: Any, refit: bool = False) -> Family
 
 def _table_symbols(rows: pd.DataFrame, params: Mapping[str, Any]) -> pd.Series | None:
     """In the column that the analysis named or, if its record is lost, one of a usual name."""
-    texts = rows.drop(columns=["contrast", "gene"]).select_dtypes(exclude=["number", "bool"])
     for name in (params.get("gene_symbols"), *_SYMBOL_COLUMNS):
-        if name in texts:
-            return texts[name]
+        if name in rows and name not in ("contrast", "gene"):
+            return rows[name]
     return None
 
 

@@ -12,6 +12,7 @@ from .._util._checks import as_choice, some_names
 from .._util._from_r import as_python
 from .._util._typing import Bools, Floats, Ints
 from .._util._warnings import warn
+from ..design._gene_sets import shown_names
 from ..design._labels import label_text
 from ..scoring._table import TESTS
 
@@ -69,13 +70,8 @@ class Genes:
         return self.table[column].to_numpy(dtype=np.float64, na_value=np.nan)
 
     def names(self, rows: Any = slice(None)) -> list[str]:
-        """Symbols where they are known, and otherwise the genes' own names."""
-        own = self.table.index[rows]
-        symbols = own if self.symbols is None else self.symbols.to_numpy()[rows]
-        return [
-            str(name if pd.isna(symbol) or not str(symbol).strip() else symbol)
-            for name, symbol in zip(own, symbols, strict=True)
-        ]
+        symbols = None if self.symbols is None else self.symbols.iloc[rows]
+        return shown_names(self.table.index[rows], symbols).tolist()
 
     def cutoff_text(self, alpha: float) -> str:
         return f"{rate_name(self.params.get('fdr_method'), short=True)} ≤ {alpha:g}"

@@ -10,10 +10,10 @@ import pandas as pd
 
 from .._util._checks import some_names
 from .._util._typing import Ints
-from ..adapters._gene_sets import shown_names
 from ..adapters._plan import prepare, prepare_stored
 from ..adapters.experiment._prepared import Prepared
 from ..adapters.stored._results import choose_contrast
+from ..design._gene_sets import shown_names
 from ..design._labels import label_text
 from ..design._model import as_factor, as_variable
 from ..scoring._result import in_stratum
@@ -38,7 +38,7 @@ class Values:
 
     @cached_property
     def shown(self) -> np.ndarray:
-        return shown_names(self.prepared)
+        return shown_names(self.prepared.genes, self.prepared.symbols)
 
     def find(self, genes: Any, limit: int) -> Ints:
         measured = np.isfinite(self.prepared.values).sum(axis=0) > 0
@@ -46,8 +46,10 @@ class Values:
 
     def result(self, results: Genes, column: str) -> np.ndarray:
         """A column of the results, for the genes here."""
-        table, genes = results.table, self.prepared.genes
-        if not table.index.equals(genes):
+        table, genes, places = results.table, self.prepared.genes, self.prepared.positions
+        if places is not None and places[-1] < len(table) and table.index[places].equals(genes):
+            table = table.iloc[places]  # which also tells apart genes that share a name
+        else:
             table = table[~table.index.duplicated(keep=False)].reindex(genes)
         return table[column].to_numpy(dtype=np.float64, na_value=np.nan)
 

@@ -205,3 +205,13 @@ def test_a_stored_table_survives_files_beside_annotates_result(tmp_path, format)
         fdr.annotate(adata, "group", key_added="gene_sets")
     with pytest.raises(ValueError, match="is a view"):
         fdr.gene_sets(adata[:10], "group", sets=SETS, key_added="gene_sets")
+
+
+@pytest.mark.parametrize("blank", ["", " ", "---", np.nan])
+def test_a_blank_in_a_set_doesnt_bring_in_the_genes_without_a_symbol(blank):
+    adata = study()
+    adata.var["symbol"] = [*GENES[:200], *[blank] * 200]
+    sets = {"x": [*GENES[:20], str(blank)]}
+    found = fdr.gene_sets(adata, "group", sets=sets, gene_symbols="symbol")
+    plain = fdr.gene_sets(adata, "group", sets={"x": GENES[:20]})
+    assert_frame_equal(found.drop(columns="n_listed"), plain.drop(columns="n_listed"))

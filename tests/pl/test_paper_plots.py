@@ -1,9 +1,12 @@
 """The heatmap, one gene, and gene sets."""
 
+import warnings
+
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
+from anndata import AnnData
 from numpy.testing import assert_allclose
 from scipy import stats
 
@@ -115,3 +118,23 @@ def test_long_and_odd_names_stay_within_the_figure(n):
         assert page.contains(*drawn.min) and page.contains(*drawn.max), ax.get_xlabel()
     _, own = plt.subplots()
     assert fdr.pl.heatmap(adata, adata.var_names[:5], odd, ax=own) is own
+
+
+def test_the_top_gene_is_drawn_though_it_shares_its_name_and_others_were_filtered():
+    adata = study(counts=True)
+    adata.X[:, 100] = 0
+    top = int(fdr.analyze(adata, "group")["pvalue"].argmin())
+    with pytest.warns(UserWarning, match="not unique"):
+        adata = AnnData(adata.X, adata.obs, pd.DataFrame(index=[*GENES[:-1], GENES[top]]))
+    with warnings.catch_warnings(action="ignore"):  # of the shared name
+        fdr.annotate(adata, "group")
+    assert ticks(fdr.pl.heatmap(adata, n_genes=1).yaxis) == ["group", GENES[top]]
+
+
+def test_numbers_as_symbols_stay_whole_where_one_is_missing():
+    adata = study()
+    adata.var["entrez"] = [*range(1000, 1399), np.nan]
+    ax = fdr.pl.heatmap(adata, [1003, "GENE399"], "group", gene_symbols="entrez")
+    assert ticks(ax.yaxis) == ["group", "1003", "GENE399"]
+    table = fdr.analyze(adata, "group", gene_symbols="entrez")
+    assert fdr.pl.volcano(table, labels=1003).texts[0].get_text() == "1003"
