@@ -120,3 +120,22 @@ def test_the_command_writes_the_table_and_the_plot(adata, tmp_path, monkeypatch)
         "basis"
         in pyfdr("check-clusters cells.h5ad -g leiden --plot b.png --basis x", code=2).stderr
     )
+
+
+def test_known_markers_of_blood_cells_lead_their_lists():
+    pbmc = pytest.importorskip("scanpy").datasets.pbmc68k_reduced()
+    table = fdr.analyze(pbmc, "bulk_labels", use_raw=True, clustered=True)
+    known = {
+        "CD19+ B": {"CD79A", "CD79B", "MS4A1"},
+        "CD56+ NK": {"NKG7", "GNLY", "GZMB"},
+        "CD14+ Monocyte": {"LST1", "AIF1", "TYROBP"},
+        "Dendritic": {"CST3", "HLA-DQA1", "HLA-DPA1"},
+        "CD8+ Cytotoxic T": {"CCL5", "GZMA"},
+        "CD8+/CD45RA+ Naive Cytotoxic": {"CD8B", "CCR7"},
+        "CD4+/CD25 T Reg": {"CD3D", "CD3E"},
+        "CD4+/CD45RO+ Memory": {"IL7R"},
+        "CD34+": {"PRSS57"},
+    }
+    for kind, genes in known.items():
+        own = table[(table["contrast"] == kind) & (table["qvalue"] <= 0.05)]
+        assert genes <= set(own.nlargest(10, "statistic")["gene"]), kind

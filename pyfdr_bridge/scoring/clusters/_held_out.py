@@ -104,8 +104,8 @@ def memberships(view: View, codes: Ints, n_groups: int) -> Members:
     cells, centres, pull = discriminants(view.scores[:, : view.n_real], strata, codes, n_groups)
     distances = (cells**2).sum(axis=1)[:, None] - 2 * cells @ centres.T + (centres**2).sum(axis=1)
     distances[np.arange(len(codes)), codes] /= (1 - pull) ** 2
-    table = np.bincount(strata.codes * n_groups + codes, minlength=strata.count * n_groups)
-    table = table.reshape(-1, n_groups)
+    slots = strata.codes * n_groups + codes
+    table = np.bincount(slots, minlength=strata.count * n_groups).reshape(-1, n_groups)
     prior = np.log(strata.pooled(table) + (n_groups * table.sum(axis=0) + 1) / len(codes))
     chances = special.softmax(prior[strata.codes] - distances / 2, axis=1)
     chances[chances < _LEAST_MEMBERSHIP] = 0
