@@ -181,7 +181,8 @@ def test_the_users_names_stay_text(page, table):
     assert page.title() == page.inner_text("h1") == "<script>title</script>"
     assert page.inner_text("#summary a") == f"{GROUP} vs a"
     assert f"“{GROUP}”" in page.inner_text("#methods-text")
-    assert page.locator("body script").count() == 3 and page.locator("main img").count() == 0
+    assert page.locator("body script").count() == 3
+    assert page.locator("main img").count() == page.locator("#samples .figures img").count() == 3
 
 
 def test_the_download_has_the_rows_that_are_listed(page, table):
