@@ -48,13 +48,13 @@ def check_clusters(
         shown to differ, "distinct" if the cells also thin out between the two, and otherwise
         "no gap", as when a continuum was cut. `qvalue` is of "no gene differs", and `gap_qvalue`
         of "no gap". `n_genes` differ, and `higher` and `lower` name the clearest in `cluster`.
-        `few_cells` marks a pair with too few cells of like depth and block to show much.
+        `few_cells` marks a pair with too few comparable cells, or too few markers, to judge.
 
     Notes:
         Each gene is tested against the clusters as the other genes would have drawn them, as with
         `clustered=True`. The method has no proof; the manual's page on clusters has the evidence.
         "unsupported" doesn't show that two clusters are the same: they may be too small to tell,
-        or differ in one gene alone.
+        or differ in only a handful of genes, above all if one is rare.
 
     See Also:
         `pl.clusters` draws the verdicts, and `annotate` finds the markers.
@@ -111,6 +111,13 @@ def check_clusters(
             "'unsupported' doesn't mean that the clusters are the same. Judge those by their "
             "known markers, and leave them out here."
         )
+    if (lost := splits.striking & ~few & (differ > alpha)).any():
+        pairs = [f"{a} and {b}" for a, b in table[lost].to_numpy()]
+        warn(
+            f"In {some_names(pairs)}, some genes differ greatly, but too few for the other genes "
+            "to confirm, as with a rare type that has a handful of markers. Before merging, look "
+            "at them with reference= and clustered=False."
+        )
     return table.assign(
         verdict=np.array(VERDICTS)[(differ <= alpha) * (1 + (gap <= alpha))],
         n_genes=found.sum(axis=1),
@@ -118,5 +125,5 @@ def check_clusters(
         gap_qvalue=gap,
         higher=leading(1),
         lower=leading(-1),
-        few_cells=few,
+        few_cells=few | lost,
     )

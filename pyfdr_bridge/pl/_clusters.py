@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from anndata import AnnData
     from matplotlib.axes import Axes
 
-_FEW = "too few cells to tell"
+_FEW = "too little to tell"
 _LINES: dict[str, dict[str, Any]] = {
     "unsupported": {"color": canvas.VERMILION, "linewidth": 3.5, "zorder": 4},
     "no gap": {"color": canvas.BLUE, "linewidth": 2, "linestyle": (0, (2.5, 1.2)), "zorder": 3},
@@ -51,7 +51,8 @@ def clusters(
         **options: passed to `fdr.check_clusters`, such as `block`.
 
     Returns:
-        The Axes. A thick line joins clusters that nothing tells apart, and that could be merged.
+        The Axes. A thick line joins clusters that no gene is shown to tell apart. They may be
+        merged, unless one is a rare type with only a handful of markers.
         Long names are numbered, with a key beside the plot.
 
     Examples:

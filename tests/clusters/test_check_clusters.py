@@ -69,13 +69,10 @@ def test_clusters_too_small_to_tell_apart_and_too_few_genes_draw_warnings():
         fdr.check_clusters(cells.alike()[:, :5], np.arange(600) % 2)
 
 
-def test_missing_values_and_labels_that_are_no_clusters_are_refused():
+def test_labels_that_are_no_clusters_are_refused():
     values = cells.logged(cells.alike()) - 1
     with pytest.raises(ValueError, match="600 levels in 600 cells"):
         fdr.check_clusters(values, np.arange(600))
-    values[3, 7] = np.nan
-    with pytest.raises(ValueError, match="1 genes have missing or infinite"):
-        fdr.check_clusters(values, np.arange(600) % 2)
 
 
 def test_the_plot_joins_the_names_of_an_unsupported_pair_most_thickly(adata, checked):

@@ -35,7 +35,12 @@ def test_groups_that_are_named_or_merged_from_clusters_count_even_if_some_have_n
 
 
 def test_groups_that_cut_across_a_cluster_do_not_count():
-    assert evidence("kind", kind=np.r_[1, FINE[1:] // 3]) is None
+    assert evidence("kind", kind=np.arange(120) // 60) is None
+    assert evidence("kind", kind=np.arange(120) < 3) is None
+
+
+def test_a_few_cells_may_be_relabelled_by_hand():
+    assert "merged" in evidence("kind", kind=np.r_[1, FINE[1:] // 3])
 
 
 @pytest.mark.parametrize("name", ["condition", "donor_id", "orig.ident", "stim"])

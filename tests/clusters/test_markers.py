@@ -139,3 +139,26 @@ def test_known_markers_of_blood_cells_lead_their_lists():
     for kind, genes in known.items():
         own = table[(table["contrast"] == kind) & (table["qvalue"] <= 0.05)]
         assert genes <= set(own.nlargest(10, "statistic")["gene"]), kind
+
+
+@pytest.mark.filterwarnings("ignore::pyfdr_bridge.FDRWarning")
+def test_missing_values_leave_the_markers_as_they_were(adata):
+    values, labels = cells.logged(adata.X.toarray()) - 1, adata.obs["leiden"].to_numpy()
+    whole = fdr.genewise(values, labels, clustered=True).pvalues[:, 2]
+    values[3, :40] = values[:, 50] = np.nan
+    gapped = fdr.genewise(values, labels, clustered=True).pvalues[:, 2]
+    assert np.flatnonzero(np.isnan(gapped)).tolist() == [50]
+    assert_allclose(np.log(gapped[:30]), np.log(whole[:30]), rtol=0.1, atol=1)
+
+
+def test_a_rare_type_with_one_marker_and_a_tiny_rival_draw_warnings():
+    counts, second = cells.two_types()
+    labels = np.where(np.arange(600) < 40, 2, second)
+    counts[:40, 100] += 20
+    with pytest.warns(fdr.FDRWarning, match="strongest markers of '2' aren't confirmed"):
+        fdr.genewise(counts, labels, clustered=True, reference=0)
+    with pytest.warns(fdr.FDRWarning, match="In '0 and 2', some genes differ greatly"):
+        assert fdr.check_clusters(counts, labels)["few_cells"].any()
+    labels[:2] = 3
+    with pytest.warns(fdr.FDRWarning, match="must also differ from '3'"):
+        fdr.genewise(counts, labels, against="each")

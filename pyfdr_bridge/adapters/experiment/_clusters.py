@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from .._containers import aligned
 
@@ -20,6 +21,8 @@ _OF_THE_EXPERIMENT = re.compile(
 )
 _OF_CLUSTERS = re.compile(r"clust|cell.?(type|state)|annot", re.IGNORECASE)
 _FEWEST_CELLS_PER_CLUSTER = 5
+# Some cells are relabelled by hand. The second share keeps a rare condition from passing for that.
+_STRAYS, _STRAYS_OF_MINORITY = 0.05, 0.1
 
 
 def cluster_evidence(obs: Any, uns: Any, labels: pd.Series, name: str | None) -> str | None:
@@ -57,7 +60,7 @@ def _is_experimental(column: str) -> bool:
 
 
 def _decides(obs: Any, column: str, groups: np.ndarray) -> bool:
-    """Whether each level of the column lies within one group."""
+    """Whether each level of the column lies within one group, but for a few cells."""
     try:
         codes = pd.factorize(aligned(column, obs, column, "observations"))[0]
     except TypeError:  # lists, say
@@ -66,7 +69,8 @@ def _decides(obs: Any, column: str, groups: np.ndarray) -> bool:
     if 2 * known.sum() <= np.count_nonzero(groups >= 0):
         return False
     codes, groups = codes[known], groups[known]
-    group_of = np.full(codes.max() + 1, -1)
-    group_of[codes] = groups
-    few = np.count_nonzero(group_of >= 0) * _FEWEST_CELLS_PER_CLUSTER <= codes.size
-    return bool(few and np.ptp(groups) and (group_of[codes] == groups).all())
+    if np.count_nonzero(np.bincount(codes)) * _FEWEST_CELLS_PER_CLUSTER > codes.size:
+        return False
+    table = sparse.csr_array((np.ones(codes.size), (codes, groups)))
+    strays, minority = codes.size - table.max(axis=1).sum(), codes.size - table.sum(axis=0).max()
+    return bool(minority and strays <= min(_STRAYS * codes.size, _STRAYS_OF_MINORITY * minority))

@@ -13,7 +13,7 @@ from ..._util._warnings import warn
 from ...design._design import Design
 from ...matrix._contents import Contents
 from ...scoring.clusters._folds import Folds
-from ...scoring.clusters._held_out import Pair, held_out_scores
+from ...scoring.clusters._held_out import STRIKING, Pair, held_out_scores
 
 Arrays = dict[str, Floats]
 Run = Callable[[Design, str], Arrays]
@@ -25,6 +25,8 @@ _STILL_TRUE = (
 )
 _SIDES = {"greater": 1.0, "less": -1.0}
 _SURE = 4.0
+# A rival this small, in cells and beside the median group, differs from none.
+_TINY, _TINY_SHARE = 10, 0.2
 
 
 def marker_arrays(
@@ -64,7 +66,9 @@ def marker_arrays(
         arrays = on_labels(design)
         if clustered and design.groups:
             z = _scores(contents, design, [(group, design.reference) for group in design.groups])
-            arrays |= _weaker(arrays, z, alternative)
+            corrected = _weaker(arrays, z, alternative)
+            _warn_of_lost(np.compress(_lost(arrays, corrected), design.contrasts).tolist())
+            arrays |= corrected
         elif clustered:
             z = _scores(contents, design, [(group, None) for group in range(len(design.levels))])
             arrays |= _weaker_omnibus(arrays, z)
@@ -92,6 +96,22 @@ def _weaker(arrays: Arrays, held_out: Floats, alternative: str) -> Arrays:
     return {"pvalues": pvalues, "statistic": side * size + 0.0}
 
 
+def _lost(arrays: Arrays, corrected: Arrays) -> Bools:
+    """For each contrast, whether its best gene was striking, and the others don't confirm it."""
+    striking = arrays["pvalues"] < special.ndtr(-STRIKING)
+    best = np.where(striking, np.abs(arrays["statistic"]), 0).argmax(axis=1)
+    return striking.any(axis=1) & (corrected["pvalues"][np.arange(best.size), best] > 1e-3)
+
+
+def _warn_of_lost(groups: list[str]) -> None:
+    if groups:
+        warn(
+            f"The strongest markers of {some_names(groups)} aren't confirmed by the other genes, "
+            "and are lost. Clustering can make such genes, but a rare type with a handful of "
+            "markers looks the same. To see them, pass clustered=False."
+        )
+
+
 def _weaker_omnibus(arrays: Arrays, held_out: Floats) -> Arrays:
     """Some cluster must differ from the rest, by Bonferroni's bound. Two make one comparison."""
     tails = 2 * len(held_out) if len(held_out) > 2 else 2
@@ -115,11 +135,19 @@ def _against_each(
             f"No block holds both of {some_names(apart)}, so they can't be compared, and get no "
             "markers with against='each'. Merge such groups, or leave out block."
         )
+    least_size = min(_TINY, _TINY_SHARE * np.median(design.sizes[rivals]))
+    if tiny := [design.levels[rival] for rival in rivals if design.sizes[rival] < least_size]:
+        warn(
+            f"With against='each', every marker must also differ from {some_names(tiny)}, with "
+            f"fewer than {_TINY} observations, so most markers of all groups are lost. Merge such "
+            "groups with others, or set their labels to missing."
+        )
     place = {pair: at for at, pair in enumerate(pairs)}
     held_out = _scores(contents, design, [*pairs]) if clustered else None
 
     shape = len(design.groups), contents.matrix.shape[1]
     weakest: Arrays = {}
+    lost: set[str] = set()
     least, largest, signs = np.full(shape, np.inf), np.zeros(shape), np.zeros(shape)
     for rival in rivals:
         rows = [at for at, own in enumerate(design.groups) if own != rival and met[own, rival]]
@@ -128,7 +156,9 @@ def _against_each(
         found = on_labels(replace(design, groups=groups, reference=rival))
         if held_out is not None:
             z = [held_out[place[min(a, rival), max(a, rival)]] * np.sign(rival - a) for a in groups]
-            found |= _weaker(found, np.array(z), alternative)
+            corrected = _weaker(found, np.array(z), alternative)
+            lost |= {design.levels[own] for own in np.compress(_lost(found, corrected), groups)}
+            found |= corrected
         # A pair that can't be tested, as when both lack the gene, shows no difference.
         statistic = np.where(np.isnan(found["pvalues"]), 0, found["statistic"])
         strength = statistic * _SIDES.get(alternative, np.sign(statistic))
@@ -139,6 +169,7 @@ def _against_each(
         least[rows] = np.where(weaker, strength, least[rows])
         largest[rows] = np.maximum(largest[rows], np.nan_to_num(found["pvalues"], nan=1))
         signs[rows] += np.sign(statistic)
+    _warn_of_lost(sorted(lost))
     agreed = signs * _SIDES.get(alternative, np.sign(signs)) == len(rivals) - 1
     untested = np.isnan(weakest["pvalues"]).all(axis=0)
     weakest["pvalues"] = np.where(untested, np.nan, np.where(agreed, largest, 1))

@@ -37,7 +37,15 @@ class Cells:
     depth: Floats | None
 
     def read(self, tile: Tile) -> sparse.csc_array:
-        return sparse.csc_array(tile if tile.shape[0] == self.rows.size else tile[self.rows])
+        """A missing value becomes its gene's mean, which favours no cluster."""
+        values = sparse.csc_array(tile if tile.shape[0] == self.rows.size else tile[self.rows])
+        if (gaps := ~np.isfinite(values.data)).any():
+            values, width = values.copy(), values.shape[1]
+            genes = np.repeat(np.arange(width), np.diff(values.indptr))
+            known = self.rows.size - np.bincount(genes[gaps], minlength=width)
+            means = np.bincount(genes, np.where(gaps, 0, values.data), width) / np.maximum(known, 1)
+            values.data[gaps] = means[genes[gaps]]
+        return values
 
     def logged(self, values: Any) -> Any:
         """Not normalised, so that no gene enters another's value. `Strata` allow for depth."""
@@ -72,12 +80,6 @@ class Folds:
 
         surveyed = self.matrix.map_genes(partial(_survey, self.cells), label="Reading")
         means, dispersions, interest = np.hstack(list(surveyed))
-        if not np.isfinite(means).all():
-            raise ValueError(
-                f"{np.count_nonzero(~np.isfinite(means)):,} genes have missing or infinite values, "
-                "and allowing for clustering needs all of them. Leave those genes out of the "
-                "data, or pass clustered=False."
-            )
         if counts is None:
             warn(
                 "These values can't be turned back into counts, so allowing for clustering is only "

@@ -6,7 +6,7 @@ own noise next to no way back into its test.
 """
 
 from collections.abc import Sequence
-from functools import partial, reduce
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +20,9 @@ from ._strata import Strata
 
 # A cluster, and the one that it is compared with, or None for all others.
 Pair = tuple[int, int | None]
+
+# A normal score on the labels that clustering alone seldom makes.
+STRIKING = 9.0
 
 _SUMS_AT_ONCE = 2**23
 _LEAST_MEMBERSHIP = 1e-4
@@ -63,7 +66,7 @@ def held_out_scores(
     """Normal scores as pairs x genes, and the most components that any fold found.
 
     A score is 0 where the other genes show no state. `with_labels` also tests the labels
-    themselves, and keeps the weaker score.
+    themselves, and stacks their scores after the others.
     """
     parts = np.zeros((1 + with_labels, 5, len(pairs), folds.matrix.shape[1]), np.float32)
     most = 0
@@ -76,7 +79,8 @@ def held_out_scores(
         if with_labels:
             labels = np.eye(folds.n_groups)[folds.codes]
             parts[1][..., view.held] = _score(folds, view, Members(labels, labels), pairs)
-    return reduce(weaker, map(_normal_scores, parts)), most
+    z = np.array([_normal_scores(each) for each in parts])
+    return z if with_labels else z[0], most
 
 
 def discriminants(

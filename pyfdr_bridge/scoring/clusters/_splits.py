@@ -9,7 +9,7 @@ from scipy.spatial.distance import cdist
 
 from ..._util._typing import Bools, Floats, Ints
 from ._folds import N_FOLDS, Folds
-from ._held_out import comparable_cells, discriminants, held_out_scores
+from ._held_out import STRIKING, comparable_cells, discriminants, held_out_scores, weaker
 
 _NEAREST = 2
 # Other clusters' cells fill a gap if they are as near the axis as this share of the pair's own.
@@ -23,6 +23,7 @@ class Splits(NamedTuple):
     z: Floats
     gap_pvalues: Floats
     comparable_cells: Floats
+    striking: Bools  # some gene differs greatly between the labels themselves
 
 
 def judge_splits(folds: Folds) -> Splits:
@@ -35,10 +36,11 @@ def judge_splits(folds: Folds) -> Splits:
         )
     centres = np.array([cells[folds.codes == each].mean(axis=0) for each in present])
     pairs = [(int(a), int(b)) for a, b in present[_neighbours(centres)]]
-    z = held_out_scores(folds, pairs, with_labels=True)[0]
+    held_out, labelled = held_out_scores(folds, pairs, with_labels=True)[0]
+    z, striking = weaker(held_out, labelled), np.abs(labelled).max(axis=1) >= STRIKING
     gaps = [gap_pvalue(cells, folds.codes == a, folds.codes == b) for a, b in pairs]
     sizes = [comparable_cells(view.strata, folds.codes, *pair) for pair in pairs]
-    return Splits(pairs, z, np.array(gaps), np.array(sizes))
+    return Splits(pairs, z, np.array(gaps), np.array(sizes), striking)
 
 
 def _neighbours(centres: Floats) -> Ints:
