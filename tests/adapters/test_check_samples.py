@@ -58,6 +58,13 @@ def test_a_faulty_sample_is_named_and_removing_it_silences_the_call(fault, kind)
     )
 
 
+def test_a_scrambled_sample_is_named_where_the_genes_differ_little():
+    adata = study(effect=0)
+    adata.X += np.random.default_rng(1).normal(0, 0.7, adata.shape)
+    spoil(adata, "outlier")
+    assert flags(adata, scale="log2") == {"s1": "outlier"}
+
+
 @pytest.mark.parametrize(("n", "expected"), [(6, []), (12, ["s1", "s13"])])
 def test_a_swap_of_sexes_is_named_unless_chance_could_have_made_it(n, expected):
     adata = study(n, n_genes=6000, effect=0)

@@ -24,7 +24,8 @@ _MOST_SAMPLES = 5000  # that are checked unasked, since the cost grows with thei
 _GENES, _VALUES = (400, 2000), 30_000  # how many genes are looked at, and values if that allows
 _MOST_MISSING = 0.3
 
-_FAR = 2.5  # times the usual distance between samples
+# Times the usual distance between samples; less, for one without the genes' usual profile.
+_FAR, _FAR_IF_FLAT = 2.5, 1.5
 _NEAR, _SAME = 0.3, 0.01  # of the usual distance to the nearest sample, and to any
 
 _SMALLEST_GROUP = 4  # in a smaller one, a swap can't be told from a batch
@@ -99,7 +100,7 @@ def warn_of_samples(prepared: Prepared) -> None:
 def inspect_samples(prepared: Prepared) -> Inspection:
     names, sheet = sample_names(prepared), _read_sheet(prepared)
     groups, n = np.array(sheet.levels, dtype=object)[sheet.codes], len(names)
-    values, distances = _look(prepared)
+    values, distances, flat = _look(prepared)
     remoteness, position = np.full((2, n), np.nan)
     if n < FEWEST_SAMPLES or values.shape[1] < FEWEST_GENES:
         reason = (
@@ -120,7 +121,7 @@ def inspect_samples(prepared: Prepared) -> Inspection:
     def listed(texts: list[str]) -> str:
         return "; ".join(texts[:6]) + (f"; and {len(texts) - 6:,} more" if len(texts) > 6 else "")
 
-    remoteness, far = _outliers(values, distances, sheet)
+    remoteness, far = _outliers(values, distances, sheet, np.where(flat, _FAR_IF_FLAT, _FAR))
     found(
         "outlier",
         far,
@@ -203,8 +204,11 @@ def _read_sheet(prepared: Prepared) -> _Sheet:
     return _Sheet(codes, levels, others, blocks, subjects)
 
 
-def _look(prepared: Prepared) -> tuple[Floats, Floats]:
-    """Some well-measured genes, none louder than the median one, and the samples' distances."""
+def _look(prepared: Prepared) -> tuple[Floats, Floats, Bools]:
+    """Some well-measured genes, none louder than the median one, and the samples' distances.
+
+    The last array marks the samples that have under half of the genes' mean profile.
+    """
     n, n_genes = prepared.values.shape
     wanted = int(np.clip(_VALUES // n, *_GENES))
     genes = np.arange(n_genes)[:: max(n_genes // wanted, 1)]
@@ -218,16 +222,20 @@ def _look(prepared: Prepared) -> tuple[Floats, Floats]:
         genes = genes[:: max(genes.size // wanted, 1)]
         values = prepared.values[:, genes]
     if not genes.size:
-        return values, np.zeros((n, n))
+        return values, np.zeros((n, n)), np.zeros(n, dtype=bool)
 
     present = np.isfinite(values)
     complete = present.all()
+    profile = values.mean(axis=0, where=present)
+    profile -= profile.mean()
     for axis in (0, 1):
         values[~present] = 0
         values -= values.sum(axis, keepdims=True) / present.sum(axis, keepdims=True).clip(1)
     values[~present] = 0
-    values /= np.abs(values).max() or 1  # so that the squares neither overflow nor vanish
+    unit = max(np.abs(values).max(), np.abs(profile).max()) or 1  # so that no square overflows
+    values, profile = values / unit, profile / unit
     variances = np.square(values).mean(axis=0)
+    flat = (values @ profile < -(profile @ profile) / 2) & (profile.var() > variances.mean())
     values = (values / np.sqrt(variances.clip(np.median(variances) or 1))).astype(np.float32)
 
     squares = values @ values.T
@@ -249,7 +257,7 @@ def _look(prepared: Prepared) -> tuple[Floats, Floats]:
         unknown = np.isnan(squares)
         squares[unknown] = 1 if unknown.all() else np.median(squares[~unknown])
     np.fill_diagonal(squares, 0)
-    return values, np.sqrt(squares.clip(0, out=squares), out=squares)
+    return values, np.sqrt(squares.clip(0, out=squares), out=squares), flat
 
 
 def _sums(values: Floats, codes: Ints) -> Floats:
@@ -295,7 +303,9 @@ def _fit(values: Floats, columns: Floats, blocks: Ints) -> _Fit:
     return _Fit(residuals, free.clip(0), basis, coefficients @ basis.T)
 
 
-def _outliers(values: Floats, distances: Floats, sheet: _Sheet) -> tuple[Floats, Ints]:
+def _outliers(
+    values: Floats, distances: Floats, sheet: _Sheet, limits: Floats
+) -> tuple[Floats, Ints]:
     """Far from the nearest quarter of the samples, whatever their labels, and from the model."""
     rank = max(len(values) // 4, 1)
     reach = np.partition(distances, rank, axis=1)[:, rank].astype(float)
@@ -303,7 +313,7 @@ def _outliers(values: Floats, distances: Floats, sheet: _Sheet) -> tuple[Floats,
     if not usual:
         return np.full(len(values), np.nan), np.empty(0, np.int64)
     remoteness = reach / usual
-    if not (suspects := np.flatnonzero(remoteness > _FAR)).size:
+    if not (suspects := np.flatnonzero(remoteness > limits)).size:
         return remoteness, suspects
     for i in suspects:  # a whole group may be far off, or more varied
         mates = np.delete(reach, i)[np.delete(sheet.codes, i) == sheet.codes[i]]
@@ -311,8 +321,8 @@ def _outliers(values: Floats, distances: Floats, sheet: _Sheet) -> tuple[Floats,
     fit = _fit(values, sheet.columns, sheet.blocks)
     sizes = np.linalg.norm(fit.residuals, axis=1) / np.sqrt(fit.free.clip(1e-6))
     typical = np.quantile(sizes[fit.free > 1e-6], 0.25) if fit.free.max() > 1e-6 else np.inf
-    unexplained = (fit.free > 1e-6) & (sizes > 0.6 * _FAR * typical)
-    return remoteness, np.flatnonzero((remoteness > _FAR) & unexplained)
+    unexplained = (fit.free > 1e-6) & (sizes > 0.6 * limits * typical)
+    return remoteness, np.flatnonzero((remoteness > limits) & unexplained)
 
 
 def _duplicates(distances: Floats, sheet: _Sheet, sound: Bools) -> list[tuple[int, int]]:
