@@ -58,14 +58,16 @@ def _fdr_cell(false_shares):
 
 def run(replicates):
     by_design = [_outcomes(design, replicates) for design in DESIGNS.values()]
-    fdr_rows, power_rows = [], []
+    fdr_rows, power_rows, errors = [], [], []
     for name in NAMES:
         false_shares, powers = zip(*(outcomes[name] for outcomes in by_design), strict=True)
         fdr_rows.append([f"`{name}`", len(powers[0]), *map(_fdr_cell, false_shares)])
-        power_rows.append([f"`{name}`", *map(with_error, powers[:N_WITH_EFFECTS])])
+        power_rows.append([f"`{name}`", *map(np.mean, powers[:N_WITH_EFFECTS])])
+        errors += map(standard_error, powers[:N_WITH_EFFECTS])
     yield table(
         "Realised FDR. Bold is more than two standard errors above 0.05:",
         ["method", "data sets", *DESIGNS],
         fdr_rows,
     )
-    yield table("Power:", ["method", *list(DESIGNS)[:N_WITH_EFFECTS]], power_rows)
+    caption = f"Power. Standard errors are at most {max(errors):.3f}:"
+    yield table(caption, ["method", *list(DESIGNS)[:N_WITH_EFFECTS]], power_rows)

@@ -202,7 +202,7 @@ def _clusters(
     except ValueError:  # there is no embedding
         images = []
     blind = checked["few_cells"] & (checked["verdict"] == "unsupported")
-    verdicts = checked["verdict"].mask(blind, "too few cells")
+    verdicts = checked["verdict"].mask(blind, "too little to tell")
     table = pd.DataFrame(
         {
             "Clusters": checked["cluster"] + " and " + checked["neighbour"],
