@@ -152,7 +152,7 @@ def timing(folder: Path) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("data", type=Path)
-    parser.add_argument("--match", default="", help="A pattern for the names of the designs to run.")
+    parser.add_argument("--match", default="", help="A pattern for the designs to run.")
     parser.add_argument("--repeats", type=int, default=100)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--timing", action="store_true")
