@@ -56,6 +56,7 @@ def samples(
     """
     from ..adapters._check_samples import SampleCheck, check_prepared
     from ..adapters._plan import prepare
+    from ..design._labels import label_text
 
     if not isinstance(data, SampleCheck):
         data = check_prepared(prepare(data, groupby, genewise_options))
@@ -67,7 +68,7 @@ def samples(
     elif None in strata:
         raise ValueError("stratum chooses a level of `by`, and this call has none.")
     else:
-        stratum = as_choice(str(stratum), "stratum", map(str, strata))
+        stratum = as_choice(label_text(stratum), "stratum", map(str, strata))
     checked = strata[stratum]
 
     table = checked.table.sort_values("group", kind="stable")

@@ -111,6 +111,24 @@ def test_an_omitted_column_is_named_with_the_option_that_silences_it(shared, opt
     fdr.genewise(adata, "group", **{option: "source"})
 
 
+def test_a_recorded_batch_that_nearly_follows_the_groups_is_no_swap():
+    batch = np.repeat([0, 1, 0, 1], [10, 2, 2, 10])
+    adata = study(12, effect=0)
+    adata.X += np.random.default_rng(1).normal(size=(2, adata.n_vars))[batch]
+    assert set(flags(adata).values()) == {"swapped"}
+    adata.obs["batch"] = batch
+    assert flags(adata) == {}
+    assert fdr.check_samples(adata, "group").columns == ("batch",)
+
+
+def test_technical_replicates_that_are_declared_are_no_duplicates():
+    adata = study()
+    adata.X[1] = adata.X[0] + np.random.default_rng(1).normal(0, 0.001, adata.n_vars)
+    adata.obs["donor"] = np.arange(12) // 2
+    assert flags(adata) == {"s0": "duplicate", "s1": "duplicate"}
+    assert flags(adata, random="donor") == {}
+
+
 def test_an_omitted_measurement_is_a_covariate():
     adata = study()
     adata.X += np.outer(adata.obs["age"], np.random.default_rng(1).normal(0, 0.4, adata.n_vars))

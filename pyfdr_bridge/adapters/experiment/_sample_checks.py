@@ -142,6 +142,8 @@ def inspect_samples(prepared: Prepared) -> Inspection:
     position[rows], swaps = _swaps(values[sound], sheet.take(sound))
     if not swaps and (in_few := _swaps_in_few_genes(prepared.values, sheet, sound)):
         position[rows], swaps = in_few
+    if swaps and _follow_a_column(swaps, values[sound], sheet.take(sound), prepared, sound):
+        swaps = {}
     texts = [
         f"{names[rows[i]]!r} is labelled {groups[rows[i]]!r} and looks like {sheet.levels[to]!r}"
         for i, to in swaps.items()
@@ -338,7 +340,7 @@ def _duplicates(distances: Floats, sheet: _Sheet, sound: Bools) -> list[tuple[in
         mates[[i, j]] = False
         near = mates.any() and gaps[i] < _NEAR * np.median(gaps[mates])
         declared = sheet.subjects is not None and sheet.subjects[i] == sheet.subjects[j]
-        if gaps[i] <= same or (near and not (declared and sheet.blocks.max() == 0)):
+        if (gaps[i] <= same or near) and not (declared and sheet.blocks.max() == 0):
             pairs.add((int(min(i, j)), int(max(i, j))))
     return sorted(pairs)
 
@@ -396,6 +398,21 @@ def _swaps_in_few_genes(
     moved = np.bincount(sheet.codes[list(swaps)], minlength=sizes.size)
     rare = (moved * _RARE <= sizes).all() and (sizes[list(swaps.values())] >= _RARE).all()
     return (position, swaps) if swaps and rare else None
+
+
+def _follow_a_column(
+    swaps: dict[int, int], values: Floats, sheet: _Sheet, prepared: Prepared, sound: Bools
+) -> bool:
+    """Whether the samples that seem swapped only lie with their batch, which will be named."""
+    mended = sheet.codes.copy()
+    mended[list(swaps)] = list(swaps.values())
+    for name, _ in _omitted(values, sheet, prepared, sound):
+        column = prepared.unmentioned.rename(columns=str)[name].to_numpy()[sound]
+        levels = pd.factorize(column)[0]
+        mates = levels == levels[list(swaps), None]
+        if (mates.sum(axis=1) > 2).all() and (mended == mended[list(swaps), None])[mates].all():
+            return True
+    return False
 
 
 def _mislabelled(values: Floats, sheet: _Sheet, places: Floats) -> Bools:
