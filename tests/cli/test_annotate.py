@@ -198,5 +198,5 @@ def test_a_table_of_counts_gives_pythons_analysis(flags, options, folder):
 
 def test_a_dry_run_prints_the_plan_and_writes_nothing(arrays):
     result = pyfdr("annotate arrays.tsv -s design.csv -g Group --dry-run -o genes.csv")
-    assert "a moderated test, since there are only 10 residual degrees" in result.stdout
+    assert "a moderated test" in result.stdout and "only 10 residual degrees" in result.stdout
     assert not Path("genes.csv").exists()

@@ -324,7 +324,7 @@ def test_goes_through_annotate(method, tmp_path):
 
     adata = anndata.AnnData(TRUTH.expression.copy())
     adata.obs["group"] = pd.Categorical(TRUTH.labels.astype(str))
-    fdr.annotate(adata, "group", method=method, method_options=QUICK.get(method), rng=0)
+    fdr.annotate(adata, "group", test="t", method=method, method_options=QUICK.get(method), rng=0)
     adata.write_h5ad(tmp_path / "annotated.h5ad")
     stored = fdr.results(anndata.read_h5ad(tmp_path / "annotated.h5ad"))
     np.testing.assert_allclose(stored["pvalue"], P)
