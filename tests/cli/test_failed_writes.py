@@ -22,8 +22,9 @@ COMMANDS = {
     "csv in place": "estimate p.csv -m bh -o p.csv",
     "xlsx": "estimate p.csv -m bh -o earlier.xlsx",
     "h5ad": "annotate arrays.tsv -s design.csv -g group -m bh -o arrays.h5ad",
-    "h5ad in place": "annotate arrays.h5ad -g group -m bh -o arrays.h5ad",
-    "zarr": "annotate arrays.h5ad -g group -m bh -o earlier.zarr",
+    # Student's t makes no temporary copy of the matrix, so the write that fails is the output's.
+    "h5ad in place": "annotate arrays.h5ad -g group --test t -m bh -o arrays.h5ad",
+    "zarr": "annotate arrays.h5ad -g group --test t -m bh -o earlier.zarr",
 }
 every_command = pytest.mark.parametrize("line", COMMANDS.values(), ids=COMMANDS)
 
