@@ -7,7 +7,7 @@ speaks only where the evidence is clear; benchmarks/calibration/samples.py measu
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -175,7 +175,8 @@ def sample_names(prepared: Prepared) -> list[str]:
 
 def _read_sheet(prepared: Prepared) -> _Sheet:
     design, model, observations = prepared.design, prepared.model, prepared.observations
-    codes = blocks = np.zeros(len(prepared.values), np.int64)
+    codes: Ints = np.zeros(len(prepared.values), np.int64)
+    blocks = codes
     levels = [""]
     if observations.variables is not None:
         # A formula's groups are the cells of its tested factors, and its finest other is a block.
@@ -241,6 +242,8 @@ def _look(prepared: Prepared) -> tuple[Floats, Floats, Bools]:
     values = (values / np.sqrt(variances.clip(np.median(variances) or 1))).astype(np.float32)
 
     squares = values @ values.T
+    own: Any
+    shared: Any
     if complete:
         own, shared = np.diag(squares).copy()[None], np.float32(genes.size)
     else:
@@ -492,16 +495,16 @@ def _omitted(
         fit = _fit(values, columns, blocks)
         lengths = np.linalg.norm(fit.residuals, axis=0)
         fit = fit._replace(residuals=fit.residuals / lengths.clip(1e-4))
-        shares = {name: _share(fit, blocks, *coded[:2]) for name, coded in candidates.items()}
+        shares = {name: _share(fit, blocks, *each[:2]) for name, each in candidates.items()}
         for name in sorted(shares, key=shares.__getitem__, reverse=True):
             if shares[name] < _SMALL_SHARE:
                 return
-            coded, _, is_factor = candidates[name]
-            inflation = _inflation(prepared, sound, coded, is_factor, shares[name])
+            own, _, is_factor = candidates[name]
+            inflation = _inflation(prepared, sound, own, is_factor, shares[name])
             if shares[name] >= _LARGE_SHARE or inflation >= _INFLATION:
                 yield (
                     name,
-                    _advice(name, shares[name], inflation, coded, is_factor, prepared, sheet),
+                    _advice(name, shares[name], inflation, own, is_factor, prepared, sheet),
                 )
                 columns = np.hstack([columns, candidates.pop(name)[0]])
                 break

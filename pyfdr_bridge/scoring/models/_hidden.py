@@ -8,7 +8,7 @@ the samples, and is tested with a moderated sandwich variance. That last step ha
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import linalg, special
@@ -190,8 +190,8 @@ def _fill(values: Floats, missing: Bools, precision: Floats) -> list[tuple[Ints,
     """
     patterns: dict[bytes, list[int]] = {}
     for gene in np.flatnonzero(missing.any(axis=0)):
-        patterns.setdefault(missing[:, gene].tobytes(), []).append(gene)
-    gaps = []
+        patterns.setdefault(missing[:, gene].tobytes(), []).append(int(gene))
+    gaps: list[Any] = []
     for genes in map(np.array, patterns.values()):
         rows = np.flatnonzero(missing[:, genes[0]])
         # The ridge settles the values of a group that is missing altogether.

@@ -4,6 +4,7 @@ A value's variance is its gene's, over its own weight and its sample's.
 """
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy import optimize
@@ -91,7 +92,9 @@ def _fit(equations: Equations) -> tuple[Fit, Floats]:
 def _deviance(equations: Equations, logs: Floats) -> tuple[float, Floats, int]:
     """Its sum over the genes that vary, its slope in each log weight, and how many they are."""
     basis, weights, (fit, residuals) = equations.basis, equations.weights, _fit(equations)
-    gram, columns, determinants, leverages = equations.gram, basis.columns[None], 0.0, 0.0
+    leverages: Any = 0.0
+    determinants: Any = 0.0
+    gram, columns = equations.gram, basis.columns[None]
     if basis.kind:
         gram, _, shrink = equations.reduced(np.inf)
         means = equations.sums * shrink[:, :, None]

@@ -1,6 +1,7 @@
 """Exact tails of a sum drawn without replacement, where counting is affordable."""
 
 from collections import defaultdict
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -72,8 +73,8 @@ def _branch_and_bound(urns: Urns, draws: Draws) -> Floats:
         reaches &= visited[test[of]] <= _BUDGET
         deeper = np.flatnonzero(reaches & unknown & ~single & (passes[of] | ~passed))
         again = of[reaches & (turns == turn[of] + _TURNS_AT_ONCE - 1)]
-        branches = test[of], start, stop, rest, needed, ways, np.zeros_like(of), reaches
-        resumed = test, lo, hi, n, target, log_ways, turn + _TURNS_AT_ONCE, passes
+        branches: Any = test[of], start, stop, rest, needed, ways, np.zeros_like(of), reaches
+        resumed: Any = test, lo, hi, n, target, log_ways, turn + _TURNS_AT_ONCE, passes
         test, lo, hi, n, target, log_ways, turn, passes = (
             np.concatenate([new[deeper], old[again]])
             for new, old in zip(branches, resumed, strict=True)

@@ -161,7 +161,8 @@ def _settle(
     tails = counted_tails(urns, parts, (counting_error > allowed) | (rough & (not may_split)))
     tails = np.where(np.isnan(tails) & ~(rough & may_split), estimate, tails)
     split = np.isnan(tails)
-    return _split(urns, keep_unknown(parts, tails), size[split], *(each[split] for each in where))
+    places: list[Any] = [each[split] for each in where]
+    return _split(urns, keep_unknown(parts, tails), size[split], *places)
 
 
 def _plain_tails(urns: Urns, parts: Draws) -> Floats:
@@ -260,7 +261,8 @@ def _tilt(urns: Urns, lo: Ints, hi: Ints, n: Ints, target: Floats, exact: bool =
 
     def atoms_of(batch: Ints) -> Atoms:
         own = lo[batch], hi[batch]
-        count, value = urns.atoms(*own, (own[1] - own[0]).max()) if exact else urns.stand_in(*own)
+        longest = int((own[1] - own[0]).max())
+        count, value = urns.atoms(*own, longest) if exact else urns.stand_in(*own)
         odds = n[batch] / (size[batch] - n[batch])
         return Atoms(count, value - mean[batch], np.ones((1, len(batch))), odds[None])
 
@@ -358,7 +360,8 @@ def _clustered_tails(urns: Urns, tests: Tests) -> Floats:
     smooth them away. That number is hypergeometric, and each hump gets a saddlepoint of its own.
     """
     _, first, urn = np.unique(tests.lo, return_index=True, return_inverse=True)
-    cut, largest = (each[urn] for each in _find_cut(urns, tests.lo[first], tests.hi[first]))
+    cut, largest = _find_cut(urns, tests.lo[first], tests.hi[first])
+    cut, largest = cut[urn], largest[urn]
     below, above = urns.size(tests.lo, cut), urns.size(cut, tests.hi)
     fewest, most = np.maximum(0, tests.n - below), np.minimum(tests.n, above)
     of, drawn = ragged(fewest, (most - fewest + 1) * ((tests.n >= 2) & (tests.n <= largest)))
@@ -372,9 +375,9 @@ def _clustered_tails(urns: Urns, tests: Tests) -> Floats:
 
     # If none or all of one cluster is drawn, only the other's sum varies.
     fixed = np.where(upper, urns.total(lo, cut) * (n > drawn), urns.total(cut, hi) * (drawn > 0))
-    varying = np.where(upper, [cut, hi, drawn], [lo, cut, n - drawn])
+    start, stop, size = np.where(upper, [cut, hi, drawn], [lo, cut, n - drawn])
     one = ~(upper & lower)
-    tails[one] = subset_tails(urns, Tests(*varying, low - fixed, high - fixed).take(one))
+    tails[one] = subset_tails(urns, Tests(start, stop, size, low - fixed, high - fixed).take(one))
     clusters = np.array([[lo, cut, n - drawn], [cut, hi, drawn]])[:, :, ~one]
     below_low, above_high = (
         _hump_scores(urns, clusters, low[~one]),
@@ -400,7 +403,8 @@ def _hump_scores(urns: Urns, clusters: Ints, target: Floats) -> Floats:
             break
         share = np.where((least < share) & (share < most), share, (least + most) / 2)
         sums = np.array([share[at], (target - share)[at]])
-        both = _tilt(urns, *np.hstack(clusters[:, :, at]), sums.ravel())
+        lo, hi, n = np.hstack([*clusters[:, :, at]])
+        both = _tilt(urns, lo, hi, n, sums.ravel())
         tilts, _, _, _, variances, _, narrowings, gains = np.reshape(both, (len(both), 2, -1))
         # Beyond the reach of a stand-in, the tilt is as good as infinite.
         tilts = np.where(variances > 0, tilts, np.copysign(np.inf, sums - means[:, at]))

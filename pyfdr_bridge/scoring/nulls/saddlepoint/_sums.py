@@ -101,9 +101,9 @@ class SortedTile:
         below = np.zeros((3, n_genes, plan.n_strata, plan.n_groups + 1))
         np.cumsum(self._totals[1:, :, :-1].reshape(*below.shape[:3], -1), 3, out=below[..., 1:])
         sides = plan.splits[:1, 1:].T if plan.inside else plan.splits.T
-        counts, squares, products = sum(
-            below.take(hi, 3) - below.take(lo, 3) for lo, hi in plan.runs[sides].swapaxes(1, 2)
-        )
+        runs = plan.runs[sides].swapaxes(1, 2)
+        totals: Any = sum(below.take(hi, 3) - below.take(lo, 3) for lo, hi in runs)
+        counts, squares, products = totals
         depths, depth_squares = plan.exposures[1:3, :, 0, sides].sum(axis=2)
         per_depth = np.where(depths > 0, 1 / depths, 0)
         rate = counts * per_depth
@@ -243,7 +243,7 @@ def _bin_cells(
                 a, u = values[at] * weight, u * weight
                 z = (a - rate * u) * scale
                 # The exponent of a float is a logarithm that costs nothing.
-                outward = (np.float64((1 + abs(z)) * (1 + abs(z))).view(np.int64) >> 52) - 1023
+                outward: Any = (np.float64((1 + abs(z)) * (1 + abs(z))).view(np.int64) >> 52) - 1023
                 outward = outward if outward < _BINS_A_SIDE else _BINS_A_SIDE - 1
                 slot = _BINS_A_SIDE + outward if z > 0 else _BINS_A_SIDE - 1 - outward
                 first = slot if slot < first else first

@@ -139,9 +139,8 @@ def _batches(problems: Ints, sizes: Ints) -> Iterator[Ints]:
         longest = max(sizes[stop - 1], 1)
         alike = stop - sizes.searchsorted(longest // 2)
         start = stop - max(min(max(alike * longest, _FEWEST_ATOMS), _MOST_ATOMS) // longest, 1)
-        start = max(start, 0)
-        yield problems[start:stop]
-        stop = start
+        yield problems[max(start, 0) : stop]
+        stop = int(max(start, 0))
 
 
 def _solve(
@@ -179,7 +178,7 @@ def _solve(
         found[:, going[done]] = [each[done] for each in (t, u, slope, held, variance)]
         if not (kept := np.flatnonzero(~ended)).size:
             break
-        state = going, t, u, dt, du, decrement, length, goal, u_goal, least
+        state: Any = going, t, u, dt, du, decrement, length, goal, u_goal, least
         going, t, u, dt, du, decrement, length, goal, u_goal, least = (a[kept] for a in state)
         left = Atoms(*(each.take(kept, 1) for each in left))
 

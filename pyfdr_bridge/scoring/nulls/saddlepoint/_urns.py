@@ -126,9 +126,10 @@ class Urns:
 
     def stand_in(self, lo: Ints, hi: Ints) -> tuple[Floats, Floats]:
         """As `atoms`. A bin becomes two with its count, mean, variance and skewness (Gauss)."""
+        same: Any
         _, one, same = np.unique(lo * len(self.value) + hi, True, True)
         lo, hi = lo[one], hi[one]
-        count, value = self.atoms(lo, hi, min((hi - lo).max(), STAND_IN_ATOMS))
+        count, value = self.atoms(lo, hi, min(int((hi - lo).max()), STAND_IN_ATOMS))
         width = self.bin_width(lo, hi)
         if not (long := np.flatnonzero(width)).size:
             return count.take(same, 1), value.take(same, 1)
