@@ -27,7 +27,7 @@ def test_a_gmt_file_is_read_as_programs_and_spreadsheets_write_it(tmp_path, enco
         (b"source,target\na,X\n", "Line 1 .* lacks a name or a tab"),
         (b"source\ttarget\tweight\na\tX\t1\na\tY\t1\n", "Line 3 .* names 'a' again.*DataFrame"),
         (b"", "lists no genes"),
-        (gzip.compress(GMT.encode())[:-9], "damaged gzip"),
+        (gzip.compress(GMT.encode(), mtime=0)[:-9], "damaged gzip"),
     ],
 )
 def test_another_kind_of_file_is_refused(tmp_path, content, message):
